@@ -1,0 +1,157 @@
+// Small behaviours that any page switches on with an attribute.
+(() => {
+  const on = (type, selector, handle, capture = false) =>
+    document.addEventListener(type, (event) => {
+      const element = event.target.closest?.(selector);
+      if (element) handle(element, event);
+    }, capture);
+
+  function toast(text, tone = "") {
+    const notice = document.createElement("div");
+    notice.className = `notice ${tone}`;
+    notice.textContent = text;
+    document.getElementById("toasts").replaceChildren(notice);
+    setTimeout(() => notice.remove(), tone === "bad" ? 10000 : 4000);
+  }
+  document.addEventListener("toast", ({ detail }) => toast(detail.value, detail.tone));
+
+  // Requests
+
+  // The cookie comes first: signing in again, in another tab, replaces the token.
+  const csrfToken = () =>
+    document.cookie.match(/csrftoken=([^;]+)/)?.[1] ?? document.querySelector("meta[name=csrf-token]").content;
+
+  function refusalText(xhr) {
+    if (xhr.getResponseHeader("Content-Type")?.startsWith("text/plain")) return xhr.responseText;
+    const page = new DOMParser().parseFromString(xhr.responseText, "text/html");
+    return page.querySelector("[data-error-message]")?.textContent ?? `That did not work (error ${xhr.status}). Try again.`;
+  }
+
+  const signInUrl = () => `${document.body.dataset.signIn}?next=${encodeURIComponent(location.pathname + location.search)}`;
+  const isSignIn = (url) => new URL(url, location).pathname === document.body.dataset.signIn;
+  window.app = { toast, csrfToken, refusalText, signInUrl, isSignIn };
+
+  document.addEventListener("htmx:configRequest", ({ detail }) => {
+    detail.headers["X-CSRFToken"] = csrfToken();
+  });
+  document.addEventListener("htmx:beforeSwap", ({ detail }) => {
+    if (isSignIn(detail.xhr.responseURL)) {
+      detail.shouldSwap = false;
+      location.assign(signInUrl());
+    } else if (detail.xhr.status === 422) {
+      Object.assign(detail, { shouldSwap: true, isError: false });
+    }
+  });
+
+  // A modal dialog covers the toasts, so its errors show inside it.
+  function showError(source, text) {
+    const dialog = source.closest("dialog[open]");
+    if (!dialog) return toast(text, "bad");
+    dialog.querySelector(":scope > .messages")?.remove();
+    dialog.insertAdjacentHTML("afterbegin", '<div class="messages"><div class="notice bad" role="alert"></div></div>');
+    dialog.querySelector(".notice").textContent = text;
+  }
+  document.addEventListener("htmx:responseError", ({ target, detail }) => showError(target, refusalText(detail.xhr)));
+  document.addEventListener("htmx:sendError", ({ target }) => showError(target, "The server cannot be reached. Try again."));
+
+  // Dialogs
+
+  on("htmx:afterSwap", "#dialog", (dialog) => {
+    if (!dialog.firstElementChild) return dialog.close();
+    dialog.setAttribute("aria-label", dialog.querySelector("h1, h2")?.textContent ?? "Dialog");
+    if (!dialog.open) dialog.showModal();
+  });
+  on("click", "[data-open-dialog]", (button) => document.querySelector(button.dataset.openDialog).showModal());
+  on("click", "[data-close-dialog]", (button) => button.closest("dialog").close());
+  document.addEventListener("close-dialog", () => document.querySelector("dialog[open]")?.close());
+
+  function confirmThen(question, source, proceed) {
+    const dialog = document.getElementById("confirm");
+    const yes = dialog.querySelector("[value=yes]");
+    dialog.querySelector("p").textContent = question;
+    yes.textContent = source.dataset.confirmLabel ?? "Confirm";
+    yes.classList.toggle("danger", source.classList.contains("danger"));
+    dialog.onsubmit = (event) => {
+      event.preventDefault();
+      dialog.close();
+      if (event.submitter === yes) proceed();
+    };
+    dialog.showModal();
+  }
+
+  let confirmed = null;
+  on("click", "[data-confirm]", (button, event) => {
+    if (button === confirmed) return;
+    event.preventDefault();
+    event.stopPropagation();
+    confirmThen(button.dataset.confirm, button, () => {
+      confirmed = button;
+      button.click();
+      confirmed = null;
+    });
+  }, true);
+
+  // Menus are placed against the window, so that a scrolling table cannot clip them.
+
+  on("toggle", "details.menu", (menu, event) => {
+    if (event.target !== menu) return;
+    menu.toggleAttribute("data-placed", menu.open);
+    if (!menu.open) return;
+    const anchor = menu.querySelector("summary").getBoundingClientRect();
+    const items = menu.querySelector(".menu-items");
+    const fitsBelow = anchor.bottom + items.offsetHeight + 8 < innerHeight;
+    items.style.top = `${Math.max(8, fitsBelow ? anchor.bottom + 4 : anchor.top - items.offsetHeight - 4)}px`;
+    items.style.left = `${Math.max(8, anchor.right - items.offsetWidth)}px`;
+  }, true);
+
+  const openMenus = () => document.querySelectorAll("details.menu[open]");
+  document.addEventListener("click", ({ target }) => {
+    for (const menu of openMenus()) menu.open = menu.contains(target) && !target.closest(".menu-items :is(a, button)");
+  });
+  document.addEventListener("wheel", ({ target }) => {
+    for (const menu of openMenus()) menu.open = menu.contains(target);
+  }, { passive: true });
+  document.addEventListener("keydown", ({ key }) => {
+    if (key !== "Escape") return;
+    for (const menu of openMenus()) {
+      menu.open = false;
+      menu.querySelector("summary").focus();
+    }
+  });
+
+  // Row selection
+
+  let lastSelected = null;
+  on("click", "[data-select], [data-select-all]", (box, event) => {
+    const scope = box.closest("[data-selection]");
+    const boxes = [...scope.querySelectorAll("[data-select]:enabled")];
+    let affected = box.matches("[data-select-all]") ? boxes : [];
+    if (event.shiftKey && boxes.includes(box) && boxes.includes(lastSelected)) {
+      const ends = [boxes.indexOf(box), boxes.indexOf(lastSelected)];
+      affected = boxes.slice(Math.min(...ends), Math.max(...ends) + 1);
+    }
+    for (const other of affected) other.checked = box.checked;
+    lastSelected = box;
+
+    const count = boxes.filter((other) => other.checked).length;
+    const all = scope.querySelector("[data-select-all]");
+    if (all) Object.assign(all, { checked: count === boxes.length, indeterminate: count > 0 && count < boxes.length });
+    for (const label of scope.querySelectorAll("[data-selected-count]")) label.textContent = count;
+    scope.dispatchEvent(new CustomEvent("selection", { bubbles: true, detail: { count } }));
+  });
+
+  on("change", "[data-autosubmit]", (_, { target }) => target.form.requestSubmit());
+
+  on("click", "[data-copy]", async (button) => {
+    const source = document.querySelector(button.dataset.copy);
+    try {
+      await navigator.clipboard.writeText(source.value ?? source.textContent);
+    } catch {
+      // Browsers offer the clipboard only over HTTPS and on localhost.
+      if (source.select) source.select();
+      else getSelection().selectAllChildren(source);
+      if (!document.execCommand("copy")) return toast("Selected. Press Ctrl+C to copy.");
+    }
+    toast("Copied", "good");
+  });
+})();
