@@ -1,0 +1,1 @@
+"""Payloads become messages, and messages become safe HTML. Nothing here uses the database."""
