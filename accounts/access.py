@@ -1,0 +1,87 @@
+"""Who is asking. Every page starts its lookups here, so fetching is authorising."""
+
+from typing import Any, TypeVar
+
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest
+from django.utils.functional import SimpleLazyObject
+
+from accounts.base.errors import Forbidden, NotFound
+from accounts.models import Member
+
+WORKSPACE_SESSION_KEY = "workspace"
+
+M = TypeVar("M", bound=Model)
+
+
+def memberships(request: HttpRequest) -> list[Member]:
+    """The visitor's active memberships, the current one first."""
+    if "_memberships" not in vars(request):
+        found: list[Member] = []
+        user: Any = getattr(request, "user", None)
+        if user is not None and user.is_authenticated:
+            found = list(user.memberships.filter(is_active=True).select_related("workspace"))
+            current = request.session.get(WORKSPACE_SESSION_KEY)
+            found.sort(key=lambda member: (str(member.workspace_id) != current, member.id))
+        vars(request)["_memberships"] = found
+    result: list[Member] = vars(request)["_memberships"]
+    return result
+
+
+def current_member(request: HttpRequest) -> Member:
+    if not memberships(request):
+        raise Forbidden("You are not a member of any workspace. Ask an admin for an invitation.")
+    return memberships(request)[0]
+
+
+def require_member(request: HttpRequest) -> Member:
+    return refuse_guest(current_member(request))
+
+
+def require_admin(request: HttpRequest) -> Member:
+    member = current_member(request)
+    if not member.is_admin:
+        raise Forbidden("Only an admin of this workspace can do that.")
+    return member
+
+
+def refuse_guest(member: Member) -> Member:
+    if member.is_guest:
+        raise Forbidden("Guests can only review in the queues they were given.")
+    return member
+
+
+def switch_to(request: HttpRequest, member: Member) -> None:
+    request.session[WORKSPACE_SESSION_KEY] = str(member.workspace_id)
+    memberships(request).sort(key=lambda each: each.id != member.id)
+
+
+def fetch(
+    request: HttpRequest,
+    queryset: QuerySet[M],
+    public_id: object,
+    *,
+    field: str = "public_id",
+    workspace: str = "workspace",
+    guests: bool = False,
+) -> tuple[M, Member]:
+    """Resolve an id in the visitor's workspaces, the current one first.
+
+    Finding it in another workspace switches to that one. With `guests`, the caller must check
+    that a guest was given the object.
+    """
+    for member in memberships(request):
+        for found in queryset.filter(**{field: public_id, workspace: member.workspace_id})[:1]:
+            if not guests:
+                refuse_guest(member)
+            if member is not memberships(request)[0]:
+                switch_to(request, member)
+            return found, member
+    raise NotFound(f"There is no such {queryset.model._meta.verbose_name} in your workspaces.")
+
+
+def member_context(request: HttpRequest) -> dict[str, Any]:
+    return {
+        "member": SimpleLazyObject(lambda: next(iter(memberships(request)), None)),
+        "memberships": SimpleLazyObject(lambda: memberships(request)),
+    }

@@ -1,0 +1,39 @@
+"""JSON that survives a round trip: key order, NUL, lone surrogates, big integers and NaN."""
+
+import hashlib
+import json
+from typing import Any
+
+from accounts.base.text import SURROGATES
+
+_encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
+_encode_sorted = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
+
+
+def dumps(value: Any) -> str:
+    """Other scripts stay readable, and so searchable; the result always fits a text column."""
+    text = _encode(value)
+    return text if text.isascii() else SURROGATES.sub(lambda m: f"\\u{ord(m[0]):04x}", text)
+
+
+def loads(text: str | bytes) -> Any:
+    return json.loads(text)
+
+
+def digest(value: Any) -> str:
+    """Equal for equal values, whatever their key order."""
+    return hashlib.blake2b(_encode_sorted(value).encode(), digest_size=16).hexdigest()
+
+
+def deeper_than(value: Any, limit: int) -> bool:
+    level = [value] if isinstance(value, dict | list) else []
+    for _ in range(limit):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+        if not level:
+            return False
+    return True

@@ -1,0 +1,28 @@
+"""Text as databases and people need it."""
+
+import re
+
+from accounts.base.errors import Invalid
+
+SURROGATES = re.compile("[\ud800-\udfff]")
+MAX_NAME_LENGTH = 255
+
+
+def storable(text: str) -> str:
+    """Replace what a text column cannot hold with a visible sign."""
+    if "\0" in text:
+        text = text.replace("\0", "␀")
+    return text if text.isascii() else SURROGATES.sub("\ufffd", text)
+
+
+def clean_name(name: str | None, field: str = "name") -> str:
+    name = storable(name or "").strip()
+    if not name:
+        raise Invalid(f"A {field} is required.", field)
+    if len(name) > MAX_NAME_LENGTH:
+        raise Invalid(f"The {field} is longer than {MAX_NAME_LENGTH} characters.", field)
+    return name
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -1,0 +1,122 @@
+from typing import ClassVar
+
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.db import models
+
+from accounts.base.fields import Line
+from accounts.base.models import Row
+
+DEFAULT_WORKSPACE_NAME = "My workspace"
+
+
+class Role(models.TextChoices):
+    ADMIN = "admin"
+    MEMBER = "member"
+    GUEST = "guest"
+
+
+class Workspace(Row):
+    name = Line()
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class UserManager(BaseUserManager["User"]):
+    def get_by_natural_key(self, username: str | None) -> "User":
+        return self.get(email=(username or "").strip().lower())
+
+
+class User(Row, AbstractBaseUser):
+    email = Line(unique=True, help_text="Stored in lower case.")
+    name = Line(blank=True)
+    # False for the authors of imported labels, who cannot sign in.
+    is_active = models.BooleanField(default=True)
+
+    objects: ClassVar[UserManager] = UserManager()
+    USERNAME_FIELD = "email"
+    EMAIL_FIELD = "email"
+
+    def __str__(self) -> str:
+        return self.display_name
+
+    @property
+    def display_name(self) -> str:
+        return self.name or self.email
+
+
+class MemberQuerySet(models.QuerySet["Member"]):
+    def able_to_sign_in(self) -> "MemberQuerySet":
+        return self.filter(is_active=True, user__is_active=True)
+
+    def without_guests(self) -> "MemberQuerySet":
+        return self.exclude(role=Role.GUEST)
+
+
+class Member(Row):
+    """A person in a workspace. Deactivated rather than deleted, so their reviews keep an author."""
+
+    workspace = models.ForeignKey(Workspace, models.CASCADE, related_name="members")
+    user = models.ForeignKey(User, models.PROTECT, related_name="memberships")
+    role = models.CharField(max_length=16, choices=Role, default=Role.MEMBER)
+    is_active = models.BooleanField("active", default=True)
+
+    objects = MemberQuerySet.as_manager()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["workspace", "user"], name="member_once")]
+
+    def __str__(self) -> str:
+        return self.display_name
+
+    @property
+    def display_name(self) -> str:
+        return self.user.display_name
+
+    @property
+    def is_admin(self) -> bool:
+        return self.role == Role.ADMIN
+
+    @property
+    def is_guest(self) -> bool:
+        return self.role == Role.GUEST
+
+
+class OneTimeLink(Row):
+    """A link that works once, until it expires. Only its token's hash is stored."""
+
+    class Purpose(models.TextChoices):
+        FIRST_ADMIN = "first_admin"
+        INVITATION = "invitation"
+        SET_PASSWORD = "set_password"
+
+    purpose = models.CharField(max_length=16, choices=Purpose)
+    token_hash = models.CharField(max_length=64, unique=True)
+    expires_at = models.DateTimeField()
+    used_at = models.DateTimeField(null=True, blank=True)
+    created_by = models.ForeignKey(Member, models.SET_NULL, null=True, blank=True, related_name="+")
+    # Whose password it sets.
+    user = models.ForeignKey(User, models.CASCADE, null=True, blank=True, related_name="links")
+    # What an invitation offers.
+    workspace = models.ForeignKey(Workspace, models.CASCADE, null=True, blank=True)
+    email = Line(blank=True)
+    role = models.CharField(max_length=16, choices=Role, blank=True)
+    queue_ids = models.JSONField(default=list, blank=True)
+
+
+class ApiKey(Row):
+    """Acts as its member, with that member's role."""
+
+    member = models.ForeignKey(Member, models.CASCADE, related_name="api_keys")
+    name = Line(blank=True)
+    # The key's first characters, by which its owner can tell it from the others.
+    prefix = models.CharField(max_length=16)
+    key_hash = models.CharField(max_length=64, unique=True)
+    last_used_at = models.DateTimeField(null=True, blank=True)
+    revoked_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        verbose_name = "API key"
+
+    def __str__(self) -> str:
+        return self.name or f"{self.prefix}…"

@@ -1,0 +1,1 @@
+"""Tracejury: review what LLM applications did."""

@@ -1,0 +1,56 @@
+"""The `tracejury` command. Each subcommand is a module here that exposes `command`."""
+
+import importlib
+import os
+
+import click
+
+from accounts.base.errors import Refusal
+
+_MODULES = {
+    "serve": "serve",
+    "user": "user",
+    "key": "key",
+    "import": "import_file",
+    "pair": "pair",
+    "import-feedback": "import_feedback",
+    "export": "export",
+    "report": "report",
+    "backup": "backup",
+    "restore": "restore",
+    "prune": "prune",
+    "manage": "manage",
+}
+
+
+class _Commands(click.Group):
+    """Imports a subcommand only when it is asked for, after Django is set up."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        import django
+
+        os.environ.setdefault("DJANGO_SETTINGS_MODULE", "annotation.settings")
+        django.setup()
+        command: click.Command = importlib.import_module(f"{__name__}.{_MODULES[cmd_name]}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except Refusal as refusal:
+            raise click.ClickException(refusal.message) from refusal
+
+
+@click.group(cls=_Commands)
+@click.version_option(package_name="tracejury")
+@click.option("--workspace", metavar="NAME", help="The workspace to act in, if there are several.")
+def main(workspace: str | None) -> None:
+    """Review what LLM applications did."""
+    from annotation.cli.common import migrate_if_needed
+
+    migrate_if_needed()

@@ -1,0 +1,74 @@
+"""What the subcommands share: migrating, and finding the workspace and the queue."""
+
+import fcntl
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+from django.conf import settings
+from django.core.management import call_command
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.ids import as_uuid
+from accounts.models import DEFAULT_WORKSPACE_NAME, Workspace
+from annotation.queues.models import Queue
+
+_MIGRATION_LOCK = 0x7A7A
+
+workspace_option = click.option(
+    "--workspace", metavar="NAME", help="The workspace to act in, if there are several."
+)
+
+
+def migrate_if_needed() -> None:
+    executor = MigrationExecutor(connection)
+    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        with _only_process():
+            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+
+
+@contextmanager
+def _only_process() -> Iterator[None]:
+    """Commands and app servers that start together take turns."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
+            try:
+                yield
+            finally:
+                cursor.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATION_LOCK])
+    else:
+        with (settings.DATA_DIR / "migrate.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+
+def pick_workspace(name: str | None, *, create: bool = False) -> Workspace:
+    """The named workspace, else the only one. `create` allows a name that is new."""
+    name = name or click.get_current_context().find_root().params.get("workspace")
+    with _only_process():
+        if not Workspace.objects.exists():
+            return Workspace.objects.create(name=name or DEFAULT_WORKSPACE_NAME)
+    workspaces = list(Workspace.objects.order_by("id"))
+    names = ", ".join(workspace.name for workspace in workspaces)
+    if name:
+        workspaces = [each for each in workspaces if each.name == name or each.id == as_uuid(name)]
+    if len(workspaces) == 1:
+        return workspaces[0]
+    if workspaces:
+        choices = ", ".join(f"{each.name} ({each.id})" for each in workspaces)
+        raise Invalid(f"There are several workspaces. Pick one with --workspace: {choices}.")
+    if name and create:
+        return Workspace.objects.create(name=name)
+    raise NotFound(f"There is no workspace named “{name}”. The workspaces are: {names}.")
+
+
+def pick_queue(workspace: Workspace, name_or_id: str) -> Queue:
+    queue = Queue.objects.named(workspace, name_or_id)
+    if queue is None:
+        known = Queue.objects.filter(workspace=workspace).values_list("name", flat=True)[:20]
+        hint = f" The queues are: {', '.join(known)}." if known else ""
+        raise NotFound(f"There is no queue named “{name_or_id}”.{hint}")
+    return queue

@@ -1,0 +1,1 @@
+"""Pages for traces, datasets, experiments and imports."""

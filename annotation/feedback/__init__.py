@@ -1,0 +1,1 @@
+"""Criteria and their validation, feedback and notes."""

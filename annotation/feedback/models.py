@@ -1,0 +1,249 @@
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, OuterRef, Q
+from django.utils import timezone
+
+from accounts.base.fields import ExactJSON, Line, Text
+from accounts.base.models import PublicRow
+from accounts.models import Member, Workspace
+from annotation.traces.targets import Target, Targeted
+
+
+class CriterionType(models.TextChoices):
+    CATEGORICAL = "categorical", "Choice"
+    CONTINUOUS = "continuous", "Number"
+    BOOLEAN = "boolean", "Yes or no"
+    FREEFORM = "freeform", "Text"
+    # Only in pairwise queues.
+    PREFERENCE = "preference", "Which is better"
+
+
+class CriterionQuerySet(models.QuerySet["Criterion"]):
+    def shared(self) -> "CriterionQuerySet":
+        """The live criteria that any queue of their workspace may use."""
+        return self.filter(queue_id=None, deleted_at=None)
+
+
+class Criterion(PublicRow):
+    workspace = models.ForeignKey(Workspace, models.CASCADE, db_index=False)
+    # The queue that it is private to.
+    queue_id = models.UUIDField(null=True, blank=True, editable=False, db_index=True)
+    key = Line()
+    type = models.CharField(max_length=16, choices=CriterionType)
+    description = Text(blank=True)
+    lower_is_better = models.BooleanField(default=False)
+    min = models.FloatField(null=True, blank=True)
+    max = models.FloatField(null=True, blank=True)
+    whole_numbers = models.BooleanField("whole numbers only", default=False)
+    # [{"value": number, "label": text}]: the categories, or a scale's labelled points.
+    # The number is a category's identity, so answers survive a change of its label.
+    categories = ExactJSON(default=list, blank=True)
+    multiple = models.BooleanField("several choices", default=False)
+    # The numbers of the categories that pass; or, for a boolean, [1] or [0].
+    passing_values = ExactJSON(default=list, blank=True)
+    # A number passes from here up, or from here down if lower is better.
+    pass_threshold = models.FloatField(null=True, blank=True)
+    # What a client sent that has no column here, to be handed back to it.
+    extra = ExactJSON(default=dict, blank=True, editable=False)
+    updated_at = models.DateTimeField(default=timezone.now, editable=False)
+    deleted_at = models.DateTimeField(null=True, blank=True, editable=False)
+
+    objects = CriterionQuerySet.as_manager()
+
+    class Meta:
+        verbose_name_plural = "criteria"
+        constraints = [
+            models.UniqueConstraint(
+                fields=["workspace", "public_id"], condition=Q(queue_id=None), name="criterion_id"
+            ),
+            models.UniqueConstraint(
+                fields=["workspace", "key"],
+                condition=Q(queue_id=None, deleted_at=None),
+                name="criterion_live_key",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.key
+
+    @property
+    def labels(self) -> dict[float, str]:
+        return {category["value"]: category["label"] for category in self.categories}
+
+
+class Source(models.TextChoices):
+    REVIEW = "review", "Review"
+    # The final value of an item on which reviewers differed.
+    ADJUDICATION = "adjudication", "Settled"
+    # A member's, given outside any queue.
+    MEMBER = "member", "Member"
+    # Sent by an application: an end user's thumbs-down, say.
+    APP = "app", "End user"
+    # From a judge or an evaluator.
+    MACHINE = "machine", "Machine"
+
+
+class Assessment(models.TextChoices):
+    PASS = "pass"
+    FAIL = "fail"
+
+
+class Preference(models.TextChoices):
+    """Names a pair's traces as the item stores them, whichever side each was shown on."""
+
+    FIRST = "first"
+    SECOND = "second"
+    EQUAL = "equal"
+
+
+def _about(target: Target) -> Q:
+    if target.second_trace_ref:
+        return Q(trace_ref__in=[target.trace_ref, target.second_trace_ref], run_ref="")
+    if target.run_ref and not target.trace_ref:
+        return Q(run_ref=target.run_ref) | Q(trace_ref=target.run_ref, run_ref="")
+    return Q(**target.columns)
+
+
+class FeedbackQuerySet(models.QuerySet["Feedback"]):
+    def about(self, target: Target) -> "FeedbackQuerySet":
+        return self.filter(_about(target))
+
+    def visible_to(self, member: Member | None) -> "FeedbackQuerySet":
+        """Without others' answers to open items that `member` has not answered.
+
+        None stands for the command line and for rules, which see all.
+        """
+        if member is None:
+            return self
+        if member.is_guest:
+            return self.none()
+        mine = self.filter(workspace=member.workspace_id)
+        return mine if member.is_admin else mine.filter(Q(held_back=False) | _answered_by(member))
+
+    def held_back_from(self, member: Member | None) -> "FeedbackQuerySet":
+        if member is None or member.is_admin:
+            return self.none()
+        return self.filter(~_answered_by(member), workspace=member.workspace_id, held_back=True)
+
+    def one_per_vote(self) -> "FeedbackQuerySet":
+        """A pairwise vote is stored on both traces; keep the first's row."""
+        return self.exclude(side=Preference.SECOND)
+
+
+def _answered_by(member: Member) -> Exists:
+    return Exists(
+        Feedback.objects.filter(item_id=OuterRef("item_id"), author=member, source=Source.REVIEW)
+    )
+
+
+class Feedback(PublicRow, Targeted):
+    """One current value for one key. Earlier versions of a review are in `ReviewVersion`.
+
+    | Type        | score                  | value                     | choices     |
+    | continuous  | the number             |                           |             |
+    | categorical | the number, if single  | the label, or a list      | the numbers |
+    | boolean     | 1 or 0                 | true or false             |             |
+    | freeform    |                        | the text                  |             |
+    | preference  | 1 unless this one lost | a `Preference`            |             |
+    """
+
+    workspace = models.ForeignKey(Workspace, models.CASCADE, db_index=False, related_name="+")
+    key = Line()
+    score = models.FloatField(null=True)
+    value = ExactJSON(null=True)
+    choices = ExactJSON(null=True)
+    assessment = models.CharField(max_length=8, choices=Assessment, blank=True)
+    reasoning = Text(blank=True)
+    correction = ExactJSON(null=True)
+    source = models.CharField(max_length=16, choices=Source)
+    author = models.ForeignKey(Member, models.PROTECT, null=True, db_index=False, related_name="+")
+    # The judge's name, for a machine.
+    author_name = Line(blank=True)
+    criterion = models.ForeignKey(
+        Criterion, models.PROTECT, null=True, db_index=False, related_name="+"
+    )
+    rubric_version = models.IntegerField(null=True)
+    # The project that it is about (with no target) or was sent for.
+    project_ref = Line(null=True)
+    # Set for pairwise feedback, which never enters an experiment's means: an item's id or a
+    # `Comparison`'s. `side` says which of the item's traces this row is on.
+    comparison_ref = Line(blank=True)
+    side = models.CharField(max_length=8, choices=Preference, blank=True)
+    queue_id = models.UUIDField(null=True)
+    round_id = models.UUIDField(null=True)
+    item_id = models.UUIDField(null=True)
+    review_id = models.UUIDField(null=True)
+    # True while its item is open, so that reviewers judge apart.
+    held_back = models.BooleanField(default=False)
+    # What a client sent that has no column here, to be handed back to it.
+    extra = ExactJSON(default=dict)
+    updated_at = models.DateTimeField(default=timezone.now)
+
+    objects = FeedbackQuerySet.as_manager()
+
+    class Meta:
+        verbose_name_plural = "feedback"
+        constraints = [
+            models.UniqueConstraint(fields=["workspace", "public_id"], name="feedback_id")
+        ]
+        # A review's rows are found through its item.
+        indexes = [
+            models.Index(
+                fields=["workspace", "trace_ref", "run_ref", "thread_ref"], name="feedback_target"
+            ),
+            models.Index(fields=["workspace", "run_ref"], name="feedback_run"),
+            models.Index(fields=["workspace", "key", "score"], name="feedback_key"),
+            models.Index(
+                fields=["item_id"], condition=Q(item_id__isnull=False), name="feedback_item"
+            ),
+            models.Index(
+                fields=["queue_id", "round_id"],
+                condition=Q(queue_id__isnull=False),
+                name="feedback_queue",
+            ),
+            models.Index(
+                fields=["workspace", "project_ref"],
+                condition=Q(project_ref__isnull=False),
+                name="feedback_project",
+            ),
+        ]
+
+    @property
+    def shown_value(self) -> Any:
+        """The value as a person gave it: a label, a list, text, a boolean or a number."""
+        return shown_value(self.score, self.value)
+
+
+def shown_value(score: float | None, value: Any) -> Any:
+    if value is not None or score is None:
+        return value
+    return int(score) if float(score).is_integer() else score
+
+
+class NoteQuerySet(models.QuerySet["Note"]):
+    def about(self, target: Target) -> "NoteQuerySet":
+        return self.filter(_about(target))
+
+
+class Note(PublicRow, Targeted):
+    """A remark for all reviewers of its target. A browser chooses the id, so a retry adds none."""
+
+    workspace = models.ForeignKey(Workspace, models.CASCADE, db_index=False, related_name="+")
+    author = models.ForeignKey(Member, models.PROTECT, db_index=False, related_name="+")
+    text = Text()
+    quote = Text(blank=True)
+    # Where it was written.
+    queue_id = models.UUIDField(null=True, db_index=True)
+    item_id = models.UUIDField(null=True)
+    updated_at = models.DateTimeField(default=timezone.now)
+
+    objects = NoteQuerySet.as_manager()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["workspace", "public_id"], name="note_id")]
+        indexes = [
+            models.Index(
+                fields=["workspace", "trace_ref", "run_ref", "thread_ref"], name="note_target"
+            )
+        ]

@@ -1,0 +1,1 @@
+"""Reading and writing people's files. Nothing here touches the database."""

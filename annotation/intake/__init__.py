@@ -1,0 +1,1 @@
+"""Taking data in, and pruning it."""

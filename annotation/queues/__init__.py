@@ -1,0 +1,1 @@
+"""Queues, rubrics, rounds, items, reviews, rules and samples."""

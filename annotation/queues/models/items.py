@@ -1,0 +1,193 @@
+from django.db import models
+from django.db.models import Exists, OuterRef, Q
+from django.utils import timezone
+
+from accounts.base.fields import ExactJSON, Line, Text
+from accounts.base.models import Row
+from accounts.models import Member
+from annotation.queues.models.queues import Queue, Round
+from annotation.traces.targets import Kind, Target, Targeted
+
+
+class ItemStatus(models.TextChoices):
+    WAITING = "waiting", "Waiting for its trace"
+    OPEN = "open", "Open"
+    COMPLETED = "completed", "Completed"
+    DELETED = "deleted", "Deleted"
+
+
+class Origin(models.TextChoices):
+    FILE = "file"
+    HAND = "hand"
+    API = "api", "API"
+    RULE = "rule"
+    EXPERIMENT = "experiment"
+    SAMPLE = "sample"
+
+
+class ReviewState(models.TextChoices):
+    STARTED = "started"
+    REQUEUED = "requeued"
+    CANT_JUDGE = "cant_judge", "Can’t judge"
+    SUBMITTED = "submitted"
+
+
+class ItemQuerySet(models.QuerySet["Item"]):
+    def live(self) -> "ItemQuerySet":
+        return self.exclude(status=ItemStatus.DELETED)
+
+    def completed(self) -> "ItemQuerySet":
+        return self.filter(status=ItemStatus.COMPLETED)
+
+    def needing_review_by(self, member: Member) -> "ItemQuerySet":
+        """For a page of them in order, `serving.upcoming` costs the same in any queue."""
+        done = _reviewed(member, ReviewState.SUBMITTED, ReviewState.CANT_JUDGE)
+        return self.filter(~done, status=ItemStatus.OPEN)
+
+    def needing_others_after(self, member: Member) -> "ItemQuerySet":
+        return self.filter(_reviewed(member, ReviewState.SUBMITTED), status=ItemStatus.OPEN)
+
+    def answers_visible_to(self, member: Member | None) -> "ItemQuerySet":
+        """Those on which `member` may see others' answers. None is the command line."""
+        if member is None or member.is_admin:
+            return self
+        return self.filter(Q(completed_at__isnull=False) | _reviewed(member, ReviewState.SUBMITTED))
+
+
+def _reviewed(member: Member, *states: ReviewState) -> Exists:
+    return Exists(Review.objects.filter(item=OuterRef("pk"), reviewer=member, state__in=states))
+
+
+class Item(Row, Targeted):
+    """One entry in a queue. Id order is the order of adding."""
+
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="items", db_index=False)
+    round = models.ForeignKey(Round, models.CASCADE, related_name="items", db_index=False)
+    kind = models.CharField(max_length=8, choices=Kind)
+    second_trace_ref = Line(null=True, blank=True)
+    target_key = Line()
+    # While it waits: the public id of the trace, run or thread that it waits for.
+    awaited_ref = Line(null=True, blank=True)
+    status = models.CharField(max_length=16, choices=ItemStatus, default=ItemStatus.OPEN)
+    # Its place in the order of serving, taken anew each time it becomes servable.
+    position = models.BigIntegerField(null=True, blank=True)
+    review_count = models.IntegerField(default=0)
+    # Set on reopening, to one more review than it had.
+    reviews_needed = models.IntegerField(default=0)
+    completed_at = models.DateTimeField(null=True, blank=True)
+    # Completed by someone's say-so rather than by its reviews.
+    completed_outright = models.BooleanField(default=False)
+    origin = models.CharField(max_length=16, choices=Origin)
+    # The rule or sample that added it.
+    origin_id = models.UUIDField(null=True, blank=True)
+    added_by = models.ForeignKey(
+        Member, models.PROTECT, null=True, blank=True, related_name="+", db_index=False
+    )
+    # While it is deleted: the `Activity` that can undo this.
+    deletion_id = models.UUIDField(null=True, blank=True)
+    # What a client sent that has no column here, to be handed back to it.
+    extra = ExactJSON(null=True, blank=True)
+    updated_at = models.DateTimeField(default=timezone.now)
+
+    objects = ItemQuerySet.as_manager()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["round", "target_key"], name="item_once")]
+        indexes = [
+            models.Index(fields=["round", "status", "position"], name="item_next"),
+            models.Index(fields=["queue", "id"], name="item_order"),
+            models.Index(fields=["queue", "status", "id"], name="item_status"),
+            models.Index(fields=["trace_ref", "thread_ref"], name="item_target"),
+            *(
+                models.Index(fields=[name], condition=Q(**{f"{name}__isnull": False}), name=index)
+                for name, index in [
+                    ("second_trace_ref", "item_second"),
+                    ("awaited_ref", "item_awaited"),
+                    ("deletion_id", "item_deletion"),
+                ]
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} {self.run_ref or self.trace_ref or self.thread_ref}"
+
+    @property
+    def target(self) -> Target:
+        return Target(self.trace_ref, self.run_ref, self.thread_ref, self.second_trace_ref or "")
+
+
+class Review(Row):
+    """One person's work on one item. It exists from the moment they first held a seat.
+
+    The submitted answers are its `Feedback` rows.
+    """
+
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="reviews", db_index=False)
+    item = models.ForeignKey(Item, models.CASCADE, related_name="reviews", db_index=False)
+    reviewer = models.ForeignKey(Member, models.PROTECT, related_name="reviews", db_index=False)
+    state = models.CharField(max_length=16, choices=ReviewState, default=ReviewState.STARTED)
+    # When `state` last changed, which orders a person's requeued items.
+    state_at = models.DateTimeField(default=timezone.now)
+    reserved_until = models.DateTimeField(null=True)
+    reason = Text("why it cannot be judged", blank=True)
+    # Unsubmitted answers, by criterion id.
+    draft = ExactJSON(null=True)
+    # Counts drafts and submissions. Each write names the one that it builds on.
+    version = models.IntegerField(default=0)
+    submitted_version = models.IntegerField(default=0)
+    rubric_version = models.IntegerField(null=True)
+    # For a pair: the second trace was shown as A. Null where that is unknown.
+    swapped = models.BooleanField(null=True)
+    opened_at = models.DateTimeField(null=True)
+    # From opening to the first submission.
+    seconds_spent = models.FloatField(null=True)
+    submitted_at = models.DateTimeField(null=True)
+    updated_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["item", "reviewer"], name="review_once")]
+        indexes = [
+            models.Index(fields=["queue", "reviewer", "state", "state_at"], name="review_state"),
+            models.Index(
+                fields=["queue", "reviewer", "reserved_until"],
+                condition=Q(reserved_until__isnull=False),
+                name="review_reserved",
+            ),
+            models.Index(fields=["queue", "state"], name="review_queue_state"),
+        ]
+
+    @property
+    def is_submitted(self) -> bool:
+        return self.state == ReviewState.SUBMITTED
+
+
+class ReviewVersion(Row):
+    """Every submission, and every write that lost a conflict. Never changed or deleted."""
+
+    class Outcome(models.TextChoices):
+        SUBMITTED = "submitted"
+        CONFLICT = "conflict"
+
+    review = models.ForeignKey(Review, models.CASCADE, related_name="versions")
+    outcome = models.CharField(max_length=16, choices=Outcome)
+    version = models.IntegerField()
+    rubric_version = models.IntegerField()
+    # By criterion id, each answer with the key and labels that it had then.
+    answers = ExactJSON()
+
+
+class Progress(Row):
+    """One reviewer's place and counters in one round. Deleted items are not counted."""
+
+    round = models.ForeignKey(Round, models.CASCADE, related_name="progress", db_index=False)
+    reviewer = models.ForeignKey(Member, models.PROTECT, related_name="+", db_index=False)
+    # No item up to this position needs this person, requeued ones aside. It never falls.
+    mark = models.BigIntegerField(default=0)
+    submitted_count = models.BigIntegerField(default=0)
+    # Open items that this person has submitted, and that they could not judge.
+    needs_others_count = models.BigIntegerField(default=0)
+    cant_judge_count = models.BigIntegerField(default=0)
+
+    class Meta:
+        verbose_name_plural = "progress"
+        constraints = [models.UniqueConstraint(fields=["round", "reviewer"], name="progress_once")]

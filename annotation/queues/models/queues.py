@@ -1,0 +1,189 @@
+from typing import ClassVar
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.base.errors import Invalid
+from accounts.base.fields import ExactJSON, Line, Text
+from accounts.base.models import PublicRow, Row
+from accounts.models import Member, Workspace
+from annotation.feedback.models import Criterion
+from annotation.traces.models import Project
+from datasets_app.models import Dataset
+
+
+class QueueKind(models.TextChoices):
+    SINGLE = "single", "One at a time"
+    PAIRWISE = "pairwise", "Two side by side"
+
+
+class Mode(models.TextChoices):
+    COUNT = "count", "A number of reviewers"
+    EVERYONE = "everyone", "Everyone in the workspace"
+    ASSIGNED = "assigned", "Assigned reviewers"
+
+
+class QueueManager(models.Manager["Queue"]):
+    """Leaves out deleted queues."""
+
+    def get_queryset(self) -> models.QuerySet["Queue"]:
+        return super().get_queryset().filter(deleted_at=None)
+
+    def visible_to(self, member: Member) -> models.QuerySet["Queue"]:
+        queues = self.filter(workspace=member.workspace_id)
+        return queues.filter(collaborators__member=member) if member.is_guest else queues
+
+    def named(self, workspace: Workspace, name_or_id: str) -> "Queue | None":
+        queues = self.filter(workspace=workspace)
+        found = list(queues.filter(public_id=name_or_id) or queues.filter(name=name_or_id.strip()))
+        if len(found) > 1:
+            ids = ", ".join(queue.public_id for queue in found)
+            raise Invalid(f"Several queues are named “{name_or_id}”. Use an id: {ids}.", "queue")
+        return found[0] if found else None
+
+
+class Queue(PublicRow):
+    """Its row is also the lock that orders every change to its items and reviews."""
+
+    workspace = models.ForeignKey(Workspace, models.CASCADE)
+    name = Line()
+    description = Text(blank=True)
+    kind = models.CharField(max_length=16, choices=QueueKind, default=QueueKind.SINGLE)
+    project = models.ForeignKey(
+        Project, models.SET_NULL, null=True, blank=True, related_name="queues"
+    )
+    instructions = Text(blank=True)
+    rubric_version = models.IntegerField(default=1, editable=False)
+    mode = models.CharField(max_length=16, choices=Mode, default=Mode.COUNT)
+    reviewers_per_item = models.PositiveIntegerField(default=1)
+    reservations = models.BooleanField(default=True)
+    reservation_minutes = models.PositiveIntegerField(default=10)
+    hide_until_submitted = models.BooleanField(
+        "hide machine scores and others’ notes until the reviewer has submitted", default=False
+    )
+    blind = models.BooleanField("shuffle the sides and hide their names", default=True)
+    default_dataset = models.ForeignKey(
+        Dataset, models.SET_NULL, null=True, blank=True, related_name="queues"
+    )
+    # What a client sent that has no column here, to be handed back to it.
+    extra = ExactJSON(default=dict, blank=True, editable=False)
+    last_position = models.BigIntegerField(default=0, editable=False)
+    created_by = models.ForeignKey(
+        Member, models.PROTECT, null=True, editable=False, related_name="+"
+    )
+    updated_by = models.ForeignKey(
+        Member, models.PROTECT, null=True, editable=False, related_name="+"
+    )
+    updated_at = models.DateTimeField(default=timezone.now, editable=False)
+    # A deleted queue keeps its rows: they are the history of people's labels.
+    deleted_at = models.DateTimeField(null=True, editable=False)
+
+    objects: ClassVar[QueueManager] = QueueManager()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["workspace", "public_id"], condition=Q(deleted_at=None), name="queue_id"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def is_pairwise(self) -> bool:
+        return self.kind == QueueKind.PAIRWISE
+
+    @property
+    def has_limited_seats(self) -> bool:
+        """Assigned reviewers each have their own seat, so only count mode can run out."""
+        return self.reservations and self.mode == Mode.COUNT
+
+
+class RubricEntry(Row):
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="rubric", db_index=False)
+    criterion = models.ForeignKey(Criterion, models.PROTECT, related_name="entries")
+    position = models.PositiveIntegerField(default=0)
+    description = Text(blank=True)
+    # Guidance for single scores or categories, keyed by `number_text` of their number.
+    value_descriptions = ExactJSON(default=dict, blank=True)
+    required = models.BooleanField(default=False)
+    has_assessment = models.BooleanField("offer pass or fail", default=False)
+    has_reasoning = models.BooleanField("offer reasoning", default=False)
+    # What a client sent that has no column here, to be handed back to it.
+    extra = ExactJSON(default=dict, blank=True, editable=False)
+
+    class Meta:
+        ordering = ["position"]
+        verbose_name_plural = "rubric entries"
+        constraints = [models.UniqueConstraint(fields=["queue", "criterion"], name="entry_once")]
+
+    def __str__(self) -> str:
+        return self.criterion.key
+
+
+class Collaborator(Row):
+    """An assigned reviewer, or a guest who was given the queue."""
+
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="collaborators", db_index=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="collaborations")
+    assigned = models.BooleanField(default=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["queue", "member"], name="collaborator_once")
+        ]
+
+    def __str__(self) -> str:
+        return str(self.member)
+
+
+class Round(Row):
+    """A named batch. Its counters leave out deleted items and change with them, in step."""
+
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="rounds", db_index=False)
+    name = Line()
+    is_default = models.BooleanField(default=False, editable=False)
+    waiting_count = models.BigIntegerField(default=0, editable=False)
+    open_count = models.BigIntegerField(default=0, editable=False)
+    completed_count = models.BigIntegerField(default=0, editable=False)
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [models.UniqueConstraint(fields=["queue", "name"], name="round_name")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def item_count(self) -> int:
+        return self.waiting_count + self.open_count + self.completed_count
+
+
+class Activity(Row):
+    class Action(models.TextChoices):
+        CREATED = "created"
+        SETTINGS = "settings"
+        RUBRIC = "rubric"
+        REVIEWERS = "reviewers"
+        ROUNDS = "rounds"
+        RULES = "rules"
+        DELETED = "deleted"
+        RESTORED = "restored"
+        REOPENED = "reopened"
+        COMPLETED = "completed"
+        WITHDRAWN = "withdrawn"
+        ADJUDICATED = "adjudicated"
+
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="activity")
+    # Null for the command line, and for what follows from a change of members.
+    actor = models.ForeignKey(Member, models.PROTECT, null=True, related_name="+")
+    action = models.CharField(max_length=16, choices=Action)
+    # Reads on from the actor's name: "deleted 3 items".
+    summary = Text()
+    details = ExactJSON(default=dict)
+    undone_at = models.DateTimeField(null=True)
+
+    class Meta:
+        verbose_name_plural = "activity"

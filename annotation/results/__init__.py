@@ -1,0 +1,1 @@
+"""Exports, consensus, and reports on agreement, judges and win rates."""

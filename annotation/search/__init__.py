@@ -1,0 +1,1 @@
+"""The filter language, over traces and feedback."""

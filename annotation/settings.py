@@ -1,0 +1,162 @@
+"""Settings, read from the environment. docs/settings.md describes each variable."""
+
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+import django_stubs_ext
+import environ
+import platformdirs
+from csp.constants import NONE, SELF
+
+django_stubs_ext.monkeypatch()
+env = environ.Env()
+
+_PACKAGE_DIR = Path(__file__).resolve().parent
+# A wheel carries templates and static files inside the package; a checkout has them at the top.
+ASSETS_DIR = (
+    _PACKAGE_DIR / "_assets" if (_PACKAGE_DIR / "_assets").is_dir() else _PACKAGE_DIR.parent
+)
+DATA_DIR = Path(env.str("TRACEJURY_DATA", "") or platformdirs.user_data_dir("tracejury")).resolve()
+DATA_DIR.mkdir(parents=True, exist_ok=True, mode=0o700)
+
+
+def _stored_secret_key() -> str:
+    path = DATA_DIR / "secret_key"
+    if not path.exists():
+        # Linking a finished file into place lets processes that start together agree on one key.
+        draft = path.with_name(f"secret_key.{os.getpid()}")
+        draft.touch(mode=0o600)
+        draft.write_text(secrets.token_urlsafe(50))
+        try:
+            os.link(draft, path)
+        except FileExistsError:
+            pass
+        finally:
+            draft.unlink()
+    return path.read_text().strip()
+
+
+SECRET_KEY = env.str("TRACEJURY_SECRET_KEY", "") or _stored_secret_key()
+DEBUG = env.bool("TRACEJURY_DEBUG", False)
+PUBLIC_URL: str = env.str("TRACEJURY_PUBLIC_URL", "").rstrip("/")
+ALLOWED_HOSTS = ["*"]
+
+_MB = 1024 * 1024
+MAX_BODY_BYTES: int = env.int("TRACEJURY_MAX_BODY_BYTES", 64 * _MB)
+MAX_DECOMPRESSED_BYTES: int = env.int("TRACEJURY_MAX_DECOMPRESSED_BYTES", 256 * _MB)
+MAX_UPLOAD_BYTES: int = env.int("TRACEJURY_MAX_UPLOAD_BYTES", 1024 * _MB)
+MAX_PAYLOAD_BYTES: int = env.int("TRACEJURY_MAX_PAYLOAD_BYTES", 32 * _MB)
+MAX_JSON_DEPTH: int = env.int("TRACEJURY_MAX_JSON_DEPTH", 200)
+MAX_FILTER_LENGTH: int = env.int("TRACEJURY_MAX_FILTER_LENGTH", 10_000)
+MAX_FILTER_DEPTH: int = env.int("TRACEJURY_MAX_FILTER_DEPTH", 50)
+MAX_ANSWER_LENGTH: int = env.int("TRACEJURY_MAX_ANSWER_LENGTH", 100_000)
+DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_BODY_BYTES
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
+
+
+def _database() -> dict[str, Any]:
+    url = env.str("DATABASE_URL", "")
+    database: dict[str, Any] = (
+        env.db_url_config(url)
+        if url
+        else {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA_DIR / "tracejury.sqlite3")}
+    )
+    if database["ENGINE"] == "django.db.backends.sqlite3":
+        database["ENGINE"] = "accounts.base.sqlite"
+        database["OPTIONS"] = {
+            "transaction_mode": "IMMEDIATE",
+            "timeout": env.float("TRACEJURY_BUSY_SECONDS", 8.0),
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+        }
+    return {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True, **database}
+
+
+DATABASES = {"default": _database()}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+INSTALLED_APPS = [
+    "accounts",
+    "datasets_app",
+    "annotation.transcript",
+    "annotation.traces",
+    "annotation.feedback",
+    "annotation.queues",
+    "annotation.intake",
+    "annotation.results",
+    "annotation.team",
+    "annotation.explore",
+    "annotation.review",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django_htmx",
+    "django_tasks",
+    "django_tasks_db",
+    "ninja",
+    "template_partials",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+
+ROOT_URLCONF = "annotation.urls"
+WSGI_APPLICATION = "annotation.wsgi.application"
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [ASSETS_DIR / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "accounts.access.member_context",
+            ],
+        },
+    }
+]
+
+AUTH_USER_MODEL = "accounts.User"
+LOGIN_URL = "sign_in"
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [ASSETS_DIR / "static"]
+WHITENOISE_USE_FINDERS = True
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": [SELF],
+        # Remote media is allowed because a reviewer may ask for it; no page loads it unasked.
+        "img-src": [SELF, "data:", "https:", "http:"],
+        "media-src": [SELF, "data:", "https:", "http:"],
+        "object-src": [NONE],
+        "base-uri": [NONE],
+        "form-action": [SELF],
+        "frame-ancestors": [NONE],
+    }
+}
+
+TASKS = {"default": {"BACKEND": "django_tasks_db.DatabaseBackend"}}
+
+TIME_ZONE = env.str("TRACEJURY_TIME_ZONE", "UTC")
+USE_TZ = True
+USE_I18N = False

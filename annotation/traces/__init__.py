@@ -1,0 +1,1 @@
+"""Projects, traces, runs and threads."""

@@ -1,0 +1,60 @@
+"""Tags and metadata as lines of one text column, so that a substring test filters them.
+
+A table of their own would cost ingest several more index writes for each run.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from accounts.base import exact_json
+
+_LONGEST_VALUE = 200
+_MOST_ENTRIES = 200
+_DEEPEST = 4
+
+
+def facets_of(tags: Iterable[str], metadata: Mapping[str, Any]) -> str:
+    lines = [tag_line(tag)[:-1] for tag in tags]
+    for key, value in _entries(metadata, "", 0):
+        if len(lines) >= _MOST_ENTRIES:
+            break
+        lines.append(metadata_line(key, value)[:-1])
+    return "".join(lines) + "\n" if lines else ""
+
+
+def tag_line(tag: str) -> str:
+    return f"\n#{_short(tag)}\n"
+
+
+def metadata_line(key: str, value: Any) -> str:
+    """Nested keys are joined by dots; a list gives a line for each of its values."""
+    return key_start(key)[:-1] + value_end(value)
+
+
+def key_start(key: str) -> str:
+    return f"\n{_short(key)}\t"
+
+
+def value_end(value: Any) -> str:
+    """Values are text, so that 5, 5.0 and "5" all match: SDKs differ in what they send."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return f"\t{_short(value if isinstance(value, str) else exact_json.dumps(value))}\n"
+
+
+def _short(text: str) -> str:
+    # JSON's escapes keep tabs and newlines, the separators, out of the text.
+    if len(text) > _LONGEST_VALUE:
+        text = exact_json.digest(text)
+    escaped = exact_json.dumps(text)[1:-1]
+    return "\\" + escaped if escaped.startswith("#") else escaped
+
+
+def _entries(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping) and depth < _DEEPEST and (value or not depth):
+        for name, child in value.items():
+            yield from _entries(child, f"{key}.{name}" if depth else str(name), depth + 1)
+    elif isinstance(value, list) and value and not any(isinstance(v, dict | list) for v in value):
+        yield from ((key, child) for child in value)
+    else:
+        yield key, value

@@ -1,0 +1,35 @@
+"""What every trace format is translated into before it is stored."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+
+@dataclass(slots=True)
+class RunRecord:
+    """What one message says about a run. None means "not said": it never erases a value."""
+
+    run_ref: str
+    trace_ref: str | None = None
+    parent_ref: str | None = None
+    is_root: bool | None = None
+    project_name: str | None = None
+    project_ref: str | None = None
+    name: str | None = None
+    run_type: str | None = None
+    start_time: datetime | None = None
+    end_time: datetime | None = None
+    dotted_order: str | None = None
+    inputs: Any = None
+    outputs: Any = None
+    error: str | None = None
+    tags: list[str] = field(default_factory=list)
+    metadata: dict[str, Any] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)
+    model_name: str | None = None
+    input_tokens: int | None = None
+    output_tokens: int | None = None
+    total_tokens: int | None = None
+    total_cost: float | None = None
+    thread_ref: str | None = None
+    example_ref: str | None = None

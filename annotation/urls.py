@@ -1,0 +1,19 @@
+from django.contrib import admin
+from django.urls import include, path, register_converter
+
+from accounts.base.refs import RefConverter
+
+register_converter(RefConverter, "ref")
+
+urlpatterns = [
+    path("admin/", admin.site.urls),
+    path("", include("accounts.urls")),
+    path("", include("annotation.review.urls")),
+    path("", include("annotation.queues.urls")),
+    path("", include("annotation.queues.rule_urls")),
+    path("", include("annotation.results.urls")),
+    path("", include("annotation.results.export_urls")),
+    path("", include("annotation.team.urls")),
+    path("", include("annotation.explore.urls")),
+    path("", include("annotation.api.urls")),
+]
