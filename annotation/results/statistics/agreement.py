@@ -1,0 +1,109 @@
+"""Agreement between raters: Krippendorff's alpha, Cohen's kappa and the raw share."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from annotation.results.statistics.averages import midranks, rate, wilson
+from annotation.results.statistics.bootstrap import Bootstrap, percentiles
+from annotation.results.statistics.estimate import MIN_ITEMS, Estimate, Floats, Integers, Z
+
+Level = Literal["nominal", "ordinal", "interval"]
+Weights = Literal["none", "linear", "quadratic"]
+
+
+class Ratings:
+    """Answers as parallel arrays. An item with one answer has no pair, so it is left out."""
+
+    def __init__(self, items: Integers, values: Floats) -> None:
+        self.kept = np.bincount(items)[items] > 1
+        _, self.items = np.unique(items[self.kept], return_inverse=True)
+        self.values = values[self.kept]
+        distinct, self.codes = np.unique(self.values, return_inverse=True)
+        self.kinds = len(distinct)
+        self.sizes = np.bincount(self.items).astype(float)
+        self.n = len(self.sizes)
+        cells = self.items * self.kinds + self.codes
+        _, cell_of, alike = np.unique(cells, return_inverse=True, return_counts=True)
+        #: For each answer, the share of the item's other answers that equal it.
+        self.support: Floats = (alike[cell_of] - 1) / (self.sizes[self.items] - 1)
+
+    def per_item(self, per_answer: Floats) -> Floats:
+        return np.bincount(self.items, per_answer, self.n).astype(float)
+
+
+def raw_agreement(ratings: Ratings) -> Estimate:
+    """How often two raters of one item gave the very same answer."""
+    return rate(ratings.per_item(ratings.support) / ratings.sizes)
+
+
+def krippendorff_alpha(ratings: Ratings, level: Level) -> Estimate:
+    if ratings.n < MIN_ITEMS:
+        return Estimate.too_few(ratings.n)
+    if ratings.kinds == 1:
+        return Estimate.no_variation(ratings.n)
+    if ratings.support.min() == 1:
+        shares = np.bincount(ratings.codes) / len(ratings.codes)
+        return _perfect(ratings.n, 1 - float(shares @ shares))
+    bootstrap = Bootstrap(ratings.n)
+    answers = bootstrap.totals(ratings.sizes)
+    if level == "nominal":
+        observed = bootstrap.totals(ratings.per_item(1 - ratings.support))
+        tallies = bootstrap.tallies(ratings.items, ratings.codes, ratings.kinds)
+        expected = answers**2 - (tallies**2).sum(axis=1)
+    else:
+        # Krippendorff's ordinal distance is the interval distance between midranks.
+        values = midranks(ratings.values) if level == "ordinal" else ratings.values
+        values = values - values.mean()
+        sums, squares = ratings.per_item(values), ratings.per_item(values**2)
+        observed = bootstrap.totals((ratings.sizes * squares - sums**2) / (ratings.sizes - 1))
+        expected = answers * bootstrap.totals(squares) - bootstrap.totals(sums) ** 2
+    # A resample in which every answer is the same has no alpha.
+    alphas = 1 - (answers - 1) * observed / np.where(
+        expected > expected[0] * 1e-9, expected, np.nan
+    )
+    return Estimate.of(ratings.n, alphas[0], *percentiles(alphas[1:]))
+
+
+def cohen_kappa(first: Floats, second: Floats, weights: Weights = "none") -> Estimate:
+    """Kappa with the large-sample interval of Fleiss, Cohen and Everitt."""
+    n = len(first)
+    if n < MIN_ITEMS:
+        return Estimate.too_few(n)
+    distinct, codes = np.unique(np.concatenate([first, second]), return_inverse=True)
+    if len(distinct) == 1:
+        return Estimate.no_variation(n)
+    if np.array_equal(first, second):
+        return _perfect(n, float(_against(codes[:n], codes[n:], "none").mean()))
+    if weights == "quadratic":
+        distance = (first - second) ** 2
+        chance_first = (first - second.mean()) ** 2 + second.var()
+        chance_second = (second - first.mean()) ** 2 + first.var()
+    else:
+        steps = np.abs(codes[:n] - codes[n:])
+        distance = (steps if weights == "linear" else steps > 0).astype(float)
+        chance_first = _against(codes[:n], codes[n:], weights)
+        chance_second = _against(codes[n:], codes[:n], weights)
+    observed, expected = float(distance.mean()), float(chance_first.mean())
+    value = 1 - observed / expected
+    influence = (observed / expected * (chance_first + chance_second) - distance) / expected
+    margin = Z * float(influence.std()) / math.sqrt(n)
+    return Estimate.of(n, value, max(-1.0, value - margin), min(1.0, value + margin))
+
+
+def _against(own: Integers, other: Integers, weights: Weights) -> Floats:
+    """Each answer's mean distance from all the other rater's answers."""
+    shares = np.bincount(other, minlength=int(own.max()) + 1) / len(other)
+    if weights == "none":
+        return 1 - shares[own]
+    steps = np.arange(len(shares))
+    below, moment = np.cumsum(shares), np.cumsum(shares * steps)
+    distances: Floats = (steps * (2 * below - 1) + moment[-1] - 2 * moment)[own]
+    return distances
+
+
+def _perfect(n: int, chance_of_differing: float) -> Estimate:
+    """With no disagreement both methods claim certainty, so bound the unseen rate instead."""
+    _, unseen = wilson(0, n)
+    return Estimate.of(n, 1, max(-1.0, 1 - unseen / chance_of_differing), 1)
