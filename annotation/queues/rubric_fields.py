@@ -1,0 +1,125 @@
+"""A rubric as form controls: what the review page asks and the queue form previews."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from annotation.feedback.models import Criterion, CriterionType, shown_value
+from annotation.queues.models import RubricEntry
+
+# What a browser posts: each control's name, with the values that are chosen or typed.
+FormValues = Mapping[str, Sequence[str]]
+
+DIGIT_KEYS = "1234567890"
+SIDES = [("a", "A better"), ("b", "B better"), ("equal", "Equal")]
+YES, NO = "true", "false"
+
+
+def number_text(number: float) -> str:
+    return str(shown_value(number, None))
+
+
+@dataclass(frozen=True, slots=True)
+class Option:
+    value: str
+    label: str
+    key: str
+    description: str
+    chosen: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RubricField:
+    entry: RubricEntry
+    # "choice", "scale" (whole numbers within 0-9), "list" (too long for keys), "number" or "text".
+    control: str
+    options: list[Option]
+    # What single scores mean, as (score, meaning).
+    points: list[tuple[str, str]]
+    text: str
+    assessment: str
+    reasoning: str
+
+    @property
+    def name(self) -> str:
+        return str(self.entry.criterion.id)
+
+    @property
+    def required(self) -> bool:
+        return self.entry.required or self.entry.criterion.type == CriterionType.PREFERENCE
+
+    @property
+    def descriptions(self) -> list[str]:
+        texts = [self.entry.criterion.description, self.entry.description]
+        return [text for text in dict.fromkeys(texts) if text]
+
+    @property
+    def is_stacked(self) -> bool:
+        """Options that would not read well side by side get a line each."""
+        long = any(option.description or len(option.label) > 24 for option in self.options)
+        return long or self.control == "list"
+
+    @property
+    def number_hint(self) -> str:
+        criterion = self.entry.criterion
+        noun = "A whole number" if criterion.whole_numbers else "A number"
+        low = "" if criterion.min is None else f" from {number_text(criterion.min)}"
+        high = "" if criterion.max is None else f" up to {number_text(criterion.max)}"
+        return noun + low + high
+
+
+def rubric_fields(
+    entries: Iterable[RubricEntry], values: FormValues | None = None
+) -> list[RubricField]:
+    """The `fields` of queues/rubric_fields.html. Entries and their criteria may be unsaved."""
+    return [_field(entry, values or {}) for entry in entries]
+
+
+def _field(entry: RubricEntry, values: FormValues) -> RubricField:
+    criterion = entry.criterion
+    given = values.get(f"answer-{criterion.id}", [])
+    control, choices = _control(criterion)
+    is_number = criterion.type == CriterionType.CONTINUOUS
+    guidance = {} if is_number else {**entry.value_descriptions}
+    if criterion.type == CriterionType.BOOLEAN:
+        guidance = {YES: guidance.get("1", ""), NO: guidance.get("0", "")}
+    return RubricField(
+        entry=entry,
+        control=control,
+        options=[
+            Option(value, label, key, guidance.get(value, ""), value in given)
+            for value, label, key in choices
+        ],
+        points=_points(entry) if is_number else [],
+        text="".join(given),
+        assessment="".join(values.get(f"assessment-{criterion.id}", [])),
+        reasoning="".join(values.get(f"reasoning-{criterion.id}", [])),
+    )
+
+
+def _control(criterion: Criterion) -> tuple[str, list[tuple[str, str, str]]]:
+    """The kind of control, with its options as (value, label, key)."""
+    if criterion.type == CriterionType.PREFERENCE:
+        return "choice", [(value, label, value[0]) for value, label in SIDES]
+    if criterion.type == CriterionType.BOOLEAN:
+        return "choice", [(YES, "Yes", "1"), (NO, "No", "2")]
+    if criterion.type == CriterionType.CATEGORICAL:
+        labels = [(number_text(value), label) for value, label in criterion.labels.items()]
+        if len(labels) > len(DIGIT_KEYS):
+            return "list", [(value, label, "") for value, label in labels]
+        return "choice", [(*pair, key) for pair, key in zip(labels, DIGIT_KEYS, strict=False)]
+    if criterion.type == CriterionType.FREEFORM:
+        return "text", []
+    low, high = criterion.min, criterion.max
+    if criterion.whole_numbers and low is not None and high is not None and low >= 0 and high <= 9:
+        return "scale", [(str(n), str(n), str(n)) for n in range(10) if low <= n <= high]
+    return "number", []
+
+
+def _points(entry: RubricEntry) -> list[tuple[str, str]]:
+    meanings = {number_text(value): [label] for value, label in entry.criterion.labels.items()}
+    for score, description in entry.value_descriptions.items():
+        meanings.setdefault(score, []).append(description)
+    points = [
+        (score, ": ".join(filter(None, texts))) for score, texts in meanings.items() if any(texts)
+    ]
+    return sorted(points, key=lambda point: (len(point[0]), point[0]))
