@@ -1,0 +1,65 @@
+"""Labels made elsewhere: rows of id, author, key, value and reasoning."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from annotation.files import names
+from annotation.files.fields import listed
+from annotation.files.records import as_id
+from annotation.files.source import Row, bad_line
+
+COLUMNS = {
+    "id": ("id", "content_id", "record_id", "idx", "uid"),
+    "author": ("author", "reviewer", "annotator", "judge"),
+    "key": ("key", "criterion"),
+    "value": ("value", "label", "score"),
+    "reasoning": ("reasoning", "reason", "comment"),
+}
+NAMING = ("id", "author", "key")
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    line: int
+    id: str
+    author: str
+    key: str
+    value: Any
+    reasoning: str
+
+    def is_blank(self) -> bool:
+        """0 and false are values; an empty cell is not."""
+        return self.value is None or (isinstance(self.value, str) and not self.value.strip())
+
+
+def labels_of(rows: Iterable[Row]) -> Iterator[Label]:
+    shape: tuple[str, ...] | None = None
+    columns: dict[str, str] = {}
+    for row in rows:
+        if shape != (shape := tuple(row.fields)):
+            columns = _columns(row)
+        naming = {role: as_id(row.fields[columns[role]]) for role in NAMING}
+        for role, text in naming.items():
+            if not text:
+                raise bad_line(row.line, f"the {role} is empty, or is not a short line of text.")
+        reasoning = row.fields[columns["reasoning"]] if "reasoning" in columns else None
+        value = row.fields[columns["value"]]
+        yield Label(
+            row.line, value=value, reasoning="" if reasoning is None else str(reasoning), **naming
+        )
+
+
+def _columns(row: Row) -> dict[str, str]:
+    columns = {
+        role: found[0]
+        for role, wanted in COLUMNS.items()
+        if (found := names.matching(wanted, row.fields))
+    }
+    if missing := [role for role in (*NAMING, "value") if role not in columns]:
+        raise bad_line(
+            row.line,
+            f"there is no {' and no '.join(missing)}. Labels need the columns id, author, key and value, "
+            f"and may have reasoning; this file has {listed(list(row.fields))}.",
+        )
+    return columns

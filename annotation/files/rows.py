@@ -1,0 +1,62 @@
+"""Rows from any supported file. The content decides the format, since names often lie."""
+
+import re
+from collections.abc import Iterator
+
+from accounts.base.errors import Invalid
+from annotation.files.delimited import delimited_cells
+from annotation.files.encoding import open_text
+from annotation.files.json_rows import json_rows
+from annotation.files.source import Row, Source, bad_line
+from annotation.files.tables import table_rows
+from annotation.files.workbook import workbook_cells
+
+ZIP_MAGIC = b"PK\x03\x04"
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"SQLite format": "a database",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"\xfd7zXZ": "compressed with xz",
+    b"BZh91AY": "compressed with bzip2",
+    b"\x1f\x8b": "gzipped twice",
+}
+SUPPORTED = "Use CSV, TSV, XLSX, JSON or JSON Lines, plain or gzipped."
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+OPENS_LIKE_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+
+
+def read_rows(source: Source) -> Iterator[Row]:
+    """Every row, or a refusal that names the line and the cause. A file without rows is refused."""
+    empty = True
+    for row in _rows(source):
+        empty = False
+        yield row
+    if empty:
+        raise Invalid("The file holds no records: it is empty, or has only column names.")
+
+
+def _rows(source: Source) -> Iterator[Row]:
+    head = source.head()
+    if head.startswith(ZIP_MAGIC):
+        yield from table_rows(source, workbook_cells(source))
+        return
+    for magic, kind in OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise Invalid(f"This file is {kind}. {SUPPORTED}")
+    with open_text(source, newline=None) as stream:
+        opening = stream.read(4096)
+        if opening.lstrip().startswith("```"):
+            raise bad_line(
+                1, "the file begins with a code fence (```). Remove it, and the one at the end."
+            )
+        if opening.lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
+            raise Invalid(f"This file is a web page or XML; perhaps a download failed. {SUPPORTED}")
+        if source.suffix in JSON_SUFFIXES or OPENS_LIKE_JSON.match(opening):
+            stream.seek(0)
+            yield from json_rows(stream)
+            return
+    yield from table_rows(source, delimited_cells(source))

@@ -1,0 +1,119 @@
+"""A file's bytes, and the rows that the readers make of them."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path, PurePath
+from typing import IO, Any, NamedTuple, cast
+
+from django.conf import settings
+
+from accounts.base.errors import Invalid, TooLarge
+
+CHUNK_BYTES = 256 * 1024
+GZIP_MAGIC = b"\x1f\x8b"
+KNOWN_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".json", ".jsonl", ".ndjson"}
+
+
+class Row(NamedTuple):
+    """One entry of a file, before anyone has decided what its fields mean."""
+
+    line: int
+    fields: dict[str, Any]
+
+
+@dataclass
+class Source:
+    """A file that can be read several times: once to check it, once to store it."""
+
+    name: str
+    open_raw: Callable[[], IO[bytes]]
+    max_bytes: int | None = None
+    """The limit on its size once decompressed."""
+    notices: list[str] = field(default_factory=list)
+    """What the readers left out or had to assume."""
+    encoding: str = ""
+    """Remembered, because finding it takes a pass over the file."""
+
+    @classmethod
+    def from_path(cls, path: Path) -> "Source":
+        return cls(path.name, lambda: path.open("rb"))
+
+    @classmethod
+    def from_bytes(cls, name: str, data: bytes) -> "Source":
+        return cls(name, lambda: io.BytesIO(data))
+
+    @property
+    def suffix(self) -> str:
+        return PurePath(self._unzipped_name).suffix.lower()
+
+    @property
+    def stem(self) -> str:
+        """The name without its format, so that "gpt-3.5.jsonl.gz" gives "gpt-3.5"."""
+        name = self._unzipped_name
+        return name[: -len(self.suffix)] if self.suffix in KNOWN_SUFFIXES else name
+
+    @property
+    def _unzipped_name(self) -> str:
+        return self.name[:-3] if self.name.lower().endswith(".gz") else self.name
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The content, decompressed if need be."""
+        with self.open_raw() as raw:
+            gzipped = raw.read(2) == GZIP_MAGIC
+            raw.seek(0)
+            if not gzipped:
+                yield raw
+                return
+            try:
+                with gzip.GzipFile(fileobj=raw, mode="rb") as unzipped:
+                    yield cast(IO[bytes], unzipped)
+            except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+                raise Invalid(f"The gzip file is damaged or cut short ({error}).") from error
+
+    def head(self, size: int = 4096) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    def chunks(self) -> Iterator[bytes]:
+        size = 0
+        with self.open() as stream:
+            while chunk := stream.read(CHUNK_BYTES):
+                size += len(chunk)
+                if self.max_bytes is not None and size > self.max_bytes:
+                    raise TooLarge(
+                        f"Unpacked, the file is larger than {in_megabytes(self.max_bytes)}, the limit "
+                        "for an upload. The command `tracejury import` has no such limit."
+                    )
+                yield chunk
+
+
+def in_megabytes(size: int) -> str:
+    return f"{size / 2**20:,.0f} MB" if size >= 2**20 else f"{size:,} bytes"
+
+
+def bad_line(line: int, cause: str) -> Invalid:
+    return Invalid(f"Line {line:,}: {cause}")
+
+
+def record_too_large(line: int) -> TooLarge:
+    return TooLarge(
+        f"Line {line:,}: the record that starts here is larger than "
+        f"{in_megabytes(settings.MAX_PAYLOAD_BYTES)}, the limit for one record (TRACEJURY_MAX_PAYLOAD_BYTES). "
+        "If it should be smaller, look for a quote or bracket that is never closed."
+    )
+
+
+def shown(value: object, limit: int = 60) -> str:
+    """A value from a file, short and printable enough to stand in a message."""
+    text = str(value)
+    text = "".join(char if char.isprintable() else " " for char in text[: limit + 1])
+    return f"“{text[:limit]}…”" if len(text) > limit else f"“{text}”"

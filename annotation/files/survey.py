@@ -1,0 +1,159 @@
+"""Reading a file as records: first a check of all of it, then the records themselves."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from accounts.base import exact_json
+from accounts.base.errors import Invalid
+from annotation.files import names
+from annotation.files.fields import (
+    MISSING,
+    Fields,
+    field_names,
+    likely_pair,
+    listed,
+    recognise_fields,
+    value_at,
+)
+from annotation.files.records import MAX_ID_LENGTH, Record, as_id, records_of
+from annotation.files.rows import read_rows
+from annotation.files.source import Row, Source, bad_line, shown
+from annotation.files.tally import Tally
+
+FIRST_ROWS = 100
+FIRST_CHARACTERS = 4_000_000
+
+
+def first_rows(source: Source) -> list[Row]:
+    rows, size = [], 0
+    for row in islice(read_rows(source), FIRST_ROWS):
+        rows.append(row)
+        size += len(exact_json.dumps(row.fields))
+        if size > FIRST_CHARACTERS:
+            break
+    return rows
+
+
+@dataclass
+class RecordFile:
+    """A file, and the fields by which it is read."""
+
+    source: Source
+    first: list[Row]
+    chosen: Fields
+    fields: Fields
+    references: bool
+
+    @classmethod
+    def open(cls, source: Source, chosen: Fields, *, references: bool = False) -> "RecordFile":
+        first = first_rows(source)
+        return cls(
+            source,
+            first,
+            chosen,
+            recognise_fields(first, chosen, references=references),
+            references,
+        )
+
+    def check(self, rows: Iterable[Row]) -> int:
+        """Refuses what could not be stored whole, settles the id field, and counts the records."""
+        fields = self.fields
+        if not (fields.inputs or fields.outputs or fields.pair):
+            raise Invalid(
+                "None of the fields is a conversation or has a usual name, such as question and answer. "
+                f"Say which are the input and the output (--input, --output): {listed(field_names(self.first))}."
+            )
+        candidates = [fields.id] if fields.id else self._id_candidates()
+        count = blanks = first_blank = 0
+        with Tally() as seen:
+            for row in rows:
+                if not self._records(row):
+                    blanks, first_blank = blanks + 1, first_blank or row.line
+                    continue
+                count += 1
+                candidates = [name for name in candidates if self._identifies(name, row, seen)]
+        if not count:
+            raise Invalid("The file holds no records: the input and output are empty in every row.")
+        self.fields = replace(fields, id=next(iter(candidates), ""))
+        self._notice_gaps(blanks, first_blank)
+        return count
+
+    def records(self, rows: Iterable[Row]) -> Iterator[list[Record]]:
+        """For each row its record, or the two sides of its pair."""
+        return (records for row in rows if (records := self._records(row)))
+
+    def keyed_records(self) -> Iterator[list[Record]]:
+        """As `records`, each with its fingerprint and the key by which a second import knows it."""
+        with Tally() as seen:
+            for sides in self.records(read_rows(self.source)):
+                for record in sides:
+                    record.fingerprint = exact_json.digest(
+                        [record.inputs, record.outputs, record.metadata]
+                    )
+                if sides[0].id:
+                    key = f"id:{sides[0].id}"
+                else:
+                    # Counting repeats keeps two identical rows two, on this import and on the next.
+                    key = "".join(record.fingerprint for record in sides)
+                    key = f"{key}:{seen.add(key, sides[0].line)[0]}"
+                for record in sides:
+                    record.key = key
+                yield sides
+
+    def _records(self, row: Row) -> list[Record]:
+        records = records_of(row, self.fields)
+        if not all(record.is_blank() for record in records):
+            return records
+        wanted = [*(self.fields.inputs or ()), *(self.fields.outputs or ()), *self.fields.pair]
+        if not row.fields or any(value_at(row.fields, name) is not MISSING for name in wanted):
+            return []
+        if self.chosen.inputs is None:
+            # Files joined from several sources change shape midway.
+            own = recognise_fields([row], Fields(), references=self.references)
+            if own.inputs:
+                return records_of(row, replace(own, id=self.fields.id))
+        raise bad_line(
+            row.line,
+            f"this record has none of the fields {listed(wanted)}, only {listed(list(row.fields))}.",
+        )
+
+    def _id_candidates(self) -> list[str]:
+        if self.fields.id is not None:
+            return []
+        return names.matching(names.IDS, field_names(self.first))
+
+    def _identifies(self, name: str, row: Row, seen: Tally) -> bool:
+        """Whether the field can still be the id. One that the person chose has to be."""
+        value = as_id(value_at(row.fields, name))
+        times, first_line = seen.add(f"{name}\0{value}", row.line) if value else (0, 0)
+        if times == 1:
+            return True
+        if times:
+            cause = f"{shown(name)} is {shown(value)} here and on line {first_line:,}, but an id must be unique."
+        else:
+            cause = f"{shown(name)} is empty, or is not a number or a line of up to {MAX_ID_LENGTH} characters."
+        if self.chosen.id:
+            raise bad_line(row.line, cause)
+        if names.fold(name) == "id":
+            self.source.notice(
+                f"The field {shown(name)} was not used as the id. Line {row.line:,}: {cause}"
+            )
+        return False
+
+    def _notice_gaps(self, blanks: int, first_blank: int) -> None:
+        fields, notice = self.fields, self.source.notice
+        if blanks == 1:
+            notice(f"Line {first_blank:,} has no input and no output, and was left out.")
+        elif blanks:
+            notice(
+                f"{blanks:,} rows have no input and no output, and were left out; the first is line {first_blank:,}."
+            )
+        if fields.pair:
+            return
+        if not fields.inputs:
+            notice("No field was taken as the input.")
+        if not fields.outputs and (pair := likely_pair(field_names(self.first))):
+            notice(
+                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which --pair would compare."
+            )

@@ -1,0 +1,88 @@
+"""Seeded: any file gives its records or a refusal, never a crash."""
+
+import contextlib
+import csv
+import gzip
+import json
+import random
+
+import pytest
+
+from accounts.base.errors import Refusal
+from annotation.files import json_rows
+from tests.files.reading import as_csv, records, rows
+from tests.files.test_saved_forms import FORMS
+
+PIECES = [*'ab 1,;|\t"\\{}[]:é漢🙂', "\n", "\r\n", "question", "role", "null"]
+
+
+def text(rng):
+    return "".join(rng.choices(PIECES, k=rng.randrange(12)))
+
+
+def value(rng, depth=0):
+    kind = rng.randrange(6 if depth < 3 else 4)
+    if kind < 4:
+        return [text(rng), rng.randrange(-(10**30), 10**30), rng.random() * 1e-9, None][kind]
+    children = [value(rng, depth + 1) for _ in range(rng.randrange(4))]
+    return children if kind == 4 else {text(rng): child for child in children}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_table_survives_any_dialect(seed):
+    rng = random.Random(seed)
+    for _ in range(60):
+        table = [[f"q{text(rng)}", text(rng)] for _ in range(rng.randrange(1, 8))]
+        saved = as_csv(
+            [["question", "answer"], *table],
+            delimiter=rng.choice(",;\t|"),
+            lineterminator=rng.choice(["\n", "\r\n"]),
+            quoting=rng.choice([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+        )
+        content = saved.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
+        assert [list(row.fields.values()) for row in rows(content)] == table, saved
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_json_is_the_same_wherever_the_window_cuts_it(seed, monkeypatch):
+    rng = random.Random(seed)
+    for _ in range(60):
+        monkeypatch.setattr(json_rows, "CHUNK_BYTES", rng.randrange(1, 40))
+        objects = [
+            {"input": value(rng), "n": rng.randrange(10**20)} for _ in range(rng.randrange(1, 6))
+        ]
+        lines = [json.dumps(entry, ensure_ascii=rng.random() < 0.5) for entry in objects]
+        content = rng.choice(["\n".join(lines), "[" + ",\n".join(lines) + "]"])
+        assert rows(content, "a.json") == list(enumerate(objects, start=1))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_damaged_files_are_read_or_refused(seed):
+    rng = random.Random(seed)
+    read = 0
+    for _ in range(250):
+        name = rng.choice(list(FORMS))
+        content = bytearray(FORMS[name].encode() if isinstance(FORMS[name], str) else FORMS[name])
+        for _ in range(rng.randrange(1, 4)):
+            at = rng.randrange(len(content) + 1)
+            content[at : at + rng.randrange(9)] = rng.choice(
+                [b"", text(rng).encode(), rng.randbytes(3)]
+            )
+        with contextlib.suppress(Refusal):
+            read += bool(records(rng.choice([bytes, gzip.compress])(content), name))
+    assert 0 < read < 250
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_values_under_known_names_are_read_or_refused(seed):
+    rng = random.Random(seed)
+    names = ["id", "messages", "input", "inputs", "output", "metadata", "tools", "data", "a.b", "a"]
+    chat = [{"role": "user", "content": None}, {"role": "assistant", "content": []}]
+    read = 0
+    for _ in range(400):
+        choices = [value(rng), value(rng), chat, chat[1:], {"b": chat}, {"messages": value(rng)}]
+        objects = [{name: rng.choice(choices) for name in rng.sample(names, 4)} for _ in range(2)]
+        chosen = rng.choice([{}, {}, {"pair": ["a", "output"]}, {"inputs": ["a.b"]}])
+        with contextlib.suppress(Refusal):
+            read += bool(records(json.dumps(objects), "a.json", **chosen))
+    assert read > 50
