@@ -54,9 +54,7 @@ def read_block(block: Any) -> list[Part] | None:
     if kind.endswith(("_call_output", "_tool_result")):
         return _result(block)
     if kind.endswith("_call"):
-        details = {
-            key: block[key] for key in block if key not in ("type", "id", "call_id")
-        }
+        details = {key: block[key] for key in block if key not in ("type", "id", "call_id")}
         name = first_text(block, "name") or kind.removesuffix("_call")
         return [ToolCall(name, details, first_text(block, "call_id", "id"))]
     return None
@@ -77,9 +75,7 @@ def read_tool_call(call: Any, *, is_invalid: bool = False) -> Part:
     return ToolCall(name, arguments, call_id, is_invalid)
 
 
-def read_tool_result(
-    content: Any, *, call_id: str, name: str, failed: bool = False
-) -> ToolResult:
+def read_tool_result(content: Any, *, call_id: str, name: str, failed: bool = False) -> ToolResult:
     """A tool's own data is kept whole: only typed blocks are read as blocks."""
     parts: list[Part]
     if content is None or isinstance(content, str):
@@ -134,10 +130,7 @@ def _call(block: Block) -> list[Part]:
 
 def _result(block: Block) -> list[Part]:
     content = first_value(block, "response", "output", "result", "content")
-    failed = (
-        bool(block.get("is_error") or block.get("isError"))
-        or block.get("status") == "error"
-    )
+    failed = bool(block.get("is_error") or block.get("isError")) or block.get("status") == "error"
     if isinstance(content, dict) and content.keys() == {"type", "value"}:
         failed = failed or str(content["type"]).startswith("error")
         content = content["value"]
@@ -190,18 +183,12 @@ def _untagged(block: Block) -> list[Part] | None:
 
 
 def _executable_code(block: Block) -> list[Part]:
-    return [
-        ToolCall("code_execution", {k: v for k, v in block.items() if not is_blank(v)})
-    ]
+    return [ToolCall("code_execution", {k: v for k, v in block.items() if not is_blank(v)})]
 
 
 def _execution_result(block: Block) -> list[Part]:
     failed = block.get("outcome") not in (None, "OUTCOME_OK")
-    return [
-        read_tool_result(
-            block.get("output"), call_id="", name="code_execution", failed=failed
-        )
-    ]
+    return [read_tool_result(block.get("output"), call_id="", name="code_execution", failed=failed)]
 
 
 Reader = Callable[[Block], list[Part] | None]

@@ -31,9 +31,7 @@ def pair_tool_calls(messages: Iterable[Message]) -> list[tuple[ToolCall, ToolRes
                 for key in (("id", part.id), ("name", part.name), ("any", "")):
                     batch[key].append(part)
                     waiting[key] = batch[key]
-            elif isinstance(part, ToolResult) and (
-                call := _open_call(part, waiting, answered)
-            ):
+            elif isinstance(part, ToolResult) and (call := _open_call(part, waiting, answered)):
                 answered.add(id(call))
                 pairs.append((call, part))
     return pairs
@@ -45,13 +43,7 @@ def _open_call(
     answered: set[int],
 ) -> ToolCall | None:
     by_id = bool(result.call_id) and ("id", result.call_id) in waiting
-    key = (
-        ("id", result.call_id)
-        if by_id
-        else ("name", result.name)
-        if result.name
-        else ("any", "")
-    )
+    key = ("id", result.call_id) if by_id else ("name", result.name) if result.name else ("any", "")
     calls = waiting.get(key, deque())
     while calls and id(calls[0]) in answered:
         calls.popleft()
@@ -74,8 +66,7 @@ def _part_fingerprint(part: Part) -> Hashable:
             return name, _canonical(arguments)
         case ToolResult(parts):
             return "result", *(
-                _canonical(p.text) if isinstance(p, Text) else _part_fingerprint(p)
-                for p in parts
+                _canonical(p.text) if isinstance(p, Text) else _part_fingerprint(p) for p in parts
             )
         case Media(source):
             return source
@@ -88,16 +79,6 @@ def _canonical(value: object) -> str:
     return json.dumps(decoded(value), sort_keys=True, default=str)
 
 
-def shared_length(first: Sequence[Message], second: Sequence[Message]) -> int:
-    """How many opening messages are exactly the same in both."""
-    length = 0
-    for one, other in zip(first, second, strict=False):
-        if one != other:
-            break
-        length += 1
-    return length
-
-
 class History:
     """A conversation put together from model calls, each of which repeats what came before."""
 
@@ -105,11 +86,15 @@ class History:
         self._spoken: list[Fingerprint] = []
         self._instructions: Fingerprint | None = None
         self._openings: dict[tuple[int, Fingerprint], int] = {}
+        self._tools = ""
 
-    def add(
-        self, sent: Sequence[Message], received: Sequence[Message]
-    ) -> list[Message]:
-        """Takes in one exchange, and returns the messages in it that are new."""
+    def offers(self, tools: str) -> bool:
+        """Takes in the tools of a call, and says whether they differ from those before."""
+        previous, self._tools = self._tools, tools
+        return tools != previous
+
+    def add(self, sent: Sequence[Message], received: Sequence[Message]) -> list[Message]:
+        """Takes in one exchange, and returns those of the sent messages that are new."""
         prints = [fingerprint(message) for message in sent]
         opening = next(
             (n for n, m in enumerate(sent) if m.role not in INSTRUCTING_ROLES),
@@ -125,11 +110,10 @@ class History:
         if instructions and instructions != self._instructions:
             new[:0] = sent[:opening]
             self._instructions = instructions
-        answers = without_echo(sent, received)
-        answer_prints = [fingerprint(message) for message in answers]
+        answer_prints = [fingerprint(message) for message in received]
         self._spoken += spoken[known:] + answer_prints
         self._remember(spoken + answer_prints)
-        return new + answers
+        return new
 
     def _known_length(self, spoken: list[Fingerprint]) -> int:
         """The longest opening seen before: as an earlier call's, or as a window on the end."""
@@ -139,9 +123,7 @@ class History:
             if not node:
                 break
             length += 1
-        return (
-            max(length, _overlap(self._spoken[-len(spoken) :], spoken)) if spoken else 0
-        )
+        return max(length, _overlap(self._spoken[-len(spoken) :], spoken)) if spoken else 0
 
     def _remember(self, spoken: list[Fingerprint]) -> None:
         node = 0
@@ -170,7 +152,5 @@ def without_echo(sent: Sequence[Message], received: Sequence[Message]) -> list[M
     if not asked or asked != [fingerprint(received[n]) for n in spoken[: len(asked)]]:
         return list(received)
     end = spoken[len(asked) - 1] + 1
-    unseen = [
-        m for m in received[:end] if m.role in INSTRUCTING_ROLES and m not in sent
-    ]
+    unseen = [m for m in received[:end] if m.role in INSTRUCTING_ROLES and m not in sent]
     return unseen + list(received[end:])

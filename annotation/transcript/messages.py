@@ -134,11 +134,7 @@ def _entries(value: Any) -> list[Any] | None:
         return value
     # LangChain hands a model a batch of conversations, nearly always of one.
     if isinstance(value[0], list) and value[0] and unwrap_message(value[0][0]):
-        return (
-            value[0]
-            if len(value) == 1
-            else [e for batch in value for e in as_list(batch)]
-        )
+        return value[0] if len(value) == 1 else [e for batch in value for e in as_list(batch)]
     return None
 
 
@@ -154,9 +150,7 @@ def _in_request(payload: dict[str, Any]) -> Found | None:
             return _found(entries, payload, key)
     for key in _HISTORY_KEYS:
         if entries := _entries(payload.get(key)):
-            asked = next(
-                (k for k in _QUESTION_KEYS if isinstance(payload.get(k), str)), None
-            )
+            asked = next((k for k in _QUESTION_KEYS if isinstance(payload.get(k), str)), None)
             if asked is None:
                 return _found(entries, payload, key)
             return _found([*entries, payload[asked]], payload, key, asked)
@@ -173,8 +167,8 @@ def _roleless(payload: dict[str, Any], key: str) -> list[Any] | None:
         if "model" in payload:
             return [{"role": USER, "content": value}]
     elif key in ("input", "prompt") and isinstance(value, str):
-        if "model" in payload or any(payload.get(name) for name in _SYSTEM_KEYS):
-            return [value]
+        is_request = "model" in payload or any(payload.get(name) for name in _SYSTEM_KEYS)
+        return [value] if is_request else None
     return None
 
 
@@ -198,15 +192,9 @@ def _answer_in(option: Any, payload: dict[str, Any]) -> Any:
         option = option["kwargs"]
     answer = first_value(option, "message", "delta", "content")
     if isinstance(answer, dict):
-        return (
-            answer
-            if unwrap_message(answer)
-            else {"content": None, **answer, "role": ASSISTANT}
-        )
+        return answer if unwrap_message(answer) else {"content": None, **answer, "role": ASSISTANT}
     # The choices of a quiz have text too, but nothing that a completion has.
-    is_completion = (
-        "generations" in payload or "finish_reason" in option or "model" in payload
-    )
+    is_completion = "generations" in payload or "finish_reason" in option or "model" in payload
     if is_completion and isinstance(option.get("text"), str):
         return {"role": ASSISTANT, "content": option["text"]}
     return None
@@ -244,15 +232,7 @@ def _system_content(system: Any) -> Any:
 
 def _is_offered_tool(entry: Any) -> bool:
     """Langfuse's LangChain handler appends each tool's definition as a tool message."""
-    if (
-        not isinstance(entry, dict)
-        or entry.get("role") != TOOL
-        or entry.get("tool_call_id")
-    ):
+    if not isinstance(entry, dict) or entry.get("role") != TOOL or entry.get("tool_call_id"):
         return False
     content = entry.get("content")
-    return (
-        isinstance(content, dict)
-        and content.get("type") == "function"
-        and "function" in content
-    )
+    return isinstance(content, dict) and content.get("type") == "function" and "function" in content

@@ -46,12 +46,8 @@ def to_openai_tools(inputs: Any) -> list[dict[str, Any]]:
     tools = []
     for tool in offered:
         if isinstance(tool, dict):
-            declared = first_value(
-                tool, "functionDeclarations", "function_declarations"
-            )
-            tools += [
-                _tool(one) for one in as_list(declared or tool) if isinstance(one, dict)
-            ]
+            declared = first_value(tool, "functionDeclarations", "function_declarations")
+            tools += [_tool(one) for one in as_list(declared or tool) if isinstance(one, dict)]
     return tools
 
 

@@ -105,11 +105,7 @@ def unwrap_message(value: Any) -> tuple[str, dict[str, Any]] | None:
         if "content" in value or "parts" in value:
             return _ROLES.get(role.lower(), role), value
         has_body = any(key in value for key in (*_CONTENT_KEYS, *_CALL_KEYS, "refusal"))
-        return (
-            (_ROLES[role.lower()], value)
-            if has_body and role.lower() in _ROLES
-            else None
-        )
+        return (_ROLES[role.lower()], value) if has_body and role.lower() in _ROLES else None
     speaker = value.get("from")
     if isinstance(speaker, str) and "value" in value and speaker.lower() in _ROLES:
         return _ROLES[speaker.lower()], value
@@ -128,26 +124,20 @@ def _unwrap_typed(value: dict[str, Any]) -> tuple[str, dict[str, Any]] | None:
         role = first_text(fields, "role") or _LANGCHAIN_TYPES[kind]
         return _ROLES.get(role.lower(), role), fields
     if is_item(value):
-        return (TOOL if kind.endswith(_RESULT_ITEMS) else ASSISTANT), {
-            "content": [value]
-        }
+        return (TOOL if kind.endswith(_RESULT_ITEMS) else ASSISTANT), {"content": [value]}
     return None
 
 
 def is_item(value: Any) -> bool:
     """OpenAI Responses lists calls, results and reasoning beside messages, with no role."""
-    kind = (
-        value.get("type") if isinstance(value, dict) and "role" not in value else None
-    )
+    kind = value.get("type") if isinstance(value, dict) and "role" not in value else None
     return isinstance(kind, str) and (
         kind == "reasoning" or kind.endswith(("_call", *_RESULT_ITEMS))
     )
 
 
 def read_message(role: str, fields: dict[str, Any]) -> Message:
-    content_key = next(
-        (key for key in _CONTENT_KEYS if fields.get(key) is not None), "content"
-    )
+    content_key = next((key for key in _CONTENT_KEYS if fields.get(key) is not None), "content")
     content = fields.get(content_key)
     name = first_text(fields, "name")
     if role == _SHAREGPT_CALL:
@@ -161,9 +151,7 @@ def read_message(role: str, fields: dict[str, Any]) -> Message:
         parts = read_content(content)
     shown = {content_key}
     if len(fields) > 2 or content is None:
-        if thought_key := next(
-            (k for k in _REASONING_KEYS if first_text(fields, k)), None
-        ):
+        if thought_key := next((k for k in _REASONING_KEYS if first_text(fields, k)), None):
             parts.insert(0, Reasoning(fields[thought_key]))
             shown.add(thought_key)
         parts += _parts_beside_content(fields, parts)
@@ -198,9 +186,7 @@ def _parts_beside_content(fields: dict[str, Any], in_content: list[Part]) -> lis
     if refusal := first_text(fields, "refusal") or first_text(extra, "refusal"):
         parts.append(Text(refusal, is_refusal=True))
     if isinstance(audio := fields.get("audio"), dict):
-        parts += read_content([{**audio, "type": "audio"}]) + read_content(
-            audio.get("transcript")
-        )
+        parts += read_content([{**audio, "type": "audio"}]) + read_content(audio.get("transcript"))
     invalid = as_list(fields.get("invalid_tool_calls"))
     calls = next((fields[key] for key in _CALL_KEYS if fields.get(key)), None)
     if not calls and not invalid:

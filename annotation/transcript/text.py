@@ -93,9 +93,7 @@ def _gist(value: Any, side: Side, depth: int) -> str:
     filled = [(k, v) for k, v in islice(value.items(), _MOST_FIELDS) if not is_blank(v)]
     if len(filled) == 1:
         return _gist(filled[0][1], side, depth + 1)
-    return _joined(
-        f"{k[:60]}: {_gist(v, side, depth + 1)[:PREVIEW_LENGTH]}" for k, v in filled
-    )
+    return _joined(f"{k[:60]}: {_gist(v, side, depth + 1)[:PREVIEW_LENGTH]}" for k, v in filled)
 
 
 def _joined(pieces: Iterable[str]) -> str:
@@ -143,9 +141,7 @@ def _part_gist(part: Part, side: Side, depth: int) -> str:
         case ToolCall(name, arguments):
             return f"{name[:PREVIEW_LENGTH]}({_gist(arguments, side, depth)[:PREVIEW_LENGTH]})"
         case ToolResult(parts):
-            return _joined(
-                _part_gist(inner, side, depth) for inner in parts[:_MOST_FIELDS]
-            )
+            return _joined(_part_gist(inner, side, depth) for inner in parts[:_MOST_FIELDS])
         case Text(value) | Reasoning(value) | Data(value):
             return _gist(value, side, depth)
     return part_text(part)

@@ -1,0 +1,197 @@
+"""Reads what went into a run and what came out as one list of messages and named fields."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from annotation.transcript.history import History, without_echo
+from annotation.transcript.messages import read_chat
+from annotation.transcript.parts import ASSISTANT, Message, Text
+from annotation.transcript.text import MAIN_FIELDS, Side, message_text
+from annotation.transcript.values import as_text, decoded, is_blank
+
+# What names the maker of an answer, and so would unblind a comparison.
+_REVEALING = frozenset(
+    [
+        "model",
+        "model_name",
+        "model_id",
+        "modelVersion",
+        "model_version",
+        "provider",
+        "metadata",
+        "response_metadata",
+        "system_fingerprint",
+        "experiment",
+        "project",
+        "id",
+        "run_id",
+        "trace_id",
+        "usage",
+        "usage_metadata",
+    ]
+)
+# What providers put around a conversation, and nobody said.
+_SETTINGS = _REVEALING | frozenset(
+    [
+        "object",
+        "type",
+        "created",
+        "created_at",
+        "completed_at",
+        "status",
+        "service_tier",
+        "temperature",
+        "top_p",
+        "top_k",
+        "n",
+        "seed",
+        "stop",
+        "stream",
+        "stream_options",
+        "max_tokens",
+        "max_output_tokens",
+        "max_completion_tokens",
+        "tool_choice",
+        "parallel_tool_calls",
+        "response_format",
+        "frequency_penalty",
+        "presence_penalty",
+        "logprobs",
+        "top_logprobs",
+        "reasoning",
+        "reasoning_effort",
+        "thinking",
+        "text",
+        "truncation",
+        "store",
+        "background",
+        "billing",
+        "user",
+        "llm_output",
+        "run",
+        "config",
+        "generationConfig",
+        "generation_config",
+        "safetySettings",
+        "usageMetadata",
+        "responseId",
+        "response_id",
+        "sdk_http_response",
+        "previous_response_id",
+        "extra_headers",
+        "extra_body",
+        "timeout",
+        "done",
+        "done_reason",
+        "prompt_cache_key",
+        "prompt_filter_results",
+    ]
+)
+
+
+@dataclass(slots=True)
+class Field:
+    name: str
+    value: Any
+    side: Literal["input", "output", "tools", "settings"]
+
+
+Entry = Message | Field
+
+
+@dataclass(slots=True)
+class Reading:
+    """One payload: its messages if it has any, and its other fields."""
+
+    messages: list[Message]
+    fields: list[Field]
+
+
+@dataclass(slots=True)
+class Exchange:
+    sent: list[Entry]
+    received: list[Entry]
+
+    @property
+    def entries(self) -> list[Entry]:
+        return self.sent + self.received
+
+
+def read_exchange(
+    inputs: Any,
+    outputs: Any,
+    *,
+    history: History | None = None,
+    blind: bool = False,
+    with_settings: bool = False,
+) -> Exchange:
+    """With a `history`, the messages that earlier exchanges have shown are left out."""
+    sent = _read(inputs, "input", blind=blind, with_settings=with_settings and not blind)
+    received = _read(outputs, "output", blind=blind, with_settings=with_settings and not blind)
+    if sent.messages and not received.messages and (answer := _lone_text(received.fields)):
+        received = Reading([Message(ASSISTANT, [Text(answer)])], [])
+    # Chains pass their input along, and OpenAI's responses repeat the tools of the request.
+    given = {field.name: field.value for field in sent.fields}
+    added = [f for f in received.fields if f.name not in given or given[f.name] != f.value]
+    answers = without_echo(sent.messages, received.messages)
+    instructions = [message for message in answers[:1] if message.role == "system"]
+    asked = sent.messages if sent.messages[:1] == instructions else instructions + sent.messages
+    answers = answers[len(instructions) :]
+    if history is not None:
+        asked = history.add(asked, answers)
+    tools = [field for field in sent.fields + added if field.side == "tools"]
+    if history is not None and tools and not history.offers(as_text(tools[0].value)):
+        tools = []
+    added = [field for field in added if field.side != "tools"]
+    if not answers and not added:
+        added = [field for field in received.fields if field.side == "output"]
+    context = [field for field in sent.fields if field.side != "tools"]
+    return Exchange([*tools, *context, *asked], [*answers, *added])
+
+
+def _read(payload: Any, side: Side, *, blind: bool, with_settings: bool) -> Reading:
+    value = decoded(payload)
+    if value is None or value == {}:
+        return Reading([], [])
+    if chat := read_chat(value):
+        settings = {name: chat.fields.pop(name) for name in list(chat.fields) if name in _SETTINGS}
+        fields = [
+            Field(name, inner, "tools" if name in ("tools", "functions") else side)
+            for name, inner in chat.fields.items()
+        ]
+        if settings and with_settings:
+            title = "Request settings" if side == "input" else "Response details"
+            fields.append(Field(title, settings, "settings"))
+        return Reading(chat.messages, fields)
+    if not isinstance(value, dict) or (isinstance(payload, str) and side == "output"):
+        return Reading([], [Field(side, payload, side)])
+    if value.keys() == {"args", "kwargs"}:
+        value = _call_arguments(value)
+    # Without an answer beside it, a field such as "model" is itself part of the answer.
+    hidden = _REVEALING if blind and any(name in value for name in MAIN_FIELDS[side]) else ()
+    return Reading([], [Field(str(k), v, side) for k, v in value.items() if k not in hidden])
+
+
+def _call_arguments(call: dict[str, Any]) -> dict[str, Any]:
+    """Decorators record a function's call as {args, kwargs}."""
+    positional, named = call["args"], call["kwargs"]
+    if not isinstance(positional, list) or not isinstance(named, dict) or "input" in named:
+        return call
+    if is_blank(positional):
+        return named
+    return {"input": positional[0] if len(positional) == 1 else positional, **named}
+
+
+def _lone_text(fields: list[Field]) -> str:
+    if len(fields) != 1 or fields[0].name not in MAIN_FIELDS["output"]:
+        return ""
+    value = fields[0].value
+    return value if isinstance(value, str) and decoded(value) is value else ""
+
+
+def entries_text(entries: list[Entry]) -> str:
+    """What the entries say, without their labels."""
+    return "\n\n".join(
+        message_text(entry) if isinstance(entry, Message) else as_text(entry.value)
+        for entry in entries
+    )

@@ -1,0 +1,1 @@
+"""Safe HTML. Every function here returns markup in which all given text has been escaped."""

@@ -1,0 +1,224 @@
+"""Messages as a conversation, with each tool's result beneath its call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from annotation.transcript.documents import read_documents
+from annotation.transcript.history import pair_tool_calls
+from annotation.transcript.html.canvas import Canvas
+from annotation.transcript.html.documents import documents_html
+from annotation.transcript.html.escaping import escape, escape_attribute, plain_html
+from annotation.transcript.html.markdown import text_html, whole_text_html
+from annotation.transcript.html.media import media_html
+from annotation.transcript.html.sizes import text_size
+from annotation.transcript.html.tree import shape_of, tree_html
+from annotation.transcript.parts import (
+    ASSISTANT,
+    INSTRUCTING_ROLES,
+    TOOL,
+    USER,
+    Data,
+    Media,
+    Message,
+    Part,
+    Reasoning,
+    Text,
+    ToolCall,
+    ToolResult,
+)
+from annotation.transcript.text import message_text, part_text, preview, role_label
+from annotation.transcript.values import as_text, decoded, is_blank, json_text
+
+Results = dict[int, ToolResult]
+
+_LONGEST_OPEN_RESULT = 300
+_LONGEST_OPEN_ERROR = 2000
+_LONGEST_INLINE_ARGUMENTS = 140
+_LONGEST_OPEN_ARGUMENTS = 1200
+_LONGEST_EXACT = 30_000
+_LONGEST_TREE = 300_000
+_MESSAGES_AT_THE_END = 4
+_COST_OF_A_ROW = 150
+
+
+def messages_html(messages: Sequence[Message], canvas: Canvas) -> str:
+    """A long conversation shows its start and its end, and the middle on demand."""
+    results = {id(call): result for call, result in pair_tool_calls(messages)}
+    shown = messages
+    if results:
+        placed = {id(result) for result in results.values()}
+        shown = [
+            Message(message.role, parts, message.name)
+            for message in messages
+            if (parts := [p for p in message.parts if id(p) not in placed]) or not message.parts
+        ]
+    return canvas.each(
+        shown,
+        lambda message, canvas: _message(message, results, canvas),
+        "message",
+        ending=_MESSAGES_AT_THE_END,
+    )
+
+
+def row_html(kind: str, label: str, body: str, *, name: str = "") -> str:
+    """One row of a transcript: who or what on one side, and `body` on the other."""
+    named = f' <span class="name">{escape(name)}</span>' if name else ""
+    return (
+        f'<div class="message {kind}"><div class="speaker">{escape(label)}{named}</div>'
+        f'<div class="said">{body}</div></div>'
+    )
+
+
+def _message(message: Message, results: Results, canvas: Canvas) -> str:
+    canvas.spend(_COST_OF_A_ROW)
+
+    def body(canvas: Canvas, *, whole: bool = False) -> str:
+        parts = canvas.each(message.parts, lambda part, c: _part(part, results, c, whole), "part")
+        return parts or '<span class="literal">Empty message</span>'
+
+    if message.role in INSTRUCTING_ROLES:
+        text = message_text(message)
+        folded = canvas.fold(
+            f"{role_label(message)} prompt",
+            lambda inner: body(inner, whole=True),
+            size=len(text),
+            note=text_size(text),
+            hint=preview(text, "input"),
+        )
+        return f'<div class="message system">{folded}</div>'
+    kind = message.role if message.role in (USER, ASSISTANT, TOOL) else "other"
+    name = "" if canvas.blind else message.name
+    return row_html(kind, role_label(message), body(canvas), name=name)
+
+
+def _part(part: Part, results: Results, canvas: Canvas, whole: bool = False) -> str:
+    match part:
+        case Text(text, is_refusal):
+            badge = '<p><span class="badge warn">Refused</span></p>' if is_refusal else ""
+            return badge + (whole_text_html if whole else text_html)(text, canvas)
+        case Reasoning(""):
+            return '<p class="literal">Reasoning that the provider did not disclose</p>'
+        case Reasoning(text):
+            return canvas.fold(
+                "Reasoning",
+                lambda c: whole_text_html(text, c),
+                size=len(text),
+                note=text_size(text),
+            )
+        case Media():
+            return f"<div>{media_html(part, canvas)}</div>"
+        case ToolCall():
+            return _call(part, results.get(id(part)), canvas)
+        case ToolResult(name=name, is_error=is_error):
+            head = f'<div class="call"><b>{escape(name)}</b></div>' if name else ""
+            return (
+                f'<div class="tool-use{" failed" * is_error}">{head}{_result(part, canvas)}</div>'
+            )
+        case Data(value, label):
+            caption = f'<div class="key">{escape(label)}</div>' if label else ""
+            return f"<div>{caption}{tree_html(value, canvas)}</div>"
+
+
+def _call(call: ToolCall, result: ToolResult | None, canvas: Canvas) -> str:
+    canvas.spend(_COST_OF_A_ROW)
+    written = "" if call.arguments is None else as_text(call.arguments)
+    arguments = decoded(call.arguments)
+    head, body = f"<b>{escape(call.name or 'Unnamed tool')}</b>", ""
+    if is_blank(arguments) or (len(written) <= _LONGEST_INLINE_ARGUMENTS and _is_flat(arguments)):
+        canvas.spend(len(written))
+        head += f'<span data-exact="({escape_attribute(written)})">({_inline(arguments)})</span>'
+    elif len(written) <= _LONGEST_OPEN_ARGUMENTS:
+        body = f'<div class="arguments">{_data(call.arguments, canvas)}</div>'
+    else:
+        folded = canvas.fold(
+            "Arguments",
+            lambda inner: _data(call.arguments, inner),
+            size=len(written),
+            note=text_size(written),
+            hint=preview(call.arguments, "input"),
+        )
+        body = f'<div class="arguments">{folded}</div>'
+    if call.is_invalid:
+        head += ' <span class="badge bad">Invalid call</span>'
+    failed = call.is_invalid or (result is not None and result.is_error)
+    outcome = _result(result, canvas) if result else ""
+    return f'<div class="tool-use{" failed" * failed}"><div class="call" dir="ltr">{head}</div>{body}{outcome}</div>'
+
+
+def _is_flat(arguments: Any) -> bool:
+    values = arguments.values() if isinstance(arguments, dict) else [arguments]
+    return not any(isinstance(v, dict | list) or (isinstance(v, str) and "\n" in v) for v in values)
+
+
+def _inline(arguments: Any) -> str:
+    if not isinstance(arguments, dict):
+        return "" if is_blank(arguments) else escape(as_text(arguments))
+    return ", ".join(
+        f'<span class="key">{escape(key)}:</span> '
+        + (f'"<bdi>{escape(value)}</bdi>"' if isinstance(value, str) else escape(as_text(value)))
+        for key, value in arguments.items()
+    )
+
+
+def _result(result: ToolResult, canvas: Canvas) -> str:
+    text = part_text(result)
+
+    def body(canvas: Canvas) -> str:
+        return (
+            canvas.each(result.parts, _result_part, "part")
+            or '<span class="literal">Empty result</span>'
+        )
+
+    badge = '<span class="badge bad">Error</span>' if result.is_error else ""
+    if len(text) <= (_LONGEST_OPEN_ERROR if result.is_error else _LONGEST_OPEN_RESULT):
+        return f'<div class="result">{badge}<div>{body(canvas)}</div></div>'
+    hint = preview(text, "output")
+    folded = canvas.fold("Result", body, size=len(text), note=text_size(text), hint=hint)
+    return f'<div class="result">{badge}{folded}</div>'
+
+
+def _result_part(part: Part, canvas: Canvas) -> str:
+    match part:
+        case Text(value) | Data(value):
+            return _data(value, canvas)
+    return _part(part, {}, canvas)
+
+
+def _data(value: Any, canvas: Canvas) -> str:
+    """What a tool took or gave: JSON as a tree, and other text exactly as it is."""
+    written = as_text(value)
+    if len(written) > _LONGEST_TREE and ";base64," not in written:
+        canvas.spend(len(written))
+        return plain_html(value if isinstance(value, str) else json_text(value, indent=2))
+    value = decoded(value)
+    if isinstance(value, str):
+        has_media = ";base64," in value or "@@@langfuseMedia:" in value
+        return whole_text_html(value, canvas, markdown=has_media)
+    documents = read_documents(value)
+    drawn = documents_html(documents, canvas) if documents else tree_html(value, canvas)
+    if len(written) > _LONGEST_EXACT or not isinstance(value, dict | list):
+        return drawn
+    return f'<div data-exact="{escape_attribute(written)}">{drawn}</div>'
+
+
+def _tool_names(tools: Any) -> str:
+    names = []
+    for tool in tools if isinstance(tools, list) else []:
+        named = tool.get("function", tool) if isinstance(tool, dict) else None
+        if isinstance(named, dict) and isinstance(named.get("name"), str):
+            names.append(named["name"])
+    return preview(", ".join(names), "input")
+
+
+def tools_html(tools: Any, canvas: Canvas) -> str:
+    tools = decoded(tools)
+    if is_blank(tools):
+        return ""
+    folded = canvas.fold(
+        "Tools offered",
+        lambda inner: tree_html(tools, inner),
+        size=len(as_text(tools)),
+        note=shape_of(tools) if isinstance(tools, list) else "",
+        hint=_tool_names(tools),
+    )
+    return f'<div class="message system">{folded}</div>'

@@ -1,0 +1,36 @@
+"""Retrieved documents as a list of cards."""
+
+from annotation.transcript.documents import Document
+from annotation.transcript.html.canvas import Canvas
+from annotation.transcript.html.markdown import whole_text_html
+from annotation.transcript.html.sizes import text_size
+from annotation.transcript.html.tree import tree_html
+from annotation.transcript.text import preview
+from annotation.transcript.values import as_text
+
+_LONGEST_OPEN = 600
+
+
+def documents_html(documents: list[Document], canvas: Canvas) -> str:
+    cards = canvas.each(list(enumerate(documents, start=1)), _card, "document")
+    return f'<div class="documents">{cards}</div>'
+
+
+def _card(numbered: tuple[int, Document], canvas: Canvas) -> str:
+    number, document = numbered
+
+    def body(canvas: Canvas) -> str:
+        details = tree_html(document.details, canvas) if document.details else ""
+        return whole_text_html(document.text, canvas) + details
+
+    note = text_size(document.text)
+    if document.score is not None:
+        note += f", score {as_text(round(document.score, 3))}"
+    return canvas.fold(
+        preview(document.title, "input") or f"Document {number}",
+        body,
+        size=len(document.text),
+        note=note,
+        hint=preview(document.text, "output"),
+        is_open=len(document.text) <= _LONGEST_OPEN,
+    )

@@ -1,0 +1,68 @@
+"""Messages and named fields, as one transcript."""
+
+from annotation.transcript.documents import DOCUMENT_FIELDS, read_documents
+from annotation.transcript.exchange import Entry, Field
+from annotation.transcript.html.blocks import BLOCKS_FIELD, blocks_html
+from annotation.transcript.html.canvas import Canvas
+from annotation.transcript.html.conversation import messages_html, row_html, tools_html
+from annotation.transcript.html.documents import documents_html
+from annotation.transcript.html.escaping import escape_attribute
+from annotation.transcript.html.markdown import text_html
+from annotation.transcript.html.tree import shape_of, tree_html
+from annotation.transcript.messages import read_chat
+from annotation.transcript.parts import Message
+from annotation.transcript.values import decoded, json_text
+
+_LONGEST_EXACT = 30_000
+
+
+def entries_html(entries: list[Entry], canvas: Canvas) -> str:
+    # Neighbouring messages are drawn together, so that a call finds its result.
+    groups: list[list[Message] | Field] = []
+    for entry in entries:
+        if isinstance(entry, Field):
+            groups.append(entry)
+        elif groups and isinstance(groups[-1], list):
+            groups[-1].append(entry)
+        else:
+            groups.append([entry])
+    return canvas.each(groups, _group, "field", ending=2)
+
+
+def _group(group: list[Message] | Field, canvas: Canvas) -> str:
+    if isinstance(group, list):
+        return messages_html(group, canvas)
+    value = group.value
+    if group.side == "tools":
+        return tools_html(value, canvas)
+    if group.side == "settings":
+        folded = canvas.fold(
+            group.name,
+            lambda c: tree_html(value, c),
+            size=len(json_text(value)),
+            note=shape_of(value),
+        )
+        return f'<div class="message system">{folded}</div>'
+    if group.name == BLOCKS_FIELD and isinstance(value, list):
+        return blocks_html(value, canvas)
+    canvas.spend(len(group.name) + 100)
+    return row_html(f"named {group.side}", _label(group.name), _value(group, canvas))
+
+
+def _label(name: str) -> str:
+    return (name[:1].upper() + name[1:]).replace("_", " ")
+
+
+def _value(named: Field, canvas: Canvas) -> str:
+    value = decoded(named.value)
+    if isinstance(value, str) and value:
+        return text_html(value, canvas)
+    if documents := read_documents(value, expected=named.name.lower() in DOCUMENT_FIELDS):
+        drawn = documents_html(documents, canvas)
+    elif (chat := read_chat(value)) and (canvas.blind or not chat.fields):
+        drawn = f'<div class="nested">{messages_html(chat.messages, canvas)}</div>'
+    else:
+        drawn = tree_html(value, canvas)
+    if isinstance(named.value, str) and 0 < len(named.value) <= _LONGEST_EXACT:
+        return f'<div data-exact="{escape_attribute(named.value)}">{drawn}</div>'
+    return drawn

@@ -1,0 +1,238 @@
+"""Markdown as HTML in which nothing but Markdown's own punctuation is missing.
+
+The parser only finds the structure. Every tag is written here, so there is nothing to sanitise,
+and a text in which the parser skipped anything else is shown plain.
+"""
+
+import re
+from typing import Any
+
+import pyromark
+
+from annotation.transcript.html.canvas import Canvas
+from annotation.transcript.html.code import code_html
+from annotation.transcript.html.escaping import escape, escape_attribute, plain_html
+from annotation.transcript.html.media import WEB_ADDRESS, link_attributes, media_html
+from annotation.transcript.html.shield import AMPERSAND, Shield
+from annotation.transcript.html.sizes import text_size
+from annotation.transcript.parts import Media
+
+_LONGEST_AT_ONCE = 30_000
+_LONGEST_MARKDOWN = 100_000
+_SHORTEST_START = 2000
+_DEEPEST_NESTING = 30
+_MAY_BE_MARKDOWN = re.compile(r"[*_`#|$\\\[>]|@@@|://|;base64,|^ *(?:[-+=]|\d+[.)])", re.MULTILINE)
+_EMBEDDED_BYTES = re.compile(r";base64,[A-Za-z0-9+/_-]++")
+_ONLY_PUNCTUATION = re.compile(rb"[\s*_`#>|:=~\[-]*")
+_LIST_MARKER = re.compile(rb"[\s>]*(\d+[.)]|[-+*])")
+_BARE_ADDRESS = re.compile(rf"(https?://[\w.~:/?#@!$+,;=%{AMPERSAND}-]*[\w/])", re.ASCII)
+_NOT_EMPHASIS = re.compile(rb"__\w+__|[*_]+(?:[./].*|[ -/:-@]*)[*_]", re.DOTALL)
+_TAGS = {"Paragraph": "p", "BlockQuote": "blockquote", "Emphasis": "em", "Strong": "strong"}
+_LARGEST_HEADINGS = ("H1", "H2")
+
+
+class _WouldHideText(Exception):
+    pass
+
+
+def text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
+    """A text of any length: a long one shows its start, and loads in full on demand."""
+    length = len(_EMBEDDED_BYTES.sub("", text)) if ";base64," in text else len(text)
+    if length <= max(min(_LONGEST_AT_ONCE, canvas.budget), _SHORTEST_START):
+        return whole_text_html(text, canvas, markdown=markdown)
+    canvas.spend(_SHORTEST_START)
+    return canvas.more(
+        f"Show all ({text_size(text)})",
+        lambda later: whole_text_html(text, later, markdown=markdown),
+        start=plain_html(text[:_SHORTEST_START] + "…"),
+    )
+
+
+def whole_text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
+    exact = _EMBEDDED_BYTES.sub(";base64,…", text) if ";base64," in text else text
+    canvas.spend(len(exact) + 50)
+    if not markdown or len(exact) > _LONGEST_MARKDOWN or not _MAY_BE_MARKDOWN.search(text):
+        return plain_html(text)
+    try:
+        rendered = _Writer(text, canvas).write()
+    except _WouldHideText:
+        return plain_html(text)
+    return f'<div class="prose" data-exact="{escape_attribute(exact)}">{rendered}</div>'
+
+
+class _Writer:
+    def __init__(self, text: str, canvas: Canvas) -> None:
+        self.canvas = canvas
+        self.shield = Shield(canvas)
+        self.covered = self.shield.cover(text.replace("\r\n", "\n"))
+        self.source = self.covered.encode()
+        self.shown_to = 0
+        self.out: list[str] = []
+        self.closings: list[str] = []
+        self.events: Any = iter(
+            pyromark.events_with_range(
+                self.covered, options=pyromark.Options.ENABLE_TABLES, merge_text=True
+            )
+        )
+        self.alignments: tuple[str, ...] = ()
+        self.column = 0
+        self.cell_tag = "td"
+        # Beside a "+", a "-" is a sign and no bullet.
+        self.bullets = (b"*",) if "\n+ " in text or text.startswith("+ ") else (b"*", b"-")
+
+    def write(self) -> str:
+        if _ONLY_PUNCTUATION.fullmatch(self.source):
+            raise _WouldHideText
+        for event, span in self.events:
+            start, end = span["start"], span["end"]
+            if isinstance(event, str):
+                self._break(event, start, end)
+                continue
+            ((kind, detail),) = event.items()
+            if kind == "Start":
+                self._start(*_named(detail), start, end)
+            elif kind == "End":
+                self._end(_named(detail)[0], end)
+            elif kind == "Code":
+                self._show(
+                    start, end, f'<code dir="ltr">{escape(self.shield.source(detail))}</code>'
+                )
+            else:
+                self._show(start, end, self._prose(detail))
+        self._show(len(self.source), len(self.source), "")
+        return "".join(self.out)
+
+    def _show(self, start: int, end: int, html: str) -> None:
+        if start > self.shown_to and not _ONLY_PUNCTUATION.fullmatch(
+            self.source, self.shown_to, start
+        ):
+            raise _WouldHideText
+        self.shown_to = max(self.shown_to, end)
+        self.out.append(html)
+
+    def _slice(self, start: int, end: int) -> str:
+        return self.source[start:end].decode()
+
+    def _break(self, kind: str, start: int, end: int) -> None:
+        self._show(start, end, "<hr>" if kind == "Rule" else "<br>")
+
+    def _prose(self, covered: str) -> str:
+        if "://" not in covered:
+            return self.shield.html(covered)
+        return "".join(
+            self._bare_link(piece) if number % 2 else self.shield.html(piece)
+            for number, piece in enumerate(_BARE_ADDRESS.split(covered))
+        )
+
+    def _bare_link(self, covered: str) -> str:
+        address = self.shield.source(covered)
+        return f"<a {link_attributes(address)}>{escape(address)}</a>"
+
+    def _open(self, opening: str, closing: str) -> None:
+        if len(self.closings) > _DEEPEST_NESTING:
+            raise _WouldHideText
+        self.out.append(opening)
+        self.closings.append(closing)
+
+    def _start(self, kind: str, detail: Any, start: int, end: int) -> None:
+        if kind in ("Emphasis", "Strong"):
+            self._emphasis(kind, start, end)
+        elif kind in _TAGS:
+            self._open(f'<{_TAGS[kind]} dir="auto">', f"</{_TAGS[kind]}>")
+        elif kind == "Heading":
+            # A model's headings are not the page's, so they stay out of its outline.
+            size = " large" if detail["level"] in _LARGEST_HEADINGS else ""
+            self._open(f'<p class="heading{size}" dir="auto">', "</p>")
+        elif kind == "List":
+            tag = "ul" if detail is None else "ol"
+            self._open(f'<{tag} dir="auto">', f"</{tag}>")
+        elif kind == "Item":
+            self._item(start)
+        elif kind == "CodeBlock":
+            self._code(detail, start, end)
+        elif kind in ("Link", "Image"):
+            self._link(kind, detail, start, end)
+        else:
+            self._table_part(kind, detail)
+
+    def _end(self, kind: str, end: int) -> None:
+        if kind == "TableRow" and (surplus := self._slice(self.shown_to, end).strip(" \t\n|*_")):
+            # The parser drops the cells that have no heading.
+            self._show(self.shown_to, end, f'<td dir="auto">{self.shield.html(surplus)}</td>')
+        self.out.append(self.closings.pop())
+
+    def _emphasis(self, kind: str, start: int, end: int) -> None:
+        touches_word = (
+            self.source[max(start - 1, 0) : start].isalnum() or self.source[end : end + 1].isalnum()
+        )
+        if touches_word or _NOT_EMPHASIS.fullmatch(self.source, start, end):
+            signs = self._slice(start, start + (2 if kind == "Strong" else 1))
+            self._open(signs, signs)
+        else:
+            self._open(f"<{_TAGS[kind]}>", f"</{_TAGS[kind]}>")
+
+    def _item(self, start: int) -> None:
+        """Markers are text, so that a list numbered 1, 1, 7 reads 1, 1, 7."""
+        marker = _LIST_MARKER.match(self.source, max(start, self.shown_to))
+        if marker is None:
+            raise _WouldHideText
+        sign = "•" if marker[1] in self.bullets else marker[1].decode()
+        self._show(start, marker.end(), "")
+        self._open(f'<li><span class="marker">{sign}</span><div>', "</div></li>")
+
+    def _code(self, detail: Any, start: int, end: int) -> None:
+        lines = []
+        for event, _ in self.events:
+            if "Text" not in event:
+                break
+            lines.append(event["Text"])
+        label = detail["Fenced"] if isinstance(detail, dict) else ""
+        code = self.shield.source("".join(lines)).removesuffix("\n")
+        self._show(start, end, code_html(code, self.shield.source(label)))
+
+    def _link(self, kind: str, detail: dict[str, str], start: int, end: int) -> None:
+        """A link shows where it leads. Any but a plain web link stays as it was written."""
+        depth = 1
+        for event, _ in self.events:
+            if isinstance(event, dict):
+                depth += ("Start" in event) - ("End" in event)
+            if not depth:
+                break
+        written = self._slice(start, end)
+        address = self.shield.source(detail["dest_url"])
+        label = written.removeprefix("!")[1:].removesuffix(f"]({detail['dest_url']})")
+        is_plain = written.endswith(f"]({detail['dest_url']})")
+        is_embedded = (
+            address.startswith(("data:image/", "@@@langfuseMedia:"))
+            and len(detail["dest_url"]) == 1
+        )
+        if is_plain and kind == "Image" and (is_embedded or WEB_ADDRESS.fullmatch(address)):
+            html = media_html(Media(address, "image/*", self.shield.source(label)), self.canvas)
+        elif is_plain and WEB_ADDRESS.fullmatch(address):
+            html = (
+                f"<a {link_attributes(address)}>{escape(self.shield.source(label) or address)}</a>"
+            )
+            if label not in ("", detail["dest_url"]):
+                html += f' <span class="address">({escape(address)})</span>'
+        else:
+            html = self.shield.html(written)
+        self._show(start, end, html)
+
+    def _table_part(self, kind: str, detail: Any) -> None:
+        if kind == "Table":
+            self.alignments = detail
+            self._open('<div class="wide" tabindex="0"><table dir="auto">', "</table></div>")
+        elif kind in ("TableHead", "TableRow"):
+            self.column, self.cell_tag = 0, "th" if kind == "TableHead" else "td"
+            self._open("<tr>", "</tr>")
+        elif kind == "TableCell":
+            alignment = self.alignments[self.column].lower()
+            self.column += 1
+            aligned = f' class="{alignment}"' if alignment in ("center", "right") else ""
+            self._open(f"<{self.cell_tag}{aligned}>", f"</{self.cell_tag}>")
+        else:
+            raise _WouldHideText
+
+
+def _named(tag: Any) -> tuple[str, Any]:
+    return (tag, None) if isinstance(tag, str) else next(iter(tag.items()))
