@@ -47,6 +47,20 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
             cursor.executemany(f"INSERT INTO {table} VALUES ({marks})", list(values))
 
 
+def update_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Set the given columns of existing rows. Each has its primary key and the same keys."""
+    if not rows:
+        return
+    key = model._meta.pk
+    fields = [f for f in model._meta.concrete_fields if f.attname in rows[0] and f is not key]
+    values = zip(*(_column(field, rows) for field in [*fields, key]), strict=True)
+    quote = connection.ops.quote_name
+    table, where = quote(model._meta.db_table), f"{quote(str(key.column))} = %s"
+    assignments = ", ".join(f"{quote(str(field.column))} = %s" for field in fields)
+    with connection.cursor() as cursor:
+        cursor.executemany(f"UPDATE {table} SET {assignments} WHERE {where}", list(values))
+
+
 def _column(field: models.Field[Any, Any], rows: Sequence[Mapping[str, Any]]) -> list[Any]:
     name, convert = field.attname, _converter(field, connection.vendor)
     if name in rows[0]:

@@ -26,3 +26,7 @@ def clean_name(name: str | None, field: str = "name") -> str:
 
 def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def megabytes(size: int) -> str:
+    return f"{size / 2**20:g} MB"

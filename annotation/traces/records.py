@@ -33,3 +33,19 @@ class RunRecord:
     total_cost: float | None = None
     thread_ref: str | None = None
     example_ref: str | None = None
+    # A message sent as the run began fills gaps only: it may arrive after the run's last word.
+    is_opening: bool = False
+    # What it says of its whole trace: any of name, tags, metadata, inputs and outputs.
+    trace_facts: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Rejection:
+    """A run that could not be read or stored."""
+
+    reason: str
+    run_ref: str = ""
+    name: str = ""
+    project_name: str | None = None
+    project_ref: str | None = None
+    excerpt: str = ""

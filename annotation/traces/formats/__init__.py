@@ -1,0 +1,1 @@
+"""Each tracing format, translated into RunRecords. No database."""

@@ -1,0 +1,107 @@
+"""Lenient readings of the values that trace formats share."""
+
+import math
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from django.conf import settings
+
+from accounts.base import exact_json
+from accounts.base.errors import Invalid
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_LARGEST_AMOUNT = 10**15
+_JSON_OPENINGS = frozenset('[{"')
+_INPUT_TOKENS = ("input_tokens", "prompt_tokens", "input", "promptTokens", "inputTokens")
+_OUTPUT_TOKENS = (
+    "output_tokens",
+    "completion_tokens",
+    "output",
+    "completionTokens",
+    "outputTokens",
+)
+_TOTAL_TOKENS = ("total_tokens", "total", "totalTokens")
+
+
+def read_time(value: Any, field: str) -> datetime | None:
+    """ISO 8601, in UTC if it names no zone; or milliseconds since the epoch."""
+    if value is None or value == "":
+        return None
+    try:
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            return EPOCH + timedelta(milliseconds=value)
+        moment = datetime.fromisoformat(value)
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (TypeError, ValueError, OverflowError):
+        raise Invalid(f"“{field}” is not a time: {as_text(value)[:80]}", field) from None
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else exact_json.dumps(value)
+
+
+def optional_text(value: Any) -> str | None:
+    return None if value is None or value == "" else as_text(value)
+
+
+def as_dict(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def as_tags(value: Any) -> list[str]:
+    values = value if isinstance(value, list) else [value]
+    return [as_text(tag) for tag in values if tag is not None]
+
+
+def amount(value: Any) -> float | None:
+    """A plausible count or cost, which some exports write as text."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) and 0 <= number < _LARGEST_AMOUNT else None
+
+
+def count(value: Any) -> int | None:
+    number = None if value is None else amount(value)
+    return None if number is None else int(number)
+
+
+def first_of(values: Mapping[str, Any], keys: tuple[str, ...]) -> Any:
+    for key in keys:
+        if (value := values.get(key)) is not None:
+            return value
+    return None
+
+
+def token_counts(usage: Mapping[str, Any]) -> tuple[int | None, int | None, int | None]:
+    """Input, output and total, under any vendor's names."""
+    return (
+        count(first_of(usage, _INPUT_TOKENS)),
+        count(first_of(usage, _OUTPUT_TOKENS)),
+        count(first_of(usage, _TOTAL_TOKENS)),
+    )
+
+
+def from_json(value: Any, *, scalars: bool = False) -> Any:
+    """What JSON text holds. Text that is not JSON, or was cut short, stays as it is.
+
+    Without `scalars`, "42" and "true" stay text too: a model may have answered just that.
+    """
+    if not isinstance(value, str) or not (scalars or value[:1] in _JSON_OPENINGS):
+        return value
+    try:
+        inner = exact_json.loads(value)
+    except (ValueError, RecursionError):
+        return value
+    # Half the limit leaves room for the levels that it is about to be placed in.
+    limit = settings.MAX_JSON_DEPTH // 2
+    if value.count("[") + value.count("{") > limit and exact_json.deeper_than(inner, limit):
+        return value
+    return inner
+
+
+def present(**values: Any) -> dict[str, Any]:
+    """The arguments that say something. 0, false and "" do."""
+    return {key: value for key, value in values.items() if value not in (None, [], {})}

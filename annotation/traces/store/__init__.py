@@ -1,0 +1,1 @@
+"""From RunRecords to rows: merged, in any order of arrival."""

@@ -1,0 +1,35 @@
+"""Files of runs, and media that payloads mention."""
+
+from collections.abc import Sequence
+from uuid import UUID
+
+from accounts.base.refs import clean_ref
+from annotation.traces.models import Attachment
+
+UNKNOWN_TYPE = "application/octet-stream"
+
+
+def new_attachment(
+    workspace_id: UUID, *, run_ref: str, name: str, content_type: str, data: bytes
+) -> Attachment:
+    plausible = content_type.isascii() and content_type.isprintable() and len(content_type) < 200
+    return Attachment(
+        workspace_id=workspace_id,
+        run_ref=run_ref and clean_ref(run_ref),
+        name=clean_ref(name, "attachment name"),
+        content_type=content_type if content_type and plausible else UNKNOWN_TYPE,
+        size=len(data),
+        data=data,
+    )
+
+
+def store_attachments(attachments: Sequence[Attachment]) -> None:
+    """The latest bytes under a name win."""
+    latest = {(each.run_ref, each.name): each for each in attachments}
+    for attachment in latest.values():
+        Attachment.objects.bulk_create(
+            [attachment],
+            update_conflicts=True,
+            unique_fields=["workspace", "run_ref", "name"],
+            update_fields=["content_type", "size", "data"],
+        )

@@ -1,0 +1,71 @@
+"""All the work on incoming runs that needs no transaction: merging, checking, serialising."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from uuid import UUID
+
+from accounts.base.bulk import BATCH_SIZE, batched
+from accounts.base.errors import Refusal
+from accounts.base.refs import clean_ref
+from accounts.base.text import storable
+from accounts.models import Workspace
+from annotation.traces.models import Project
+from annotation.traces.projects import project_for
+from annotation.traces.records import Rejection, RunRecord
+from annotation.traces.store.merge import merged
+from annotation.traces.store.rejections import rejection_of
+from annotation.traces.store.rows import RunRows, run_rows
+
+
+@dataclass(slots=True)
+class Incoming:
+    rows: RunRows
+    # None if the message named no project.
+    project_id: UUID | None
+
+
+def prepared_batches(
+    workspace: Workspace,
+    records: Iterable[RunRecord],
+    rejections: list[Rejection],
+    project: Project | None = None,
+) -> Iterator[list[Incoming]]:
+    """Batches small enough for one transaction. Runs past a limit are added to `rejections`."""
+    projects: dict[tuple[str | None, str | None], UUID | None] = {(None, None): None}
+    for batch in batched(_by_trace(records, rejections), BATCH_SIZE):
+        incoming = []
+        for record in batch:
+            name, ref = named = record.project_name or None, record.project_ref or None
+            try:
+                rows = run_rows(record)
+                if not project and named not in projects:
+                    projects[named] = project_for(workspace=workspace, name=name, ref=ref).id
+            except Refusal as refusal:
+                rejections.append(rejection_of(record, refusal))
+            else:
+                incoming.append(Incoming(rows, project.id if project else projects[named]))
+        if incoming:
+            yield incoming
+
+
+def _by_trace(records: Iterable[RunRecord], rejections: list[Rejection]) -> Iterator[RunRecord]:
+    """One record for each run, a trace's runs side by side so that few traces span batches."""
+    traces: dict[str | None, dict[str, RunRecord]] = defaultdict(dict)
+    homes: dict[str, str | None] = {}
+    for record in records:
+        try:
+            ref = record.run_ref = clean_ref(record.run_ref)
+            record.trace_ref = clean_ref(record.trace_ref, "trace id") if record.trace_ref else None
+        except Refusal as refusal:
+            rejections.append(rejection_of(record, refusal))
+            continue
+        record.parent_ref = storable(record.parent_ref) if record.parent_ref else None
+        # Of two messages about one run, only one may name its trace.
+        if ref in homes and (record.trace_ref is None or homes[ref] is None):
+            record = merged(traces[homes[ref]].pop(ref), record)
+        runs = traces[record.trace_ref]
+        runs[ref] = merged(runs[ref], record) if ref in runs else record
+        homes[ref] = record.trace_ref
+    for runs in traces.values():
+        yield from runs.values()
