@@ -1,3 +1,13 @@
-from django.urls import URLPattern, URLResolver
+from django.contrib.auth.views import LogoutView
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from accounts import views
+
+urlpatterns = [
+    path("sign-in/", views.SignIn.as_view(), name="sign_in"),
+    path("sign-out/", LogoutView.as_view(), name="sign_out"),
+    path("profile/", views.profile, name="profile"),
+    path("keys/", views.api_keys, name="api_keys"),
+    path("keys/<uuid:key_id>/revoke/", views.api_key_revoke, name="api_key_revoke"),
+    path("workspaces/switch/", views.switch_workspace, name="switch_workspace"),
+]

@@ -1,7 +1,9 @@
 """Settings, read from the environment. docs/settings.md describes each variable."""
 
 import os
+import re
 import secrets
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import django_stubs_ext
 import environ
 import platformdirs
 from csp.constants import NONE, SELF
+from django.core.exceptions import ImproperlyConfigured
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
@@ -40,8 +43,22 @@ def _stored_secret_key() -> str:
 
 SECRET_KEY = env.str("TRACEJURY_SECRET_KEY", "") or _stored_secret_key()
 DEBUG = env.bool("TRACEJURY_DEBUG", False)
-PUBLIC_URL: str = env.str("TRACEJURY_PUBLIC_URL", "").rstrip("/")
-ALLOWED_HOSTS = ["*"]
+
+PUBLIC_URL: str = env.str("TRACEJURY_PUBLIC_URL", "").rstrip("/").lower()
+_public = re.fullmatch(r"(https?)://([\w.-]+|\[[\da-f:]+\])(:\d+)?", PUBLIC_URL)
+if PUBLIC_URL and not _public:
+    raise ImproperlyConfigured(
+        "TRACEJURY_PUBLIC_URL must be a scheme and a host with no path, "
+        f"such as https://review.example.com, not “{PUBLIC_URL}”."
+    )
+ALLOWED_HOSTS = [_public[2], "localhost", "127.0.0.1", "[::1]"] if _public else ["*"]
+CSRF_TRUSTED_ORIGINS = [PUBLIC_URL] if _public else []
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = PUBLIC_URL.startswith("https:")
+SECURE_HSTS_SECONDS = 180 * 24 * 3600 if SECURE_SSL_REDIRECT else 0
+# HSTS for subdomains, and preloading, would bind hosts that are not ours.
+SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
+CSRF_FAILURE_VIEW = "annotation.serving.errors.csrf_failure"
+SERVER_THREADS: int = env.int("TRACEJURY_THREADS", 8)
 
 _MB = 1024 * 1024
 MAX_BODY_BYTES: int = env.int("TRACEJURY_MAX_BODY_BYTES", 64 * _MB)
@@ -88,13 +105,14 @@ INSTALLED_APPS = [
     "annotation.team",
     "annotation.explore",
     "annotation.review",
-    "django.contrib.admin",
+    "accounts.admin_config.WorkspaceAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
     "django.contrib.sessions",
     "django.contrib.messages",
     "django.contrib.staticfiles",
+    "axes",
     "django_htmx",
     "django_tasks",
     "django_tasks_db",
@@ -103,17 +121,20 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "annotation.serving.health.health_check",
     "django.middleware.security.SecurityMiddleware",
-    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "annotation.serving.static.StaticFilesMiddleware",
     "csp.middleware.CSPMiddleware",
+    "annotation.serving.errors.RefusalMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
-    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "accounts.middleware.SignInRequiredMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 
 ROOT_URLCONF = "annotation.urls"
@@ -136,11 +157,62 @@ TEMPLATES = [
 ]
 
 AUTH_USER_MODEL = "accounts.User"
-LOGIN_URL = "sign_in"
+LOGIN_URL = LOGOUT_REDIRECT_URL = "sign_in"
+LOGIN_REDIRECT_URL = "/"
+SESSION_COOKIE_AGE = env.int("TRACEJURY_SIGN_IN_DAYS", 14) * 24 * 3600
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+]
+AXES_FAILURE_LIMIT: int = env.int("TRACEJURY_SIGN_IN_ATTEMPTS", 5)
+AXES_COOLOFF_TIME = timedelta(minutes=10)
+# By address and account together, so that nobody can lock a colleague out from elsewhere.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_USERNAME_FORM_FIELD = "username"
+AXES_USERNAME_CALLABLE = "accounts.throttle.attempted_email"
+AXES_LOCKOUT_CALLABLE = "accounts.throttle.locked_out"
+AXES_RESET_ON_SUCCESS = AXES_DISABLE_ACCESS_LOG = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = AXES_ENABLE_ADMIN = AXES_VERBOSE = False
+
+SENDS_MAIL = bool(env.str("TRACEJURY_EMAIL_URL", ""))
+if SENDS_MAIL:
+    vars().update(env.email_url("TRACEJURY_EMAIL_URL"))
+DEFAULT_FROM_EMAIL = (
+    env.str("TRACEJURY_EMAIL_FROM", "") or f"tracejury@{_public[2] if _public else 'localhost'}"
+)
+EMAIL_TIMEOUT = 10
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {
+        "line": {
+            "()": "annotation.serving.logs.RedactingFormatter",
+            "format": "%(asctime)s %(levelname)s [%(process)d] %(name)s: %(message)s",
+        }
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "tracejury": {"level": env.str("TRACEJURY_LOG_LEVEL", "INFO").upper()},
+        # Without Django's own handlers, which would not hide secrets.
+        "django": {"handlers": [], "level": "WARNING"},
+        # The request's own line has its status already.
+        "django.request": {"level": "ERROR"},
+    },
+}
 
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [ASSETS_DIR / "static"]
 WHITENOISE_USE_FINDERS = True
+STORAGES = {
+    "default": {"BACKEND": "django.core.files.storage.FileSystemStorage"},
+    "staticfiles": {"BACKEND": "annotation.serving.static.VersionedStorage"},
+}
 
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

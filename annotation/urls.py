@@ -5,6 +5,11 @@ from accounts.base.refs import RefConverter
 
 register_converter(RefConverter, "ref")
 
+handler400 = "annotation.serving.errors.bad_request"
+handler403 = "annotation.serving.errors.forbidden"
+handler404 = "annotation.serving.errors.not_found"
+handler500 = "annotation.serving.errors.server_error"
+
 urlpatterns = [
     path("admin/", admin.site.urls),
     path("", include("accounts.urls")),

@@ -4,8 +4,11 @@ import importlib
 import os
 
 import click
+from django.core.exceptions import ImproperlyConfigured
+from django.db import Error as DatabaseError
 
 from accounts.base.errors import Refusal
+from accounts.base.storage import storage_fault
 
 _MODULES = {
     "serve": "serve",
@@ -35,7 +38,10 @@ class _Commands(click.Group):
         import django
 
         os.environ.setdefault("DJANGO_SETTINGS_MODULE", "annotation.settings")
-        django.setup()
+        try:
+            django.setup()
+        except (ImproperlyConfigured, OSError) as error:
+            raise click.ClickException(f"The settings cannot be used. {error}") from error
         command: click.Command = importlib.import_module(f"{__name__}.{_MODULES[cmd_name]}").command
         return command
 
@@ -44,6 +50,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except Refusal as refusal:
             raise click.ClickException(refusal.message) from refusal
+        except (OSError, DatabaseError) as error:
+            if fault := storage_fault(error):
+                raise click.ClickException(f"{fault.message}\n({str(error).strip()})") from error
+            raise
 
 
 @click.group(cls=_Commands)

@@ -2,7 +2,7 @@
 
 import fcntl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import click
 from django.conf import settings
@@ -72,3 +72,14 @@ def pick_queue(workspace: Workspace, name_or_id: str) -> Queue:
         hint = f" The queues are: {', '.join(known)}." if known else ""
         raise NotFound(f"There is no queue named “{name_or_id}”.{hint}")
     return queue
+
+
+def remember_address(address: str) -> None:
+    """Note where the server listens, for the links that other commands print."""
+    with suppress(OSError):
+        (settings.DATA_DIR / "address").write_text(address)
+
+
+def server_address() -> str:
+    path = settings.DATA_DIR / "address"
+    return path.read_text() if path.exists() else "http://127.0.0.1:8000"

@@ -1,3 +1,7 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from annotation.team.link_views import follow_link
+
+urlpatterns = [
+    path("link/<str:token>/", follow_link, name="link"),
+]

@@ -1,0 +1,221 @@
+"""Django admin for a workspace's admins, confined to their current workspace.
+
+Register a `WorkspaceAdmin` with `@admin.register`. Its lists, choices, filters, autocompletes
+and actions then see one workspace. Its `save_model` should call the function that the pages call.
+"""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
+
+from django.contrib import admin, messages
+from django.contrib.admin.options import BaseModelAdmin
+from django.contrib.admin.utils import get_fields_from_path
+from django.contrib.auth.decorators import login_not_required
+from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import ValidationError
+from django.core.paginator import Paginator
+from django.db import transaction
+from django.db.models import Field, Model, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.decorators import method_decorator
+from django.utils.functional import cached_property
+
+from accounts.access import current_member, memberships, require_admin
+from accounts.base.errors import Refusal
+from accounts.models import User, Workspace
+
+COUNT_CAP = 10_000
+# The first leads to any workspace's objects; the profile page does the others' job.
+DROPPED_ROUTES = {"view_on_site", "password_change", "password_change_done", "logout"}
+
+
+@cache
+def _path_to_workspace(model: type[Model]) -> str:
+    """The shortest chain of required foreign keys from a model to its workspace."""
+    if model in (Workspace, User):
+        return "pk" if model is Workspace else "memberships__workspace"
+    chains: list[tuple[list[str], Any]] = [([], model)]
+    for names, reached in chains:
+        if reached is Workspace:
+            return "__".join(names)
+        for field in reached._meta.concrete_fields:
+            if field.is_relation and not field.null and field.name not in names:
+                chains.append(([*names, field.name], field.related_model))
+    raise TypeError(f"{model.__name__} does not belong to a workspace.")
+
+
+def in_workspace(queryset: QuerySet[Any], request: HttpRequest) -> QuerySet[Any]:
+    return queryset.filter(
+        **{_path_to_workspace(queryset.model): current_member(request).workspace_id}
+    )
+
+
+class CappedPaginator(Paginator[Any]):
+    """Counting a million rows is slow. Past the cap, people search or filter."""
+
+    @cached_property
+    def count(self) -> int:
+        rows: Any = self.object_list
+        return int(rows.order_by().values("pk")[:COUNT_CAP].count())
+
+
+class WorkspaceRelatedFilter(admin.RelatedFieldListFilter):
+    def field_choices(
+        self, field: Any, request: HttpRequest, model_admin: Any
+    ) -> list[tuple[Any, str]]:
+        rows = in_workspace(field.related_model._default_manager.all(), request)
+        return sorted(((row.pk, str(row)) for row in rows), key=lambda choice: choice[1].lower())
+
+
+class Confined(BaseModelAdmin[Any]):
+    """What a model's admin and an inline share. The site has checked that the visitor is an admin."""
+
+    view_on_site = False
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return in_workspace(super().get_queryset(request), request)
+
+    def formfield_for_dbfield(self, db_field: Field[Any, Any], request: Any, **kwargs: Any) -> Any:
+        field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
+        if getattr(field, "queryset", None) is not None:
+            field.queryset = in_workspace(field.queryset, request)
+        return field
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
+    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
+    def has_module_permission(self, request: HttpRequest) -> bool:
+        return True
+
+
+class WorkspaceTabularInline(Confined, admin.TabularInline[Any, Any]):
+    extra = 0
+
+
+class WorkspaceStackedInline(Confined, admin.StackedInline[Any, Any]):
+    extra = 0
+
+
+class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
+    """A `Refusal` from saving, deleting or an action undoes the change and shows as an error."""
+
+    change_form_template = "admin/workspace_change_form.html"
+    paginator = CappedPaginator
+    show_facets = admin.ShowFacets.NEVER
+    show_full_result_count = False
+
+    def get_list_filter(self, request: HttpRequest) -> Any:
+        def confined(entry: Any) -> Any:
+            is_relation = (
+                isinstance(entry, str) and get_fields_from_path(self.model, entry)[-1].is_relation
+            )
+            return (entry, WorkspaceRelatedFilter) if is_relation else entry
+
+        return [confined(entry) for entry in super().get_list_filter(request)]
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        # Django would load everything that hangs on them, which may be a million rows.
+        return [str(obj) for obj in objs], {self.opts.verbose_name_plural: len(objs)}, set(), []
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> None:
+        with transaction.atomic():
+            for obj in queryset:
+                self.delete_model(request, obj)
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        try:
+            return super().changeform_view(request, *args, **kwargs)
+        except Refusal as refusal:
+            # The save is rolled back. Run the form again to show the reason beside what was typed.
+            vars(request)["_refusal"] = refusal
+            return super().changeform_view(request, *args, **kwargs)
+
+    def get_form(
+        self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
+    ) -> Any:
+        form: Any = super().get_form(request, obj, change, **kwargs)
+        refusal = vars(request).get("_refusal")
+        if refusal is None:
+            return form
+
+        class RefusedForm(form):
+            def clean(self) -> None:
+                super().clean()
+                self.add_error(
+                    refusal.field if refusal.field in self.fields else None,
+                    ValidationError(refusal.message),
+                )
+
+        return RefusedForm
+
+    def changelist_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return _showing_refusals(super().changelist_view, request, *args, **kwargs)
+
+    def delete_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return _showing_refusals(super().delete_view, request, *args, **kwargs)
+
+    def get_urls(self) -> list[Any]:
+        return [url for url in super().get_urls() if not (url.name or "").endswith("_history")]
+
+    def _keep_no_log(self, *args: Any, **kwargs: Any) -> Any:
+        """Django's log would miss what pages and APIs change. A queue's Activity tab has it all."""
+
+    log_addition = log_change = log_deletions = _keep_no_log
+
+
+def _showing_refusals(
+    view: Callable[..., HttpResponse], request: HttpRequest, *args: Any, **kwargs: Any
+) -> HttpResponse:
+    try:
+        return view(request, *args, **kwargs)
+    except Refusal as refusal:
+        if request.method != "POST":
+            raise
+        messages.error(request, refusal.message)
+        return redirect(request.get_full_path())
+
+
+class WorkspaceAdminSite(admin.AdminSite):
+    site_title = site_header = "Tracejury"
+    index_title = "Admin"
+    index_template = "admin/workspace_index.html"
+    final_catch_all_view = False
+
+    def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
+        # Libraries register tables that span workspaces, such as the tasks.
+        if admin_class is not None and issubclass(admin_class, WorkspaceAdmin):
+            super().register(model_or_iterable, admin_class, **options)
+
+    def has_permission(self, request: HttpRequest) -> bool:
+        return any(member.is_admin for member in memberships(request)[:1])
+
+    def admin_view(self, view: Any, cacheable: bool = False) -> Any:
+        admin_view = super().admin_view(view, cacheable)
+
+        @wraps(admin_view)
+        def for_admins(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+            require_admin(request)
+            return admin_view(request, *args, **kwargs)
+
+        return for_admins
+
+    @method_decorator(login_not_required)
+    def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        return redirect_to_login(request.GET.get("next") or reverse("admin:index"))
+
+    def get_urls(self) -> list[Any]:
+        return [
+            url for url in super().get_urls() if getattr(url, "name", None) not in DROPPED_ROUTES
+        ]

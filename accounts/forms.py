@@ -1,0 +1,65 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django import forms
+from django.contrib.auth.forms import AuthenticationForm
+
+from accounts.base.errors import Conflict, Invalid
+from accounts.base.text import MAX_NAME_LENGTH
+
+
+class Form(forms.Form):
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """Put a refusal beside the field it names, and carry on after the block."""
+        try:
+            yield
+        except (Invalid, Conflict) as refusal:
+            self.add_error(refusal.field if refusal.field in self.fields else None, refusal.message)
+
+
+def name_field(autofocus: bool = False, **options: Any) -> forms.CharField:
+    widget = forms.TextInput({"autocomplete": "name", "autofocus": autofocus})
+    return forms.CharField(label="Your name", max_length=MAX_NAME_LENGTH, widget=widget, **options)
+
+
+def new_password_field(label: str = "Password") -> forms.CharField:
+    widget = forms.PasswordInput({"autocomplete": "new-password", "minlength": 8})
+    return forms.CharField(
+        label=label, strip=False, widget=widget, help_text="At least 8 characters."
+    )
+
+
+def current_password_field(label: str) -> forms.CharField:
+    widget = forms.PasswordInput({"autocomplete": "current-password"})
+    return forms.CharField(label=label, strip=False, widget=widget)
+
+
+class SignInForm(AuthenticationForm):
+    username = forms.CharField(  # type: ignore[assignment]
+        widget=forms.EmailInput({"autofocus": True, "autocomplete": "username"})
+    )
+    error_messages = {"invalid_login": "That email and password do not match."}
+
+    def confirm_login_allowed(self, user: Any) -> None:
+        if not user.memberships.filter(is_active=True).exists():
+            raise forms.ValidationError("This account is deactivated. An admin can reactivate it.")
+
+
+class NameForm(Form):
+    name = name_field(help_text="Shown beside your reviews and notes, and in exports.")
+
+
+class PasswordChangeForm(Form):
+    current_password = current_password_field("Current password")
+    password = new_password_field("New password")
+
+
+class KeyForm(Form):
+    name = forms.CharField(
+        max_length=MAX_NAME_LENGTH,
+        required=False,
+        help_text="What it is for, so that you know which to revoke later.",
+        widget=forms.TextInput({"autofocus": True, "autocomplete": "off"}),
+    )

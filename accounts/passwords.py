@@ -1,0 +1,50 @@
+"""Choosing a password, and who may hand out a link to choose one."""
+
+from axes.utils import reset as forget_attempts
+from django.contrib.auth import password_validation
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from accounts.base.errors import Forbidden, Invalid
+from accounts.links import DeadLink, Purpose, create_link, open_links, spend_link
+from accounts.models import Member, OneTimeLink, User
+
+
+def set_password(*, user: User, password: str) -> None:
+    """Also ends the person's other sign-ins, their unused password links, and any lockout."""
+    try:
+        password_validation.validate_password(password, user)
+    except ValidationError as error:
+        raise Invalid(" ".join(error.messages), "password") from error
+    user.set_password(password)
+    user.save(update_fields=["password"])
+    open_links().filter(user=user).delete()
+    forget_attempts(username=user.email)
+
+
+def belongs_elsewhere(user: User, admin: Member) -> bool:
+    # Deactivated memberships count: they can be reactivated.
+    return user.memberships.exclude(workspace=admin.workspace_id).exists()
+
+
+@transaction.atomic
+def create_password_link(*, user: User, admin: Member | None = None) -> str:
+    """`admin` is who will see the link. None is the command line, or mail to its owner."""
+    if admin and belongs_elsewhere(user, admin):
+        raise Forbidden(
+            f"{user} also belongs to another workspace, so a link from you would open that one too. "
+            f"Whoever runs the server can make one: tracejury user {user.email}"
+        )
+    open_links().filter(user=user).delete()
+    return create_link(Purpose.SET_PASSWORD, user=user, created_by=admin)
+
+
+@transaction.atomic
+def set_password_by_link(*, link: OneTimeLink, password: str) -> User:
+    assert link.user is not None
+    # They may have joined another workspace since the admin made the link.
+    if link.created_by and belongs_elsewhere(link.user, link.created_by):
+        raise DeadLink("This account has joined another workspace since. Ask for a new link.")
+    spend_link(link)
+    set_password(user=link.user, password=password)
+    return link.user

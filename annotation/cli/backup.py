@@ -1,0 +1,52 @@
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import click
+from rich.console import Console
+
+from accounts.base.errors import Conflict, Invalid
+from accounts.base.text import counted
+from annotation.backup import is_backup, write_backup
+
+
+@click.command("backup")
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+def command(file: Path) -> None:
+    """Write every workspace to FILE (- for standard output). The server may keep running."""
+    with _destination(file) as out, Console(stderr=True).status("Backing up") as status:
+        rows = write_backup(out, progress=lambda table: status.update(f"Backing up {table}"))
+    click.echo(f"Backed up {counted(rows, 'row')}.", err=True)
+
+
+@contextmanager
+def _destination(path: Path) -> Iterator[IO[bytes]]:
+    """An earlier backup is replaced only by a finished one, and any other file never."""
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        return
+    if path.exists() and not _replaceable(path):
+        raise Conflict(f"{path} exists and is not a backup. Choose another name.")
+    try:
+        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    except OSError as error:
+        raise Invalid(f"Cannot write to {path.parent}: {error.strerror}.") from error
+    try:
+        with open(descriptor, "wb") as out:
+            yield out
+            out.flush()
+            os.fsync(descriptor)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def _replaceable(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return path.stat().st_size == 0 or is_backup(file)

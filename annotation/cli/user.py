@@ -1,0 +1,51 @@
+import sys
+
+import click
+from django.db import transaction
+
+from accounts.links import public_address
+from accounts.models import Member, Role, Workspace
+from accounts.passwords import create_password_link, set_password
+from accounts.users import clean_email, ensure_user
+from annotation.cli.common import pick_workspace, server_address, workspace_option
+from annotation.team.members import add_member
+
+
+@click.command("user")
+@click.argument("email")
+@click.option("--name", default="", help="The name shown beside their reviews.")
+@click.option(
+    "--role",
+    type=click.Choice(Role.values),
+    help="By default: member, or admin if there is none yet.",
+)
+@click.option("--password-stdin", is_flag=True, help="Read the password from standard input.")
+@workspace_option
+def command(
+    email: str, name: str, role: str | None, password_stdin: bool, workspace: str | None
+) -> None:
+    """Add, change or reactivate a person, and print a one-time link that sets their password.
+
+    A new name after --workspace makes that workspace, if the role is admin or not given.
+    """
+    email = clean_email(email)
+    password = sys.stdin.readline().rstrip("\r\n") if password_stdin else None
+    place = pick_workspace(workspace, create=role in (None, Role.ADMIN))
+    with transaction.atomic():
+        user = ensure_user(email=email, name=name)
+        member = add_member(workspace=place, user=user, role=role or _default_role(place, email))
+        if password is None:
+            link = public_address(create_password_link(user=user), otherwise=server_address())
+        else:
+            set_password(user=user, password=password)
+    click.echo(f"{email} is {'an' if member.is_admin else 'a'} {member.role} of {place}.", err=True)
+    if password is None:
+        click.echo("This link sets their password. It works once, within two days:", err=True)
+        click.echo(link)
+
+
+def _default_role(workspace: Workspace, email: str) -> str:
+    members = Member.objects.filter(workspace=workspace, user__is_active=True)
+    if present := members.filter(user__email=email).first():
+        return present.role
+    return Role.MEMBER if members.filter(role=Role.ADMIN, is_active=True).exists() else Role.ADMIN

@@ -1,0 +1,54 @@
+"""The process that does long work, such as large imports, beside the web workers."""
+
+import logging
+import os
+import signal
+import threading
+import time
+
+from django.core.management import call_command
+from django_tasks import TaskResultStatus
+from django_tasks_db.models import DBTaskResult
+
+log = logging.getLogger("tracejury.tasks")
+
+POLL_SECONDS = 0.25
+MAX_ATTEMPTS = 3
+
+
+def run_task_worker(worker_id: str, *, parent_pid: int) -> None:
+    threading.Thread(target=_stop_with_parent, args=[parent_pid], daemon=True).start()
+    resume_interrupted(worker_id)
+    call_command(
+        "db_worker",
+        queue_name="*",
+        interval=POLL_SECONDS,
+        worker_id=worker_id,
+        reload=False,
+        startup_delay=False,
+        skip_checks=True,
+    )
+
+
+def resume_interrupted(worker_id: str) -> None:
+    """Queue again what this worker was doing when it was killed. Tasks are safe to repeat."""
+    for task in DBTaskResult.objects.filter(status=TaskResultStatus.RUNNING):
+        if task.worker_ids[-1:] != [worker_id]:
+            continue
+        # A task that itself kills the worker, by running out of memory, must not do so for ever.
+        if len(task.worker_ids) >= MAX_ATTEMPTS:
+            log.error(
+                "Giving up on %s, which was interrupted %d times.", task.task_path, MAX_ATTEMPTS
+            )
+            task.set_failed(InterruptedError(f"Interrupted {MAX_ATTEMPTS} times."))
+        else:
+            log.info("Resuming %s, which was interrupted.", task.task_path)
+            task.status = TaskResultStatus.READY
+            task.save(update_fields=["status"])
+
+
+def _stop_with_parent(parent_pid: int) -> None:
+    while os.getppid() == parent_pid:
+        time.sleep(0.2)
+    # The next server resumes the task, and must not find this process still at it.
+    os.kill(os.getpid(), signal.SIGKILL)

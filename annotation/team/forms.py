@@ -1,0 +1,82 @@
+import re
+from typing import Any
+
+from django import forms
+
+from accounts.base.errors import Invalid
+from accounts.base.text import MAX_NAME_LENGTH
+from accounts.forms import Form, current_password_field, name_field, new_password_field
+from accounts.models import Role, Workspace
+from accounts.users import clean_email
+from annotation.queues.models import Queue
+
+MAX_INVITATIONS = 50
+ROLE_CHOICES = [
+    (Role.MEMBER, "Member: reviews, and works with queues, traces and results"),
+    (Role.GUEST, "Guest: only reviews, in the queues you choose"),
+    (Role.ADMIN, "Admin: everything, including members and keys"),
+]
+
+
+class FirstAdminForm(Form):
+    name = name_field(autofocus=True)
+    email = forms.EmailField(widget=forms.EmailInput({"autocomplete": "username"}))
+    password = new_password_field()
+
+
+class JoinForm(Form):
+    name = name_field(autofocus=True)
+    password = new_password_field("Choose a password")
+
+
+class ProveAccountForm(Form):
+    password = current_password_field("Your password")
+
+
+class SetPasswordForm(Form):
+    password = new_password_field("New password")
+
+
+class RoleForm(Form):
+    role = forms.ChoiceField(choices=ROLE_CHOICES, initial=Role.MEMBER, widget=forms.RadioSelect)
+    queues = forms.ModelMultipleChoiceField(
+        Queue.objects.none(),
+        label="Queues they may review",
+        required=False,
+        to_field_name="public_id",
+        widget=forms.CheckboxSelectMultiple,
+    )
+
+    def __init__(self, *args: Any, workspace: Workspace, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        queues: Any = self.fields["queues"]
+        queues.queryset = Queue.objects.filter(workspace=workspace).order_by("name")
+        queues.help_text = "A queue’s settings can change this later."
+
+
+class InviteForm(RoleForm):
+    email = forms.CharField(
+        label="Email",
+        help_text="For several people, separate their addresses with commas or new lines.",
+        widget=forms.Textarea(
+            {"rows": 2, "autofocus": True, "autocapitalize": "off", "spellcheck": "false"}
+        ),
+    )
+    field_order = ["email"]
+
+    def clean_email(self) -> list[str]:
+        # Mail programs copy an address as: Name <address>
+        text = re.sub(
+            r"(?m)(?:^|(?<=[,;]))[^,;<>\n]*<([^<>]*)>", r" \1 ", self.cleaned_data["email"][:50_000]
+        )
+        try:
+            emails = list(dict.fromkeys(map(clean_email, re.findall(r"[^\s,;]+", text))))
+        except Invalid as refusal:
+            raise forms.ValidationError(refusal.message) from refusal
+        if not 1 <= len(emails) <= MAX_INVITATIONS:
+            raise forms.ValidationError(f"Give between 1 and {MAX_INVITATIONS} addresses.")
+        return emails
+
+
+class WorkspaceForm(Form):
+    name = forms.CharField(max_length=MAX_NAME_LENGTH, widget=forms.TextInput({"autofocus": True}))

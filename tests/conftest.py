@@ -1,0 +1,85 @@
+import pytest
+from django.test import Client
+
+from accounts.access import WORKSPACE_SESSION_KEY
+from accounts.models import Role
+from tests.factories import MemberFactory, WorkspaceFactory, key_for
+from tests.harness.browser import browser, console, open_page, page, page_for  # noqa: F401
+from tests.harness.missing import leave_out
+from tests.harness.node import node  # noqa: F401
+from tests.harness.programs import SHARED_DATA
+from tests.harness.server import _session_server, install, server  # noqa: F401
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker("browser")
+        if {"db", "transactional_db"} & set(item.fixturenames) or item.get_closest_marker(
+            "django_db"
+        ):
+            item.add_marker("database")
+    result = yield
+    # Playwright leaves an event loop running in this thread, so its tests go last.
+    items.sort(key=lambda item: item.get_closest_marker("browser") is not None)
+    return result
+
+
+def _person(workspace, role, name):
+    email = f"{name.lower()}@example.com"
+    return MemberFactory(workspace=workspace, role=role, user__name=name, user__email=email)
+
+
+@pytest.fixture
+def workspace(db):
+    return WorkspaceFactory(name="Support")
+
+
+@pytest.fixture
+def admin(workspace):
+    return _person(workspace, Role.ADMIN, "Admin")
+
+
+@pytest.fixture
+def member(workspace):
+    return _person(workspace, Role.MEMBER, "Member")
+
+
+@pytest.fixture
+def guest(workspace):
+    return _person(workspace, Role.GUEST, "Guest")
+
+
+@pytest.fixture
+def outsider(db):
+    """The admin of another workspace."""
+    return _person(WorkspaceFactory(name="Elsewhere"), Role.ADMIN, "Outsider")
+
+
+@pytest.fixture
+def client_for(db):
+    """`client_for(member)`: Django's test client, signed in and in that member's workspace."""
+
+    def sign_in(member, **options):
+        client = Client(**options)
+        client.force_login(member.user)
+        session = client.session
+        session[WORKSPACE_SESSION_KEY] = str(member.workspace_id)
+        session.save()
+        return client
+
+    return sign_in
+
+
+@pytest.fixture
+def api_key(admin):
+    """The admin's API key. `key_for(member)` makes anyone's."""
+    return key_for(admin)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        leave_out(f"The sample files are not at {SHARED_DATA}.")
+    return SHARED_DATA

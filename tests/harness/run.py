@@ -1,0 +1,82 @@
+"""`make test`: every test on SQLite, then the database tests on a throwaway PostgreSQL."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from tests.harness.postgres import Postgres
+from tests.harness.programs import (
+    NODE_PACKAGES,
+    SHARED_DATA,
+    find_chromium,
+    find_postgres,
+    has_node_packages,
+    in_ci,
+)
+
+NO_TESTS_COLLECTED = 5
+
+
+def install_system_packages():
+    """Install what is missing, where apt is there and needs no password."""
+    wanted = {"chromium": find_chromium(), "postgresql": find_postgres()}
+    if in_ci():
+        wanted["npm"] = shutil.which("npm")
+    missing = [name for name, found in wanted.items() if not found]
+    sudo = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
+    if not missing or not all(map(shutil.which, ["apt-get", *sudo[:1]])):
+        return
+    print(f"Installing {' and '.join(missing)} with apt-get.", flush=True)
+    apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+    subprocess.run([*apt, "update"])
+    for name in missing:
+        subprocess.run(
+            [*apt, "install", "--yes", "--no-install-recommends", name], stdout=subprocess.DEVNULL
+        )
+
+
+def left_out():
+    checks = {
+        "the browser tests: install Chromium, or set CHROMIUM to its path": find_chromium(),
+        "the tests on PostgreSQL: install its server programs (initdb, pg_ctl)": find_postgres(),
+        "the tests of the TypeScript client: install Node.js and npm": has_node_packages(),
+        f"the tests on real files: {SHARED_DATA} is not there": SHARED_DATA.is_dir(),
+    }
+    return [what for what, found in checks.items() if not found]
+
+
+def passes(title, *arguments, database_url=""):
+    print(f"\n== {title}", flush=True)
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-n",
+        "auto",
+        "--maxprocesses=4",
+        "--dist=worksteal",
+    ]
+    env = {**os.environ, "TEST_DATABASE_URL": database_url}
+    status = subprocess.run([*command, *arguments, *sys.argv[1:]], env=env).returncode
+    return status == 0 or (status == NO_TESTS_COLLECTED and len(sys.argv) > 1)
+
+
+def main():
+    install_system_packages()
+    if shutil.which("npm"):
+        subprocess.run(["npm", "install", "--silent"], cwd=NODE_PACKAGES)
+    results = [passes("SQLite")]
+    if programs := find_postgres():
+        with Postgres(programs) as postgres:
+            url = postgres.url("tracejury")
+            results.append(passes("PostgreSQL", "-m", "database and not browser", database_url=url))
+    for what in left_out():
+        print(f"\n{'!' * 80}\nLEFT OUT {what}\n{'!' * 80}", file=sys.stderr)
+        results.append(not in_ci())
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
