@@ -1,0 +1,107 @@
+"""Conditions on machine scores, end users' feedback and reviewers' labels."""
+
+from typing import cast
+from uuid import UUID
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from accounts.base import exact_json
+from annotation.feedback.models import Feedback, Source
+from annotation.search.by_column import column_condition
+from annotation.search.entries import Entry
+from annotation.search.logic import all_of, any_of, by_equality, combined, unindexed
+from annotation.search.patterns import Pattern, Wildcard, matches
+from annotation.search.syntax import Comparison, Expression, Scalar
+from annotation.search.vocabulary import LARGEST, as_number, as_text
+from annotation.traces.models import Run, Trace
+
+SOURCES_OF = {
+    "machine": [Source.MACHINE],
+    "user": [Source.APP],
+    "reviewer": [Source.REVIEW, Source.ADJUDICATION, Source.MEMBER],
+}
+# Up to this many matches it is faster to start from the feedback than from the newest traces.
+_RARE = 5000
+
+
+def describes(entry: Entry) -> Q:
+    """The entry as a condition on `Feedback` rows."""
+    parts = [entry.key, *entry.details] if entry.key else entry.details
+    return all_of(combined(part, _simple) for part in parts)
+
+
+def trace_has(feedback: QuerySet[Feedback], wanted: Q) -> Q:
+    """On the trace, on any run in it, or on its thread."""
+    runs = Run.objects.filter(trace=OuterRef(OuterRef("pk"))).values("public_id")
+    return _any(
+        feedback.filter(unindexed(wanted)),
+        Q(trace_ref=OuterRef("public_id")),
+        Q(trace_ref="", run_ref__in=runs),
+        Q(trace_ref="", run_ref="", thread_ref=OuterRef("thread_ref")),
+    )
+
+
+def run_has(feedback: QuerySet[Feedback], wanted: Q) -> Q:
+    """On the run itself. What is on a trace counts for its root."""
+    feedback = feedback.filter(unindexed(wanted))
+    trace_ref = OuterRef("trace__public_id")
+    own = _any(feedback, Q(trace_ref__in=[trace_ref, ""], run_ref=OuterRef("public_id")))
+    return own | Q(is_root=True) & _any(feedback, Q(trace_ref=trace_ref, run_ref=""))
+
+
+def traces_if_rare(feedback: QuerySet[Feedback], workspace_id: UUID) -> QuerySet[Trace] | None:
+    """The keys of all traces that this feedback may be about, unless there is a lot of it."""
+    if feedback[_RARE:].exists():
+        return None
+    traces = Trace.objects.filter(workspace=workspace_id)
+    runs = Run.objects.filter(workspace=workspace_id)
+    loose = feedback.filter(unindexed(Q(trace_ref="")))
+    found = traces.filter(public_id__in=feedback.values("trace_ref")).values("pk")
+    return cast(
+        QuerySet[Trace],
+        found.union(
+            runs.filter(public_id__in=loose.values("run_ref")).values("trace"),
+            traces.filter(thread_ref__in=loose.values("thread_ref")).values("pk"),
+        ),
+    )
+
+
+def _any(feedback: QuerySet[Feedback], *places: Q) -> Q:
+    return any_of(Q(Exists(feedback.filter(place))) for place in places)
+
+
+def _simple(expression: Expression) -> Q:
+    comparison = cast(Comparison, expression)
+    match comparison.field:
+        case "feedback_key":
+            return column_condition("key", comparison)
+        case "feedback_score":
+            return column_condition("score", comparison)
+        case "feedback_comment":
+            return column_condition("reasoning", comparison, absent="")
+        case "feedback_source":
+            return by_equality(comparison, lambda name: Q(source__in=SOURCES_OF[str(name)]))
+    if comparison.operator in ("like", "has"):
+        return _text_value(Pattern.read(comparison.operator, as_text(comparison.value)))
+    return by_equality(comparison, _value_is)
+
+
+def _value_is(value: Scalar) -> Q:
+    if value is None:
+        return Q(value__isnull=True)
+    found = _text_value(Pattern((as_text(value),)))
+    if not isinstance(value, str):
+        found |= matches("value", Pattern((exact_json.dumps(value),)))
+    number = as_number(value)
+    return found if number is None or abs(number) > LARGEST else found | Q(score=number)
+
+
+def _text_value(pattern: Pattern) -> Q:
+    """The value is such a text, or a list of choices that has one."""
+    text, rest = pattern.in_json(), ('"', Wildcard.ANY)
+    forms = [
+        text.between('"', after=('"',)),
+        text.between('["', after=rest),
+        text.between("[", Wildcard.ANY, ',"', after=rest),
+    ]
+    return any_of(matches("value", form) for form in forms)

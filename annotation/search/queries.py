@@ -1,0 +1,112 @@
+"""Narrows traces, runs and threads by the text of a filter. A wrong filter raises `Invalid`.
+
+Each function takes rows that are already confined to the workspace, and adds no ordering.
+`member` is who asks, since not everyone may see every label. None sees all.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+from uuid import UUID
+
+from django.core.exceptions import EmptyResultSet
+from django.db import OperationalError, connection
+from django.db.models import Exists, OuterRef, QuerySet
+
+from accounts.base.errors import Invalid
+from accounts.models import Member
+from annotation.search.conditions import Compiler
+from annotation.search.logic import depth_of, unindexed
+from annotation.search.parser import parse
+from annotation.search.syntax import Wrapper
+from annotation.traces.models import Run, Thread, Trace
+
+Row = TypeVar("Row", Run, Trace)
+
+_SHALLOW = 2
+
+
+def filter_traces(
+    traces: QuerySet[Trace],
+    filter: str | None,
+    *,
+    workspace_id: UUID,
+    member: Member | None,
+    trace_filter: str | None = None,
+    tree_filter: str | None = None,
+) -> QuerySet[Trace]:
+    return _narrowed(traces, Compiler(workspace_id, member), filter, trace_filter, tree_filter)
+
+
+def filter_runs(
+    runs: QuerySet[Run],
+    filter: str | None,
+    *,
+    workspace_id: UUID,
+    member: Member | None,
+    trace_filter: str | None = None,
+    tree_filter: str | None = None,
+) -> QuerySet[Run]:
+    """`trace_filter` tests the root of a run's trace, and `tree_filter` any run in it."""
+    compiler = Compiler(workspace_id, member, of_runs=True)
+    return _narrowed(runs, compiler, filter, trace_filter, tree_filter)
+
+
+def filter_threads(
+    threads: QuerySet[Thread],
+    filter: str | None,
+    *,
+    workspace_id: UUID,
+    member: Member | None,
+    trace_filter: str | None = None,
+    tree_filter: str | None = None,
+) -> QuerySet[Thread]:
+    """A thread matches if one of its traces does."""
+    if not any(text and text.strip() for text in (filter, trace_filter, tree_filter)):
+        return threads
+    traces = Trace.objects.filter(workspace=workspace_id)
+    compiler = Compiler(workspace_id, member, narrow=True)
+    traces = _narrowed(traces, compiler, filter, trace_filter, tree_filter)
+    return threads.filter(Exists(traces.filter(thread_ref=OuterRef("public_id"))))
+
+
+def _narrowed(
+    rows: QuerySet[Row],
+    compiler: Compiler,
+    filter: str | None,
+    trace_filter: str | None,
+    tree_filter: str | None,
+) -> QuerySet[Row]:
+    own = parse(filter or "")
+    root = parse(trace_filter or "", field="trace_filter")
+    tree = parse(tree_filter or "", field="tree_filter")
+    depth = max((depth_of(each) for each in (own, root, tree) if each), default=0)
+    with _refusing_what_sqlite_cannot_parse():
+        if own:
+            condition = compiler.condition(own)
+            rows = rows.filter(unindexed(condition) if compiler.narrow else condition)
+        if root:
+            rows = rows.filter(compiler.of_root(root))
+        if tree:
+            rows = rows.filter(compiler.condition(Wrapper("any_run", tree)))
+        if depth > _SHALLOW and connection.vendor == "sqlite":
+            _try_parsing(rows)
+    return rows
+
+
+@contextmanager
+def _refusing_what_sqlite_cannot_parse() -> Iterator[None]:
+    try:
+        yield
+    except OperationalError as error:
+        if "parser stack overflow" not in str(error):
+            raise
+        message = "This filter nests too deeply for this version of SQLite. Use fewer levels."
+        raise Invalid(message, field="filter") from None
+
+
+def _try_parsing(rows: QuerySet[Row]) -> None:
+    """Before 3.46, SQLite's parser has a fixed stack. The brackets leave room for outer queries."""
+    with suppress(EmptyResultSet), connection.cursor() as cursor:
+        sql, params = rows.query.sql_with_params()
+        cursor.execute(f"EXPLAIN SELECT {'(' * 10}EXISTS({sql}){')' * 10}", params)
