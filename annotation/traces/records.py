@@ -49,3 +49,32 @@ class Rejection:
     project_name: str | None = None
     project_ref: str | None = None
     excerpt: str = ""
+
+
+@dataclass(slots=True)
+class ScoreRecord:
+    """Feedback that came with traces or through an API: an end user's, or a machine's."""
+
+    key: str
+    ref: str = ""
+    score: float | None = None
+    value: Any = None
+    reasoning: str = ""
+    correction: Any = None
+    trace_ref: str = ""
+    run_ref: str = ""
+    thread_ref: str = ""
+    project_ref: str | None = None
+    comparison_ref: str = ""
+    by_machine: bool = False
+    created_at: datetime | None = None
+    extra: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Converted:
+    """All that one request, or one record of a file, holds."""
+
+    runs: list[RunRecord] = field(default_factory=list)
+    scores: list[ScoreRecord] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)

@@ -12,7 +12,8 @@ from accounts.base.errors import Invalid
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LARGEST_AMOUNT = 10**15
-_JSON_OPENINGS = frozenset('[{"')
+_JSON_OPENINGS = frozenset("[{")
+_THREAD_KEYS = ("thread_id", "session_id", "conversation_id")
 _INPUT_TOKENS = ("input_tokens", "prompt_tokens", "input", "promptTokens", "inputTokens")
 _OUTPUT_TOKENS = (
     "output_tokens",
@@ -100,6 +101,19 @@ def from_json(value: Any, *, scalars: bool = False) -> Any:
     if value.count("[") + value.count("{") > limit and exact_json.deeper_than(inner, limit):
         return value
     return inner
+
+
+def score_and_value(score: Any, value: Any) -> tuple[float | None, Any]:
+    """As feedback holds them: true is the score 1 and the value true."""
+    if score is None:
+        return None, value
+    if not isinstance(score, int | float) or not abs(score) <= _LARGEST_AMOUNT:
+        raise Invalid("A score must be true, false or a number of at most 15 digits.", "score")
+    return float(score), score if isinstance(score, bool) and value is None else value
+
+
+def thread_in(metadata: Mapping[str, Any]) -> str | None:
+    return next(filter(None, (optional_text(metadata.get(key)) for key in _THREAD_KEYS)), None)
 
 
 def present(**values: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from annotation.traces.formats.genai_events import LOG_EVENTS, conversation_in
+from annotation.traces.formats.otlp.events import LOG_EVENTS, conversation_in
 from annotation.traces.records import RunRecord
 
 # Under this key, a root keeps what the runs of its trace said about the whole.

@@ -48,8 +48,8 @@ def run_rows(record: RunRecord, run_id: UUID | None = None) -> RunRows:
     run_id = run_id or uuid7()
     payload = _payload_row(record, run_id)
     start, end, total = record.start_time, record.end_time, record.total_tokens
-    if total is None and (record.input_tokens, record.output_tokens) != (None, None):
-        total = (record.input_tokens or 0) + (record.output_tokens or 0)
+    if total is None:
+        total = _sum_of_tokens(record.input_tokens, record.output_tokens)
     run = {
         "id": run_id,
         "public_id": clean_ref(record.run_ref),
@@ -93,6 +93,9 @@ def lone_trace_rows(
 def stored_record(run: Mapping[str, Any], payload: Payload) -> RunRecord:
     """All that has been said about a run so far."""
     said = {column: run[column] or None for column in _SAID_AS_STORED}
+    usage = {column: run[column] for column in USAGE_COLUMNS}
+    if usage["total_tokens"] == _sum_of_tokens(usage["input_tokens"], usage["output_tokens"]):
+        usage["total_tokens"] = None
     return RunRecord(
         run["public_id"],
         inputs=payload.inputs,
@@ -101,9 +104,13 @@ def stored_record(run: Mapping[str, Any], payload: Payload) -> RunRecord:
         tags=payload.tags,
         metadata=payload.metadata,
         extra=payload.extra,
-        **{column: run[column] for column in USAGE_COLUMNS},
+        **usage,
         **said,
     )
+
+
+def _sum_of_tokens(read: int | None, written: int | None) -> int | None:
+    return None if read is None and written is None else (read or 0) + (written or 0)
 
 
 def _optional_ref(value: str | None, what: str) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from uuid import UUID
 
@@ -112,6 +112,9 @@ class _Writer:
             self._take(trace_ref, tree, incoming.rows)
             if said := incoming.rows.record.trace_facts:
                 facts = merged_facts(facts, said)
+        for ref in [r for r, run in tree.runs.items() if run["is_root"]]:
+            if tree.runs[ref]["parent_ref"] in tree.runs:  # It was only its own service's root.
+                self._rebuild(tree, ref, lambda record: replace(record, is_root=False))
         root = root_of(tree.runs)
         root_ref = root["public_id"]
         if facts and (facts != old_facts or root["id"] != old_root_id or root_ref in tree.changed):

@@ -1,0 +1,1 @@
+"""OpenTelemetry spans and log records, in the LLM conventions that ride on them."""
