@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from annotation.transcript.history import History, without_echo
 from annotation.transcript.messages import read_chat
-from annotation.transcript.parts import ASSISTANT, Message, Text
+from annotation.transcript.parts import ASSISTANT, INSTRUCTING_ROLES, SYSTEM, Message, Text
 from annotation.transcript.text import MAIN_FIELDS, Side, message_text
 from annotation.transcript.values import as_text, decoded, is_blank
 
@@ -134,8 +134,8 @@ def read_exchange(
     given = {field.name: field.value for field in sent.fields}
     added = [f for f in received.fields if f.name not in given or given[f.name] != f.value]
     answers = without_echo(sent.messages, received.messages)
-    instructions = [message for message in answers[:1] if message.role == "system"]
-    asked = sent.messages if sent.messages[:1] == instructions else instructions + sent.messages
+    instructions = [message for message in answers[:1] if message.role == SYSTEM]
+    asked = [message for message in instructions if message not in sent.messages] + sent.messages
     answers = answers[len(instructions) :]
     if history is not None:
         asked = history.add(asked, answers)
@@ -187,6 +187,28 @@ def _lone_text(fields: list[Field]) -> str:
         return ""
     value = fields[0].value
     return value if isinstance(value, str) and decoded(value) is value else ""
+
+
+def split_shared(left: Exchange, right: Exchange) -> tuple[list[Entry], list[Entry], list[Entry]]:
+    """What two runs were both given, then what only the left and only the right one was."""
+    shared = [entry for entry in left.sent if not _is_spoken(entry) and entry in right.sent]
+    left_own = [entry for entry in left.sent if not _is_spoken(entry) and entry not in shared]
+    right_own = [entry for entry in right.sent if not _is_spoken(entry) and entry not in shared]
+    left_spoken, right_spoken = (list(filter(_is_spoken, side.sent)) for side in (left, right))
+    length = 0
+    for one, other in zip(left_spoken, right_spoken, strict=False):
+        if one != other:
+            break
+        length += 1
+    return (
+        shared + left_spoken[:length],
+        left_own + left_spoken[length:],
+        right_own + right_spoken[length:],
+    )
+
+
+def _is_spoken(entry: Entry) -> bool:
+    return isinstance(entry, Message) and entry.role not in INSTRUCTING_ROLES
 
 
 def entries_text(entries: list[Entry]) -> str:

@@ -104,7 +104,7 @@ class History:
         spoken = prints[opening:]
         # The last message is what this call answers: asked twice, it is shown twice.
         known = min(self._known_length(spoken), max(len(spoken) - 1, 0))
-        if spoken and spoken == self._spoken[-len(spoken) :]:
+        if len(spoken) > 1 and spoken == self._spoken[-len(spoken) :]:
             known = len(spoken)
         new = list(sent[opening + known :])
         if instructions and instructions != self._instructions:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any, Literal
 
+from accounts.base.text import storable
 from annotation.transcript.messages import find_messages, read_chat, unwrap_entry
 from annotation.transcript.parts import (
     ASSISTANT,
@@ -53,7 +54,6 @@ MAIN_FIELDS: dict[Side, tuple[str, ...]] = {
     ),
 }
 _TEXT_IN_JSON = re.compile(r'"(?:content|text|value)\\*": ?\\*"([^"\\]+)')
-_SURROGATE = re.compile("[\ud800-\udfff]")
 _MEDIA_OPENINGS = ("data:image/", "data:audio/", "@@@langfuseMedia:")
 
 
@@ -65,7 +65,7 @@ def preview(payload: Any, side: Side) -> str:
 def _line(text: str, length: int) -> str:
     line = " ".join(text[: length * 3].split())
     if not line.isprintable():
-        line = _SURROGATE.sub("\ufffd", line.replace("\0", "\\0"))
+        line = storable(line)
     if len(line) > length or len(text) > length * 3:
         return line[: length - 1].rstrip() + "…"
     return line

@@ -4,6 +4,8 @@ import json
 import re
 from typing import Any, Self
 
+from accounts.base.exact_json import deeper_than
+
 _OPENS_JSON = re.compile(r'\s{0,20}[\[{"]')
 _MOST_ENCODINGS = 3
 _DEEPEST_NESTING = 200
@@ -43,23 +45,11 @@ def decoded(value: Any) -> Any:
             inner = _decode(text)
         except (ValueError, RecursionError):
             return value
-        if text.count("[") + text.count("{") > _DEEPEST_NESTING and _is_too_deep(inner):
+        if text.count("[") + text.count("{") > _DEEPEST_NESTING and deeper_than(
+            inner, _DEEPEST_NESTING
+        ):
             return value
     return inner if isinstance(inner, dict | list) else value
-
-
-def _is_too_deep(value: Any) -> bool:
-    level = [value]
-    for _ in range(_DEEPEST_NESTING):
-        level = [
-            child
-            for parent in level
-            if isinstance(parent, dict | list)
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-        ]
-        if not level:
-            return False
-    return True
 
 
 def is_blank(value: Any) -> bool:

@@ -27,7 +27,8 @@ def _block(block: Any, canvas: Canvas) -> str:
         case {"type": "json", "content": value}:
             return tree_html(decoded(value), canvas)
         case {"type": "image", "url": str(address)}:
-            return f"<div>{media_html(Media(address, 'image/*', first_text(block, 'alt')), canvas)}</div>"
+            image = Media(address, "image/*", first_text(block, "alt"))
+            return f"<div>{media_html(image, canvas)}</div>"
         case {"type": "frontend", "code": str(code)}:
             # Someone else's HTML is shown as source, and never run.
             return code_html(code, f"html {first_text(block, 'label')}".strip())

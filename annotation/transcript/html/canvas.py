@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from accounts.base.text import counted
 from annotation.transcript.html.escaping import escape, escape_attribute
-from annotation.transcript.html.sizes import counted
 
 T = TypeVar("T")
 
@@ -62,23 +62,24 @@ class Canvas:
         title: str,
         body: Callable[[Canvas], str],
         *,
-        size: int,
+        size: int | None,
         note: str = "",
         hint: str = "",
         is_open: bool = False,
     ) -> str:
-        """A folded section. Its body comes along if it is small, and else loads on opening."""
+        """A folded section. Its body comes along if known to be small, else loads on opening."""
         summary = f"<b>{escape(title)}</b>" if title else ""
         summary += f' <span class="size">{escape(note)}</span>' if note else ""
         summary += (
             f' <span class="hint" data-hint="{escape_attribute(hint)}"></span>' if hint else ""
         )
         self.spend(len(summary))
-        if size <= min(_LONGEST_FOLDED_INLINE, self.budget):
+        if size is not None and size <= min(_LONGEST_FOLDED_INLINE, self.budget):
             opening, inner = " open" if is_open else "", body(self)
         else:
             opening, inner = f' data-load="{self.address_of(body)}"', ""
-        return f'<details class="fold"{opening}><summary>{summary}</summary><div>{inner}</div></details>'
+        content = f"<summary>{summary}</summary><div>{inner}</div>"
+        return f'<details class="fold"{opening}>{content}</details>'
 
     def each(
         self, things: Sequence[T], draw: Callable[[T, Canvas], str], noun: str, *, ending: int = 0

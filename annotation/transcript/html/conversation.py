@@ -142,7 +142,8 @@ def _call(call: ToolCall, result: ToolResult | None, canvas: Canvas) -> str:
         head += ' <span class="badge bad">Invalid call</span>'
     failed = call.is_invalid or (result is not None and result.is_error)
     outcome = _result(result, canvas) if result else ""
-    return f'<div class="tool-use{" failed" * failed}"><div class="call" dir="ltr">{head}</div>{body}{outcome}</div>'
+    head = f'<div class="call" dir="ltr">{head}</div>'
+    return f'<div class="tool-use{" failed" * failed}">{head}{body}{outcome}</div>'
 
 
 def _is_flat(arguments: Any) -> bool:

@@ -41,7 +41,7 @@ def escape_attribute(text: str) -> str:
 
 
 def plain_html(text: str) -> str:
-    """Exactly the text. A huge one comes in blocks, so that browsers lay out only what is in view."""
+    """Exactly the text. A huge one comes in blocks, so browsers lay out only what is in view."""
     if len(text) <= _BLOCK_LENGTH:
         return f'<div class="plain" dir="auto">{escape(text)}</div>'
     blocks, start = [], 0

@@ -81,12 +81,14 @@ def file_html(address: str, mime_type: str, name: str, size: int | None = None) 
     label = escape_attribute(name or f"Attached {family or 'file'}")
     caption = f'<span class="size">{escape(name)}</span>' if name else ""
     if family == "image":
-        return f'<span class="media"><img src="{address}" alt="{label}" loading="lazy">{caption}</span>'
-    if family:
-        player = f'<{family} controls preload="metadata" src="{address}" aria-label="{label}"></{family}>'
-        return f'<span class="media">{player}{caption}</span>'
-    facts = ", ".join(filter(None, (mime_type, byte_size(size) if size is not None else "")))
-    return f'<a class="file" href="{address}" download>{label} <span class="size">{escape(facts)}</span></a>'
+        shown = f'<img src="{address}" alt="{label}" loading="lazy">'
+    elif family:
+        shown = f'<{family} controls src="{address}" aria-label="{label}"></{family}>'
+    else:
+        facts = escape(mime_type if size is None else f"{mime_type}, {byte_size(size)}")
+        shown = f'{label} <span class="size">{facts}</span>'
+        return f'<a class="file" href="{address}" download>{shown}</a>'
+    return f'<span class="media">{shown}{caption}</span>'
 
 
 def _remote(media: Media) -> str:

@@ -1,11 +1,9 @@
 """Sizes as people say them."""
 
+from accounts.base.text import counted
+
 _MOST_COUNTED = 200_000
 _LONGEST_WORD = 20
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def text_size(text: str) -> str:

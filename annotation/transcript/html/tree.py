@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
+from accounts.base.text import counted
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.escaping import escape
 from annotation.transcript.html.markdown import text_html
 from annotation.transcript.html.media import EMBEDDED, media_html
-from annotation.transcript.html.sizes import counted
 from annotation.transcript.parts import Media
 from annotation.transcript.values import as_text
 
@@ -35,7 +35,8 @@ def tree_html(value: Any, canvas: Canvas, depth: int = 0) -> str:
         canvas.spend(_COST_OF_AN_ENTRY)
         if child and isinstance(child, dict | list) and not _fits_one_row(child):
             return _branch(str(key), child, canvas, depth + 1)
-        return f'<div class="leaf"><span class="key">{escape(str(key))}</span>{_leaf(child, canvas)}</div>'
+        label = f'<span class="key">{escape(str(key))}</span>'
+        return f'<div class="leaf">{label} {_leaf(child, canvas)}</div>'
 
     return f'<div class="tree">{canvas.each(entries, entry_html, "value")}</div>'
 
@@ -49,7 +50,7 @@ def _branch(key: str, value: dict[str, Any] | list[Any], canvas: Canvas, depth: 
     return canvas.fold(
         key,
         lambda inner: tree_html(value, inner, depth),
-        size=canvas.budget + 1 if is_too_deep else len(value) * _COST_OF_AN_ENTRY,
+        size=None if is_too_deep else len(value) * _COST_OF_AN_ENTRY,
         note=shape_of(value),
         is_open=depth < _DEEPEST_OPEN and len(value) <= _MOST_OPEN_ENTRIES,
     )

@@ -1,0 +1,158 @@
+"""Puts the tabs together, and answers for the parts that load later."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+
+from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
+from django.utils.http import content_disposition_header
+from django.utils.safestring import SafeString, mark_safe
+
+from accounts.base.errors import NotFound
+from accounts.base.text import counted
+from annotation.traces.display.content import note_html
+from annotation.traces.display.conversation import read_story, story_html, thread_html
+from annotation.traces.display.details import details_html
+from annotation.traces.display.options import Display
+from annotation.traces.display.pair import columns_html, pair_html
+from annotation.traces.display.steps import run_html, steps_html
+from annotation.traces.display.subjects import find_run, roots_of, run_at, turns_of
+from annotation.traces.models import Run, Trace
+from annotation.traces.targets import Kind
+from annotation.transcript.history import History
+from annotation.transcript.html.canvas import Canvas, File, Later, draw_part
+from annotation.transcript.html.media import SHOWN_TYPES
+
+_POSITION = re.compile(r"[0-9]{1,9}")
+_DEEPEST_PATH = 200
+_MISSING = "This trace is not here. It has not arrived yet, or it has been deleted."
+_GONE = "This part of the trace is no longer there. Reload the page."
+
+
+def render_display(display: Display) -> SafeString:
+    """The component with its first tab filled. The others load when they are opened."""
+    tabs = _Tabs(display)
+    context = {
+        "tab": display.tab,
+        "is_pair": display.is_pair,
+        "step_count": tabs.step_count,
+        "urls": {name: display.url_of(name) for name in tabs.by_name},
+        display.tab: mark_safe(tabs.by_name[display.tab](display.canvas_for(display.tab))),
+    }
+    return render_to_string("traces/component.html", context)
+
+
+def serve_part(request: HttpRequest, display: Display) -> HttpResponse:
+    part = request.GET.get("part", "")
+    path = [_position(text) for text in request.GET.get("open", "").split(".") if text]
+    draw: Later | None = _Tabs(display).by_name.get(part)
+    positions = {}
+    if part == "run":
+        positions = {name: _position(request.GET.get(name, "")) for name in ("trace", "run")}
+        run = run_at(display, **positions)
+
+        def draw(canvas: Canvas) -> str:
+            return run_html(display, run, canvas, display.scores_of(run.trace.public_id))
+
+    if draw is None or len(path) > _DEEPEST_PATH:
+        raise NotFound(_GONE)
+    drawn = draw_part(draw, display.canvas_for(part, **positions), path)
+    if drawn is None:
+        raise NotFound(_GONE)
+    response = _file_response(drawn) if isinstance(drawn, File) else HttpResponse(drawn)
+    response["Cache-Control"] = "private, no-cache"
+    return response
+
+
+def _position(text: str) -> int:
+    if not _POSITION.fullmatch(text):
+        raise NotFound(_GONE)
+    return int(text)
+
+
+def _file_response(file: File) -> HttpResponse:
+    is_shown = bool(SHOWN_TYPES.fullmatch(file.mime_type))
+    content_type = file.mime_type if is_shown else "application/octet-stream"
+    response = HttpResponse(file.content, content_type=content_type)
+    name = "".join(filter(str.isprintable, file.name))[:200] or "attachment"
+    response["Content-Disposition"] = content_disposition_header(not is_shown, name) or ""
+    return response
+
+
+class _Tabs:
+    def __init__(self, display: Display) -> None:
+        self.display = display
+        self.is_thread = display.targets[0].kind == Kind.THREAD
+        self.by_name: dict[str, Callable[[Canvas], str]] = {
+            "conversation": self._conversation,
+            "steps": self._steps,
+            "details": self._details,
+        }
+
+    @cached_property
+    def turns(self) -> list[Trace]:
+        turns = turns_of(self.display.workspace_id, self.display.targets[0])
+        return list(
+            turns.only("workspace", "public_id", "root", "has_root", "run_count", "input_preview")
+        )
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """One for each target, or none if any is missing."""
+        found = [find_run(self.display.workspace_id, target) for target in self.display.targets]
+        return [run for run in found if run] if all(found) else []
+
+    @property
+    def step_count(self) -> int:
+        traces = self.turns if self.is_thread else [run.trace for run in self.runs]
+        return sum(trace.run_count for trace in traces)
+
+    def _conversation(self, canvas: Canvas) -> str:
+        if not self.step_count:
+            return note_html(_MISSING)
+        if self.is_thread:
+            return thread_html(self.turns, canvas, History())
+        if self.display.is_pair:
+            return pair_html(self.runs, canvas)
+        return story_html(read_story(self.runs[0], canvas), canvas)
+
+    def _steps(self, canvas: Canvas) -> str:
+        def draw(trace: Trace, at: int, canvas: Canvas) -> str:
+            current = "" if self.is_thread else self.display.targets[at].run_ref
+            return steps_html(
+                self.display, trace, canvas, at=at, current=self.display.run_ref or current
+            )
+
+        return self._for_each_trace(draw, canvas)
+
+    def _details(self, canvas: Canvas) -> str:
+        def draw(trace: Trace, at: int, canvas: Canvas) -> str:
+            runs = roots_of(trace.workspace_id, [trace]) if self.is_thread else [self.runs[at]]
+            return "".join(
+                details_html(self.display, run, canvas, of_trace=run.id == trace.root_id)
+                for run in runs
+            )
+
+        return self._for_each_trace(draw, canvas)
+
+    def _for_each_trace(self, draw: Callable[[Trace, int, Canvas], str], canvas: Canvas) -> str:
+        if not self.step_count:
+            return note_html(_MISSING)
+        if not self.is_thread:
+            drawn = [draw(run.trace, at, canvas) for at, run in enumerate(self.runs)]
+            return columns_html(drawn) if self.display.is_pair else drawn[0]
+
+        def turn_html(numbered: tuple[int, Trace], canvas: Canvas) -> str:
+            at, turn = numbered
+            return canvas.fold(
+                f"Turn {at + 1:,}",
+                lambda inner: draw(turn, at, inner),
+                size=0 if at == 0 else None,
+                note=counted(turn.run_count, "step"),
+                hint=turn.input_preview,
+                is_open=True,
+            )
+
+        turns = canvas.each(list(enumerate(self.turns)), turn_html, "turn")
+        return f'<div class="turns">{turns}</div>'

@@ -1,0 +1,85 @@
+"""One run's own content: its exchange, its error and its files."""
+
+import re
+from functools import partial
+from uuid import UUID
+
+from annotation.traces.display.subjects import payload_of
+from annotation.traces.display.wording import MODEL_CALL, RETRIEVAL
+from annotation.traces.models import Attachment, Run, Status, Trace
+from annotation.transcript.documents import read_documents
+from annotation.transcript.exchange import Exchange, Field, read_exchange
+from annotation.transcript.history import History
+from annotation.transcript.html.canvas import Canvas, File
+from annotation.transcript.html.conversation import row_html
+from annotation.transcript.html.escaping import escape_attribute, plain_html
+from annotation.transcript.html.media import file_html
+from annotation.transcript.html.sizes import text_size
+from annotation.transcript.values import decoded
+
+_LONGEST_OPEN_ERROR = 600
+
+
+def exchange_of(
+    run: Run, *, blind: bool, history: History | None = None, with_settings: bool = False
+) -> Exchange:
+    payload = payload_of(run)
+    exchange = read_exchange(
+        payload.inputs, payload.outputs, history=history, blind=blind, with_settings=with_settings
+    )
+    if run.run_type == RETRIEVAL:
+        for entry in exchange.received:
+            if isinstance(entry, Field) and read_documents(decoded(entry.value), expected=True):
+                entry.name = "documents"
+    return exchange
+
+
+def outcome_html(run: Run, canvas: Canvas) -> str:
+    """What follows a run's messages: its files, and its error or that it has not ended."""
+    html = _attachments_html(run, canvas) if getattr(run, "has_attachments", False) else ""
+    error = payload_of(run).error
+    if error or run.status == Status.ERROR:
+        error = _without_makers(error, run.trace) if canvas.blind else error
+        html += row_html("failure", "Error", _error_html(error or "No reason was given.", canvas))
+    elif run.status == Status.PENDING:
+        html += note_html("This had not finished when it was last heard from.")
+    return html
+
+
+def note_html(text: str) -> str:
+    return f'<p class="aside">{escape_attribute(text)}</p>'
+
+
+def _error_html(error: str, canvas: Canvas) -> str:
+    if len(error) <= _LONGEST_OPEN_ERROR:
+        return plain_html(error)
+    lines = error.strip().splitlines() or [""]
+    # Python's tracebacks end with the reason; everyone else's begin with it.
+    reason = lines[-1] if lines[0].startswith("Traceback") else lines[0]
+    whole = canvas.fold(
+        "Full error", lambda _: plain_html(error), size=len(error), note=text_size(error)
+    )
+    return plain_html(reason[:_LONGEST_OPEN_ERROR]) + whole
+
+
+def _without_makers(error: str, trace: Trace) -> str:
+    models = trace.runs.filter(run_type=MODEL_CALL).values_list("model_name", flat=True)
+    names = sorted(filter(None, {*models.distinct(), trace.project.name}), key=len, reverse=True)
+    whole_names = rf"(?<!\w)(?:{'|'.join(map(re.escape, names))})(?!\w)"
+    return re.sub(whole_names, "[hidden]", error, flags=re.IGNORECASE)
+
+
+def _attachments_html(run: Run, canvas: Canvas) -> str:
+    attached = Attachment.objects.filter(workspace=run.workspace_id, run_ref=run.public_id)
+    files = [
+        file_html(canvas.address_of(partial(_attachment, id)), content_type, name, size)
+        for id, name, content_type, size in attached.order_by("id").values_list(
+            "id", "name", "content_type", "size"
+        )
+    ]
+    return row_html("named", "Attachments", "".join(f"<div>{file}</div>" for file in files))
+
+
+def _attachment(attachment_id: UUID, canvas: Canvas) -> File:
+    attachment = Attachment.objects.get(id=attachment_id)
+    return File(bytes(attachment.data or b""), attachment.content_type, attachment.name)

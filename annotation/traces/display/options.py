@@ -1,0 +1,62 @@
+"""What a page tells the trace component. Authorising is the page's job."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+from urllib.parse import urlencode
+from uuid import UUID
+
+from annotation.traces.models import Attachment, Run
+from annotation.traces.targets import Target
+from annotation.transcript.html.canvas import Canvas, File
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    """Feedback that the page has chosen to show, since this layer cannot read any itself."""
+
+    key: str
+    value: str
+    author: str = ""
+    reasoning: str = ""
+    trace_ref: str = ""
+    run_ref: str = ""
+    passed: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Display:
+    workspace_id: UUID
+    # A trace, a run or a thread; or two traces, left and right.
+    targets: Sequence[Target]
+    # Where the page answers with `serve_part`.
+    parts_url: str
+    # Send nothing that says who made a trace: no names, metadata, scores or ids.
+    blind: bool = False
+    # Given the ids of the traces on show.
+    scores: Callable[[list[str]], Iterable[Score]] | None = None
+    tab: Literal["conversation", "steps"] = "conversation"
+    # The run that Steps opens with.
+    run_ref: str = ""
+    # Safe HTML for the head of a run's panel.
+    run_actions: Callable[[Run], str] | None = None
+
+    @property
+    def is_pair(self) -> bool:
+        return len(self.targets) == 2
+
+    def scores_of(self, trace_ref: str) -> list[Score]:
+        return [] if self.blind or self.scores is None else list(self.scores([trace_ref]))
+
+    def url_of(self, part: str, **positions: int) -> str:
+        joiner = "&" if "?" in self.parts_url else "?"
+        return f"{self.parts_url}{joiner}{urlencode({'part': part, **positions})}"
+
+    def canvas_for(self, part: str, **positions: int) -> Canvas:
+        return Canvas(self.url_of(part, **positions), self.blind, self._find_media)
+
+    def _find_media(self, media_id: str) -> File | None:
+        found = Attachment.objects.filter(workspace=self.workspace_id, run_ref="", name=media_id)
+        for data, content_type in found.exclude(data=None).values_list("data", "content_type"):
+            return File(bytes(data or b""), content_type)
+        return None

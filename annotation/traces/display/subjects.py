@@ -1,0 +1,62 @@
+"""Finds the runs that a target is about."""
+
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Exists, OuterRef, QuerySet
+
+from accounts.base.errors import NotFound
+from annotation.traces.display.options import Display
+from annotation.traces.models import Attachment, Payload, Run, Trace
+from annotation.traces.targets import Kind, Target
+
+
+def full_runs(workspace_id: UUID) -> QuerySet[Run]:
+    """Runs with all that a transcript needs, in one query."""
+    attached = Attachment.objects.filter(workspace=workspace_id, run_ref=OuterRef("public_id"))
+    runs = Run.objects.select_related("payload", "trace")
+    return runs.annotate(has_attachments=Exists(attached))
+
+
+def find_run(workspace_id: UUID, target: Target) -> Run | None:
+    """The run that a target names, or the root of the trace that it names."""
+    runs = full_runs(workspace_id)
+    traces = Trace.objects.filter(workspace=workspace_id, public_id=target.trace_ref)
+    if not target.run_ref:
+        runs = runs.filter(id__in=traces.values("root_id"))
+    elif target.trace_ref:
+        runs = runs.filter(trace__in=traces, public_id=target.run_ref)
+    else:
+        runs = runs.filter(workspace=workspace_id, public_id=target.run_ref)
+    return next(iter(runs[:1]), None)
+
+
+def turns_of(workspace_id: UUID, target: Target) -> QuerySet[Trace]:
+    traces = Trace.objects.filter(workspace=workspace_id, thread_ref=target.thread_ref)
+    return traces.order_by("start_time", "id")
+
+
+def roots_of(workspace_id: UUID, turns: Sequence[Trace]) -> list[Run]:
+    found = full_runs(workspace_id).in_bulk([turn.root_id for turn in turns])
+    return [found[turn.root_id] for turn in turns if turn.root_id in found]
+
+
+def run_at(display: Display, *, trace: int, run: int) -> Run:
+    """A run by its positions: its trace's on show, and its own in order of arrival."""
+    target = display.targets[0]
+    holder: Trace | None = None
+    if target.kind == Kind.THREAD:
+        holder = turns_of(display.workspace_id, target)[trace : trace + 1].first()
+    elif trace < len(display.targets):
+        subject = find_run(display.workspace_id, display.targets[trace])
+        holder = subject.trace if subject else None
+    if holder is not None:
+        for run_id in holder.runs.order_by("id").values_list("id", flat=True)[run : run + 1]:
+            return full_runs(display.workspace_id).get(id=run_id)
+    raise NotFound("This step is no longer there.")
+
+
+def payload_of(run: Run) -> Payload:
+    payload: Any = getattr(run, "payload", None)
+    return payload or Payload(run_id=run.id)

@@ -1,0 +1,41 @@
+"""Runs' facts as people say them."""
+
+MODEL_CALL = "llm"
+TOOL_CALL = "tool"
+RETRIEVAL = "retriever"
+
+_KINDS = {
+    MODEL_CALL: ("Model call", "spark"),
+    TOOL_CALL: ("Tool call", "tool"),
+    RETRIEVAL: ("Retrieval", "search"),
+    "embedding": ("Embedding", "database"),
+    "prompt": ("Prompt", "file"),
+    "parser": ("Parser", "file"),
+    "agent": ("Agent", "bolt"),
+}
+_OTHER_KIND = ("Step", "link")
+
+
+def kind_of(run_type: str) -> str:
+    return _KINDS.get(run_type, _OTHER_KIND)[0]
+
+
+def icon_of(run_type: str) -> str:
+    return _KINDS.get(run_type, _OTHER_KIND)[1]
+
+
+def name_of(name: str, run_type: str, *, blind: bool) -> str:
+    """Runs are often named for their model or their experiment. Tools are named for themselves."""
+    is_hidden = blind and run_type != TOOL_CALL
+    return name if name and not is_hidden else kind_of(run_type)
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.0f} ms"
+    if seconds < 60:
+        return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes:,} min {rest} s"
