@@ -61,6 +61,34 @@ def update_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
         cursor.executemany(f"UPDATE {table} SET {assignments} WHERE {where}", list(values))
 
 
+def update_rows(instances: Sequence[models.Model], *names: str) -> None:
+    """Write the named attributes of saved instances of one model."""
+    if not instances:
+        return
+    meta = instances[0]._meta
+    by_name = {field.attname: field for field in meta.concrete_fields}
+    fields = [*(by_name[name] for name in names), meta.pk]
+    rows = [vars(instance) for instance in instances]
+    quote = connection.ops.quote_name
+    *changes, key = (f"{quote(str(field.column))} = %s" for field in fields)
+    sql = f"UPDATE {quote(meta.db_table)} SET {', '.join(changes)} WHERE {key}"
+    values = list(zip(*(_column(field, rows) for field in fields), strict=True))
+    with connection.cursor() as cursor:
+        if len(values) == 1:
+            cursor.execute(sql, values[0])
+        else:
+            cursor.executemany(sql, values)
+
+
+def id_batches(queryset: models.QuerySet[Any], size: int = BATCH_SIZE) -> Iterator[list[Any]]:
+    """Page by key, so that the rows may be changed meanwhile and no cursor stays open."""
+    ids = queryset.order_by("pk").values_list("pk", flat=True)
+    batch = list(ids[:size])
+    while batch:
+        yield batch
+        batch = list(ids.filter(pk__gt=batch[-1])[:size]) if len(batch) == size else []
+
+
 def _column(field: models.Field[Any, Any], rows: Sequence[Mapping[str, Any]]) -> list[Any]:
     name, convert = field.attname, _converter(field, connection.vendor)
     if name in rows[0]:

@@ -30,3 +30,8 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 
 def megabytes(size: int) -> str:
     return f"{size / 2**20:g} MB"
+
+
+def number_text(number: float) -> str:
+    """4.0 reads as 4."""
+    return str(int(number)) if float(number).is_integer() else str(number)

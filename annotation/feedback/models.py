@@ -39,6 +39,8 @@ class Criterion(PublicRow):
     # [{"value": number, "label": text}]: the categories, or a scale's labelled points.
     # The number is a category's identity, so answers survive a change of its label.
     categories = ExactJSON(default=list, blank=True)
+    # Categories that were taken away, whose numbers old answers still carry.
+    retired_categories = ExactJSON(default=list, blank=True, editable=False)
     multiple = models.BooleanField("several choices", default=False)
     # The numbers of the categories that pass; or, for a boolean, [1] or [0].
     passing_values = ExactJSON(default=list, blank=True)

@@ -57,6 +57,10 @@ class Migration(migrations.Migration):
                     models.BooleanField(default=False, verbose_name="whole numbers only"),
                 ),
                 ("categories", accounts.base.fields.ExactJSON(blank=True, default=list)),
+                (
+                    "retired_categories",
+                    accounts.base.fields.ExactJSON(blank=True, default=list, editable=False),
+                ),
                 ("multiple", models.BooleanField(default=False, verbose_name="several choices")),
                 ("passing_values", accounts.base.fields.ExactJSON(blank=True, default=list)),
                 ("pass_threshold", models.FloatField(blank=True, null=True)),

@@ -830,7 +830,7 @@ class Migration(migrations.Migration):
             model_name="review",
             index=models.Index(
                 condition=models.Q(("reserved_until__isnull", False)),
-                fields=["queue", "reviewer", "reserved_until"],
+                fields=["queue", "reserved_until"],
                 name="review_reserved",
             ),
         ),

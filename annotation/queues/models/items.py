@@ -149,7 +149,7 @@ class Review(Row):
         indexes = [
             models.Index(fields=["queue", "reviewer", "state", "state_at"], name="review_state"),
             models.Index(
-                fields=["queue", "reviewer", "reserved_until"],
+                fields=["queue", "reserved_until"],
                 condition=Q(reserved_until__isnull=False),
                 name="review_reserved",
             ),

@@ -1,0 +1,42 @@
+import click
+
+from accounts.base.errors import NotFound
+from accounts.models import Workspace
+from annotation.cli.common import pick_workspace, workspace_option
+from annotation.queues.lifecycle import ensure_queue
+from annotation.queues.models import QueueKind
+from annotation.queues.pairing import PairBy, add_pairs, find_pairs
+from annotation.queues.rounds import ensure_round
+from annotation.traces.models import Project
+
+
+@click.command("pair")
+@click.argument("projects", nargs=2, metavar="PROJECT PROJECT")
+@click.option("--queue", "queue_name", required=True, metavar="NAME", help="Created if new.")
+@click.option("--round", "round_name", metavar="NAME", help="Created if new.")
+@click.option("--by", type=click.Choice(PairBy.values), help="Default: the first that links any.")
+@workspace_option
+def command(
+    projects: tuple[str, str],
+    queue_name: str,
+    round_name: str | None,
+    by: str | None,
+    workspace: str | None,
+) -> None:
+    """Fill a pairwise queue with two projects' traces."""
+    chosen = pick_workspace(workspace)
+    pairing = find_pairs(_project(chosen, projects[0]), _project(chosen, projects[1]), by)
+    queue = ensure_queue(workspace=chosen, actor=None, name=queue_name, kind=QueueKind.PAIRWISE)
+    round_ = ensure_round(queue=queue, name_or_id=round_name)
+    add_pairs(queue=queue, pairing=pairing, actor=None, round=round_)
+    click.echo(f"{pairing.summary}\nQueue: {queue.name} ({queue.public_id})")
+    if pairing.warning:
+        click.echo(f"Warning: {pairing.warning}", err=True)
+
+
+def _project(workspace: Workspace, name_or_id: str) -> Project:
+    projects = Project.objects.filter(workspace=workspace)
+    if found := projects.filter(name=name_or_id) or projects.filter(public_id=name_or_id):
+        return found[0]
+    known = ", ".join(projects.values_list("name", flat=True)[:20]) or "none yet"
+    raise NotFound(f"There is no project named “{name_or_id}”. The projects are: {known}.")

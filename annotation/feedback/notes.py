@@ -1,0 +1,64 @@
+"""Writing, editing and deleting notes."""
+
+from uuid import UUID
+
+from django.utils import timezone
+
+from accounts.base.errors import Conflict, Forbidden, Invalid
+from accounts.base.ids import uuid7
+from accounts.base.refs import clean_ref
+from accounts.models import Member
+from annotation.feedback.answers import check_length
+from annotation.feedback.models import Note
+from annotation.traces.targets import Target
+
+
+def add_note(
+    *,
+    member: Member,
+    target: Target,
+    text: str,
+    quote: str = "",
+    public_id: str = "",
+    queue_id: UUID | None = None,
+    item_id: UUID | None = None,
+) -> Note:
+    """Sending the same `public_id` again adds nothing."""
+    _check(text, quote)
+    note, _ = Note.objects.get_or_create(
+        workspace_id=member.workspace_id,
+        public_id=clean_ref(public_id or uuid7()),
+        defaults={
+            **target.columns,
+            "author": member,
+            "text": text,
+            "quote": quote,
+            "queue_id": queue_id,
+            "item_id": item_id,
+        },
+    )
+    if note.author_id != member.id or note.target != target:
+        raise Conflict("Another note has this id.", "id")
+    return note
+
+
+def edit_note(*, note: Note, member: Member, text: str) -> Note:
+    if note.author_id != member.id:
+        raise Forbidden("Only its author can edit a note.")
+    _check(text, note.quote)
+    note.text, note.updated_at = text, timezone.now()
+    note.save(update_fields=["text", "updated_at"])
+    return note
+
+
+def delete_note(*, note: Note, member: Member) -> None:
+    if note.author_id != member.id and not member.is_admin:
+        raise Forbidden("Only its author or an admin can delete a note.")
+    note.delete()
+
+
+def _check(text: str, quote: str) -> None:
+    if not text.strip() and not quote.strip():
+        raise Invalid("The note is empty.", "text")
+    check_length(text, "note")
+    check_length(quote, "quote")

@@ -1,0 +1,79 @@
+"""Items that wait for their traces, and those whose traces are taken away."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import groupby
+from uuid import UUID
+
+from django.db.models import Q
+
+from accounts.base.bulk import batched, update_rows
+from accounts.base.errors import NotFound
+from accounts.models import Workspace
+from annotation.queues.completion import complete_if_satisfied
+from annotation.queues.counters import change_status
+from annotation.queues.items import awaited_ref
+from annotation.queues.locks import locked
+from annotation.queues.models import Item, ItemStatus, Queue
+from annotation.traces.presence import arrived
+
+
+def targets_arrived(*, workspace: Workspace, refs: Iterable[str]) -> None:
+    """Serve the items that waited. `refs` are the public ids of traces, runs and threads.
+
+    Call it once they are committed. It is one query when nothing waits.
+    """
+    for batch in batched(set(refs), 2000):
+        for queue, ids in _by_queue(workspace, Q(awaited_ref__in=batch)):
+            wake_items(queue, ids)
+
+
+def wake_items(queue: Queue, item_ids: list[UUID]) -> None:
+    with suppress(NotFound), locked(queue) as fresh:
+        items = [item for item in _load(item_ids) if item.awaited_ref]
+        present = arrived(queue.workspace_id, [item.target for item in items])
+        here = [item for item in items if item.target in present]
+        for item in here:
+            target = present[item.target]
+            # A span named without its trace may by now be in the round under its full name.
+            twins = Item.objects.filter(round=item.round_id, target_key=target.key)
+            if target.key != item.target_key and not twins.exists():
+                item.target_key = target.key
+            vars(item).update(target.columns, kind=target.kind, awaited_ref=None)
+        update_rows(here, "trace_ref", "run_ref", "kind", "target_key", "awaited_ref")
+        servable = [item for item in here if item.status == ItemStatus.WAITING]
+        change_status(fresh, servable, ItemStatus.OPEN)
+        complete_if_satisfied(fresh, servable)
+
+
+def targets_removed(
+    *, workspace: Workspace, trace_refs: Iterable[str], thread_refs: Iterable[str] = ()
+) -> None:
+    """Call after deleting traces. Their open items wait again; completed ones stay completed."""
+    conditions = [
+        *(Q(trace_ref__in=refs) | Q(second_trace_ref__in=refs) for refs in batched(trace_refs)),
+        *(Q(trace_ref="", thread_ref__in=refs) for refs in batched(thread_refs)),
+    ]
+    for condition in conditions:
+        for queue, ids in _by_queue(workspace, condition):
+            with suppress(NotFound), locked(queue) as fresh:
+                items = _load(ids)
+                present = arrived(workspace.id, [item.target for item in items])
+                gone = [item for item in items if item.target not in present]
+                for item in gone:
+                    item.awaited_ref = awaited_ref(item.target)
+                update_rows(gone, "awaited_ref")
+                unserved = [item for item in gone if item.status == ItemStatus.OPEN]
+                change_status(fresh, unserved, ItemStatus.WAITING)
+
+
+def _load(item_ids: list[UUID]) -> list[Item]:
+    return list(Item.objects.filter(pk__in=item_ids).order_by("id"))
+
+
+def _by_queue(workspace: Workspace, condition: Q) -> Iterator[tuple[Queue, list[UUID]]]:
+    rows = sorted(Item.objects.filter(condition).values_list("queue_id", "id"))
+    for queue_id, group in groupby(rows, key=lambda row: row[0]):
+        if queue := Queue.objects.filter(workspace=workspace, pk=queue_id).first():
+            for ids in batched(item_id for _, item_id in group):
+                yield queue, ids

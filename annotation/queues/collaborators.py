@@ -1,0 +1,51 @@
+"""Changing who reviews, one person at a time."""
+
+from accounts.models import Member, Workspace
+from annotation.queues.completion import recompute
+from annotation.queues.lifecycle import update_queue
+from annotation.queues.locks import managing
+from annotation.queues.models import Mode, Queue, Review
+
+
+def assigned_reviewers(queue: Queue) -> list[Member]:
+    rows = queue.collaborators.filter(assigned=True).select_related("member__user").order_by("id")
+    return [row.member for row in rows]
+
+
+def guests_of(queue: Queue) -> list[Member]:
+    rows = queue.collaborators.select_related("member__user").order_by("id")
+    return [row.member for row in rows if row.member.is_guest]
+
+
+def assign_reviewer(*, queue: Queue, member: Member, actor: Member | None) -> None:
+    """The first one switches the queue to assigned mode."""
+    with managing(queue, actor):
+        update_queue(queue=queue, actor=actor, assigned=[*assigned_reviewers(queue), member])
+
+
+def unassign_reviewer(*, queue: Queue, member: Member, actor: Member | None) -> None:
+    with managing(queue, actor):
+        others = [each for each in assigned_reviewers(queue) if each != member]
+        update_queue(queue=queue, actor=actor, assigned=others)
+
+
+def give_access(*, queue: Queue, member: Member, actor: Member | None = None) -> None:
+    """Let a guest review here. Other members need no access."""
+    if member.is_guest:
+        with managing(queue, actor):
+            update_queue(queue=queue, actor=actor, guests=[*guests_of(queue), member])
+
+
+def members_changed(workspace: Workspace) -> None:
+    """Call after any change of a member's role or activity."""
+    members = Member.objects.filter(workspace=workspace)
+    gone = set(members) - set(members.able_to_sign_in())
+    for queue in Queue.objects.filter(workspace=workspace).order_by("id"):
+        if queue.mode == Mode.EVERYONE:
+            recompute(queue)
+        elif queue.mode == Mode.ASSIGNED:
+            for member in gone.intersection(assigned_reviewers(queue)):
+                unassign_reviewer(queue=queue, member=member, actor=None)
+    Review.objects.filter(
+        queue__workspace=workspace, reviewer__in=gone, reserved_until__isnull=False
+    ).update(reserved_until=None)

@@ -1,0 +1,245 @@
+"""Creating, changing and deleting queues."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from accounts.access import refuse_guest
+from accounts.base.bulk import id_batches
+from accounts.base.errors import Conflict, Invalid
+from accounts.base.refs import clean_ref
+from accounts.base.text import clean_name
+from accounts.models import Member, Workspace
+from annotation.feedback.models import Feedback
+from annotation.queues.activity import log_activity
+from annotation.queues.completion import recompute
+from annotation.queues.locks import managing
+from annotation.queues.models import (
+    Activity,
+    Collaborator,
+    Mode,
+    Queue,
+    QueueKind,
+    Review,
+    RubricEntry,
+    Rule,
+)
+from annotation.queues.rounds import ensure_round
+from annotation.queues.rubrics import replace_rubric, starter_rubric
+
+# Each setting, and what the Activity tab calls it.
+SETTINGS = {
+    "name": "the name",
+    "description": "the description",
+    "project": "the project",
+    "instructions": "the instructions",
+    "mode": "when an item is completed",
+    "reviewers_per_item": "the reviewers per item",
+    "reservations": "reservations",
+    "reservation_minutes": "the length of reservations",
+    "hide_until_submitted": "what is hidden until submitting",
+    "blind": "blinding",
+    "default_dataset": "the default dataset",
+    "extra": "its metadata",
+}
+MOST_REVIEWERS = 1000
+LONGEST_RESERVATION_MINUTES = 365 * 24 * 60
+
+Members = Sequence[Member] | None
+
+
+@transaction.atomic
+def create_queue(
+    *,
+    workspace: Workspace,
+    actor: Member | None,
+    name: str,
+    kind: str = QueueKind.SINGLE,
+    public_id: str = "",
+    rubric: Sequence[RubricEntry] | None = None,
+    assigned: Members = None,
+    guests: Members = None,
+    **settings: Any,
+) -> Queue:
+    """Without a `rubric` it gets the starter one. `settings` are those in `SETTINGS`."""
+    if actor:
+        refuse_guest(actor)
+    if kind not in QueueKind.values:
+        raise Invalid(f"A queue is single or pairwise, not “{kind}”.", "kind")
+    queue = Queue(workspace=workspace, kind=kind, created_by=actor, updated_by=actor)
+    if public_id:
+        queue.public_id = clean_ref(public_id)
+        Workspace.objects.select_for_update(no_key=True).get(pk=workspace.pk)
+        if Queue.objects.filter(workspace=workspace, public_id=queue.public_id).exists():
+            raise Conflict(f"Another queue has the id “{public_id}”.", "id")
+    _apply(queue, {"name": name, **settings}, assigned or [], had_assigned=False)
+    queue.save(force_insert=True)
+    ensure_round(queue=queue)
+    replace_rubric(queue, starter_rubric(kind) if rubric is None else rubric)
+    _replace_collaborators(queue, assigned or [], guests or [])
+    log_activity(queue, actor, Activity.Action.CREATED, "created the queue")
+    return queue
+
+
+@transaction.atomic
+def ensure_queue(
+    *,
+    workspace: Workspace,
+    actor: Member | None,
+    name: str,
+    kind: str = QueueKind.SINGLE,
+    **new: Any,
+) -> Queue:
+    """The queue of that name or id, which must be of this kind; else a new one."""
+    Workspace.objects.select_for_update(no_key=True).get(pk=workspace.pk)
+    queue = Queue.objects.named(workspace, name)
+    if queue is None:
+        return create_queue(workspace=workspace, actor=actor, name=name, kind=kind, **new)
+    if queue.kind != kind:
+        holds = "pairs" if queue.is_pairwise else "single items"
+        raise Invalid(f"The queue “{queue.name}” holds {holds}. Choose another queue.", "queue")
+    return queue
+
+
+def update_queue(
+    *,
+    queue: Queue,
+    actor: Member | None,
+    rubric: Sequence[RubricEntry] | None = None,
+    assigned: Members = None,
+    guests: Members = None,
+    **settings: Any,
+) -> Queue:
+    """Change what is given, all or nothing. `rubric`, `assigned` and `guests` are replaced whole.
+
+    Naming assigned reviewers, and no mode, switches to that mode.
+    """
+    with managing(queue, actor) as fresh:
+        before = copy.copy(fresh)
+        present = list(fresh.collaborators.select_related("member__user"))
+        if assigned is None:
+            keeps = settings.get("mode", fresh.mode) == Mode.ASSIGNED
+            assigned = [each.member for each in present if each.assigned and keeps]
+        if guests is None:
+            guests = [each.member for each in present if each.member.is_guest]
+        _apply(fresh, settings, assigned, had_assigned=before.mode == Mode.ASSIGNED)
+
+        changed = [name for name in SETTINGS if getattr(before, name) != getattr(fresh, name)]
+        edits = [] if rubric is None else replace_rubric(fresh, rubric)
+        people = _replace_collaborators(fresh, assigned, guests)
+        for action, summary in [
+            (Activity.Action.SETTINGS, changed and f"changed {_listed(changed, fresh)}"),
+            (Activity.Action.RUBRIC, edits and f"changed the rubric: {', '.join(edits)}"),
+            (Activity.Action.REVIEWERS, people and ", ".join(people)),
+        ]:
+            if summary:
+                log_activity(fresh, actor, action, str(summary))
+        if edits or "instructions" in changed:
+            fresh.rubric_version += 1
+        if changed or edits or people:
+            fresh.updated_at, fresh.updated_by = timezone.now(), actor
+            fresh.save()
+        if before.reservations and not fresh.reservations:
+            held = Review.objects.filter(queue=fresh, reserved_until__gt=timezone.now())
+            held.update(reserved_until=None)
+    queue.refresh_from_db()
+    if people or settings.keys() & {"mode", "reviewers_per_item"} or "mode" in changed:
+        recompute(queue)
+    return queue
+
+
+def _listed(changed: list[str], queue: Queue) -> str:
+    now = {
+        "name": f"“{queue.name}”",
+        "mode": queue.get_mode_display().lower(),
+        "reviewers_per_item": str(queue.reviewers_per_item),
+        "reservations": "on" if queue.reservations else "off",
+        "reservation_minutes": f"{queue.reservation_minutes} minutes",
+        "blind": "on" if queue.blind else "off",
+    }
+    return ", ".join(
+        SETTINGS[name] + (f" ({now[name]})" if name in now else "") for name in changed
+    )
+
+
+def _apply(
+    queue: Queue, settings: dict[str, Any], assigned: Sequence[Member], *, had_assigned: bool
+) -> None:
+    if unknown := settings.keys() - SETTINGS.keys():
+        raise TypeError(f"A queue has no settings {sorted(unknown)}")
+    for name, value in settings.items():
+        setattr(queue, name, value)
+    if assigned and "mode" not in settings:
+        queue.mode = Mode.ASSIGNED
+    if queue.mode == Mode.ASSIGNED and not assigned and had_assigned:
+        queue.mode = Mode.COUNT
+    validate_queue(queue, assigned)
+
+
+def validate_queue(queue: Queue, assigned: Sequence[Member]) -> None:
+    """Check, and tidy, the settings of a queue that is about to be saved."""
+    queue.name = clean_name(queue.name)
+    queue.description, queue.instructions = queue.description or "", queue.instructions or ""
+    if queue.mode not in Mode.values:
+        raise Invalid(f"The mode is count, everyone or assigned, not “{queue.mode}”.", "mode")
+    if queue.mode == Mode.ASSIGNED and not assigned:
+        raise Invalid("Choose at least one reviewer to assign.", "assigned")
+    if queue.mode == Mode.EVERYONE:
+        queue.reservations = False
+    for name, most in [
+        ("reviewers_per_item", MOST_REVIEWERS),
+        ("reservation_minutes", LONGEST_RESERVATION_MINUTES),
+    ]:
+        value = getattr(queue, name)
+        if not isinstance(value, int) or not 1 <= value <= most:
+            subject = SETTINGS[name].capitalize()
+            raise Invalid(f"{subject} must be a whole number from 1 to {most:,}.", name)
+    if queue.is_pairwise and queue.default_dataset:
+        raise Invalid("A pairwise queue has no default dataset.", "default_dataset")
+    for name in ("project", "default_dataset"):
+        chosen = getattr(queue, name)
+        if chosen and chosen.workspace_id != queue.workspace_id:
+            raise Invalid(f"{SETTINGS[name].capitalize()} is not in this workspace.", name)
+
+
+def _replace_collaborators(
+    queue: Queue, assigned: Sequence[Member], guests: Sequence[Member]
+) -> list[str]:
+    reviewers = assigned if queue.mode == Mode.ASSIGNED else []
+    wanted = {**dict.fromkeys(guests, False), **dict.fromkeys(reviewers, True)}
+    present = {each.member: each for each in queue.collaborators.select_related("member__user")}
+    changes = []
+    for member, is_assigned in wanted.items():
+        row = present.pop(member, None)
+        if row and row.assigned == is_assigned:
+            continue
+        if member.workspace_id != queue.workspace_id:
+            raise Invalid("A reviewer is not in this workspace.", "assigned")
+        if is_assigned and not (member.is_active and member.user.is_active):
+            raise Invalid(f"{member} cannot sign in, so cannot be assigned.", "assigned")
+        Collaborator.objects.update_or_create(
+            queue=queue, member=member, defaults={"assigned": is_assigned}
+        )
+        if is_assigned:
+            changes.append(f"assigned {member}")
+        else:
+            changes.append(f"unassigned {member}" if row else f"gave {member} the queue")
+    for member, row in present.items():
+        changes.append(f"removed {member}")
+        row.delete()
+        if member.is_guest:
+            Review.objects.filter(queue=queue, reviewer=member).update(reserved_until=None)
+    return changes
+
+
+def delete_queue(*, queue: Queue, actor: Member | None) -> None:
+    """Its traces and their feedback stay, and no answer is held back any longer."""
+    with managing(queue, actor) as fresh:
+        fresh.deleted_at, fresh.updated_by = timezone.now(), actor
+        fresh.save(update_fields=["deleted_at", "updated_by"])
+        Rule.objects.filter(queue=fresh).delete()
+    for ids in id_batches(Feedback.objects.filter(queue_id=queue.id, held_back=True), 1000):
+        Feedback.objects.filter(pk__in=ids).update(held_back=False)

@@ -1,0 +1,82 @@
+"""Progress, read from the stored counters."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from uuid import UUID
+
+from accounts.models import Member
+from annotation.queues.models import Progress, Queue, Round
+
+
+@dataclass
+class Standing:
+    """A queue's or a round's counts, and one person's in it."""
+
+    waiting: int = 0
+    open: int = 0
+    completed: int = 0
+    submitted: int = 0
+    needs_others: int = 0
+    cant_judge: int = 0
+
+    @property
+    def total(self) -> int:
+        return self.waiting + self.open + self.completed
+
+    @property
+    def pending(self) -> int:
+        return self.waiting + self.open
+
+    @property
+    def left(self) -> int:
+        """Items that need this person's review."""
+        return self.open - self.needs_others - self.cant_judge
+
+    @property
+    def percent(self) -> int:
+        """Rounded down, so that 100 means done."""
+        return self.completed * 100 // self.total if self.total else 0
+
+
+def progress_of(queue: Queue, member: Member | None, round: Round | None = None) -> Standing:
+    return progress_of_queues([queue], member, round)[queue.id]
+
+
+def progress_of_queues(
+    queues: Iterable[Queue], member: Member | None, round: Round | None = None
+) -> dict[UUID, Standing]:
+    standings = {queue.id: Standing() for queue in queues}
+    rounds = Round.objects.filter(queue__in=list(standings)).order_by()
+    counts = ("id", "queue_id", "waiting_count", "open_count", "completed_count")
+    by_round = {}
+    for round_id, queue_id, waiting, open_, completed in rounds.values_list(*counts):
+        if round is None or round.id == round_id:
+            standing = by_round[round_id] = standings[queue_id]
+            standing.waiting += waiting
+            standing.open += open_
+            standing.completed += completed
+    if member:
+        for progress in Progress.objects.filter(round__in=list(by_round), reviewer=member):
+            _add(by_round[progress.round_id], progress)
+    return standings
+
+
+def progress_by_reviewer(queue: Queue, round: Round | None = None) -> dict[Member, Standing]:
+    """For everyone who has worked here, in alphabetical order."""
+    whole = progress_of(queue, None, round)
+    rows = (
+        Progress.objects.filter(round=round)
+        if round
+        else Progress.objects.filter(round__queue=queue)
+    )
+    standings: dict[Member, Standing] = {}
+    for progress in rows.select_related("reviewer__user"):
+        blank = Standing(whole.waiting, whole.open, whole.completed)
+        _add(standings.setdefault(progress.reviewer, blank), progress)
+    return dict(sorted(standings.items(), key=lambda pair: pair[0].display_name.casefold()))
+
+
+def _add(standing: Standing, progress: Progress) -> None:
+    standing.submitted += progress.submitted_count
+    standing.needs_others += progress.needs_others_count
+    standing.cant_judge += progress.cant_judge_count

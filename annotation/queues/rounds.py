@@ -1,0 +1,68 @@
+"""Finding, creating, renaming and deleting rounds."""
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.ids import as_uuid
+from accounts.base.text import clean_name
+from accounts.models import Member
+from annotation.queues.activity import log_activity
+from annotation.queues.locks import managing
+from annotation.queues.models import Activity, Queue, Round
+
+DEFAULT_ROUND_NAME = "Round 1"
+
+
+def find_round(queue: Queue, name_or_id: str) -> Round | None:
+    rounds = Round.objects.filter(queue=queue)
+    round_id = as_uuid(name_or_id)
+    by_id = rounds.filter(pk=round_id).first() if round_id else None
+    return by_id or rounds.filter(name=name_or_id.strip()).first()
+
+
+def get_round(queue: Queue, name_or_id: str) -> Round:
+    if found := find_round(queue, name_or_id):
+        return found
+    raise NotFound(f"The queue “{queue.name}” has no round “{name_or_id}”.", "round")
+
+
+def ensure_round(*, queue: Queue, name_or_id: str | None = None) -> Round:
+    """The round of that name or id, created if new; with neither, the default round."""
+    if not name_or_id:
+        name = {"name": DEFAULT_ROUND_NAME}
+        return Round.objects.get_or_create(queue=queue, is_default=True, defaults=name)[0]
+    if found := find_round(queue, name_or_id):
+        return found
+    return Round.objects.get_or_create(queue=queue, name=clean_name(name_or_id, "round"))[0]
+
+
+def unused_round_name(queue: Queue, stem: str = "Round") -> str:
+    taken = set(queue.rounds.values_list("name", flat=True))
+    first = len(taken) + 1 if stem == "Round" else 1
+    names = (f"{stem} {number}" for number in range(first, first + len(taken) + 1))
+    return next(name for name in names if name not in taken)
+
+
+def rename_round(*, round: Round, name: str, actor: Member | None) -> None:
+    name = clean_name(name)
+    with managing(round.queue, actor) as queue:
+        before = Round.objects.get(pk=round.pk).name
+        if name != before:
+            if queue.rounds.filter(name=name).exists():
+                raise Invalid(f"This queue already has a round named “{name}”.", "name")
+            Round.objects.filter(pk=round.pk).update(name=name)
+            summary = f"renamed the round “{before}” to “{name}”"
+            log_activity(queue, actor, Activity.Action.ROUNDS, summary)
+    round.name = name
+
+
+def check_round_deletable(round: Round) -> None:
+    if round.is_default:
+        raise Invalid("The default round cannot be deleted.")
+    if round.items.exists():
+        raise Invalid(f"“{round.name}” has or had items, so it stays. You can rename it.")
+
+
+def delete_round(*, round: Round, actor: Member | None) -> None:
+    with managing(round.queue, actor) as queue:
+        check_round_deletable(round)
+        round.delete()
+        log_activity(queue, actor, Activity.Action.ROUNDS, f"deleted the round “{round.name}”")

@@ -1,0 +1,144 @@
+"""Reservations, and who may write on an item."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.utils import timezone
+
+from accounts.base.bulk import insert_rows, update_rows
+from accounts.base.errors import Conflict, NotFound
+from accounts.models import Member
+from annotation.queues.completion import required_reviewers, reviews_wanted
+from annotation.queues.locks import item_in, locked
+from annotation.queues.models import Item, ItemStatus, Mode, Queue, Review, ReviewState
+
+
+@dataclass
+class Seat:
+    """An item as one person has it."""
+
+    item: Item
+    review: Review | None
+    # Why they can only read it; empty if they can write.
+    refusal: str = ""
+
+    @property
+    def can_write(self) -> bool:
+        return not self.refusal
+
+    @property
+    def reserved_until(self) -> datetime | None:
+        until = self.review.reserved_until if self.review else None
+        return until if until and until > timezone.now() else None
+
+
+class Reservations:
+    """The live reservations of a queue: at most one for each person. Read under its lock."""
+
+    def __init__(self, queue: Queue, member: Member) -> None:
+        self.queue, self.member = queue, member
+        self.mine: UUID | None = None
+        self.others: defaultdict[UUID, list[UUID]] = defaultdict(list)
+        if queue.reservations:
+            live = Review.objects.filter(queue=queue, reserved_until__gt=timezone.now())
+            for item_id, reviewer_id in live.values_list("item_id", "reviewer_id"):
+                if reviewer_id == member.id:
+                    self.mine = item_id
+                else:
+                    self.others[item_id].append(reviewer_id)
+
+    def seat_is_free(self, item: Item) -> bool:
+        if not self.queue.has_limited_seats or item.id == self.mine:
+            return True
+        in_use = item.review_count + len(self.others.get(item.id, ()))
+        return in_use < reviews_wanted(self.queue, item)
+
+    def take(self, item: Item, review: Review | None, *, opening: bool) -> Review:
+        """Take or renew a seat, and give up any other in this queue."""
+        queue, now = self.queue, timezone.now()
+        takes_seat = queue.reservations and (
+            queue.mode != Mode.ASSIGNED or self.member.id in required_reviewers(queue)
+        )
+        if self.mine and self.mine != item.id:
+            Review.objects.filter(item=self.mine, reviewer=self.member).update(reserved_until=None)
+        until = now + timedelta(minutes=queue.reservation_minutes) if takes_seat else None
+        if review is None:
+            return start_review(item, self.member, reserved_until=until, opened_at=now)
+        if opening and self.mine != item.id:
+            review.opened_at = now
+        review.reserved_until = until
+        update_rows([review], "reserved_until", "opened_at")
+        return review
+
+
+def start_review(item: Item, member: Member, **columns: datetime | None) -> Review:
+    review = Review(queue_id=item.queue_id, item=item, reviewer=member, **columns)
+    insert_reviews([review])
+    return review
+
+
+def insert_reviews(reviews: list[Review]) -> None:
+    names = [field.attname for field in Review._meta.concrete_fields]
+    insert_rows(Review, [{name: getattr(review, name) for name in names} for review in reviews])
+    for review in reviews:
+        review._state.adding = False
+
+
+def review_of(item: Item, member: Member) -> Review | None:
+    return next(iter(Review.objects.filter(item=item, reviewer=member)), None)
+
+
+def sit(reservations: Reservations, item: Item, *, opening: bool) -> Seat:
+    """Reserve the item if that is possible, and say whether the person may write on it."""
+    queue, member = reservations.queue, reservations.member
+    review = review_of(item, member)
+    is_done = review and review.state in (ReviewState.SUBMITTED, ReviewState.CANT_JUDGE)
+    if item.status == ItemStatus.OPEN and not is_done and reservations.seat_is_free(item):
+        # Only opening moves a reservation: a late autosave must not cost the present one.
+        if opening or reservations.mine in (None, item.id):
+            return Seat(item, reservations.take(item, review, opening=opening))
+        return Seat(item, review)
+    # Late is not lost: a review exists for anyone who once held a seat.
+    if review or (item.status == ItemStatus.COMPLETED and not queue.has_limited_seats):
+        return Seat(item, review)
+    return Seat(item, None, _refusal(item, reservations.others.get(item.id, [])))
+
+
+def _refusal(item: Item, holder_ids: list[UUID]) -> str:
+    if item.status == ItemStatus.WAITING:
+        return "This item’s trace has not arrived yet."
+    if item.status == ItemStatus.DELETED:
+        return "This item has been deleted."
+    if item.status == ItemStatus.COMPLETED:
+        return "This item is completed and needs no more reviews."
+    holders = Member.objects.filter(pk__in=holder_ids).select_related("user")
+    if names := sorted(holder.display_name for holder in holders):
+        return f"This item is reserved by {' and '.join(names)}."
+    return "This item has all the reviews it needs."
+
+
+def open_item(*, queue: Queue, item_id: UUID, member: Member) -> Seat:
+    """Look at an item, reserving it if a seat is free. If not, the present reservation stays."""
+    with locked(queue, member) as fresh:
+        item = item_in(fresh, item_id)
+        if item.status == ItemStatus.DELETED:
+            raise NotFound("This item has been deleted.")
+        return sit(Reservations(fresh, member), item, opening=True)
+
+
+def renew_reservation(*, queue: Queue, item_id: UUID, member: Member) -> Seat:
+    """For activity that writes nothing, such as reading a long transcript."""
+    with locked(queue, member) as fresh:
+        return sit(Reservations(fresh, member), item_in(fresh, item_id), opening=False)
+
+
+def review_for_writing(queue: Queue, item: Item, member: Member, *, renew: bool) -> Review:
+    """Under the queue's lock: the person's review, if they may write on the item."""
+    if not renew and (review := review_of(item, member)):
+        return review
+    seat = sit(Reservations(queue, member), item, opening=False)
+    if seat.refusal:
+        raise Conflict(seat.refusal)
+    return seat.review or start_review(item, member)
