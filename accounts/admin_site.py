@@ -191,6 +191,7 @@ class WorkspaceAdminSite(admin.AdminSite):
     site_title = site_header = "Tracejury"
     index_title = "Admin"
     index_template = "admin/workspace_index.html"
+    enable_nav_sidebar = False
     final_catch_all_view = False
 
     def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:

@@ -74,6 +74,10 @@ class Member(Row):
         return self.user.display_name
 
     @property
+    def role_with_article(self) -> str:
+        return f"{'an' if self.is_admin else 'a'} {self.role}"
+
+    @property
     def is_admin(self) -> bool:
         return self.role == Role.ADMIN
 

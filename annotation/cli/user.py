@@ -38,7 +38,7 @@ def command(
             link = public_address(create_password_link(user=user), otherwise=server_address())
         else:
             set_password(user=user, password=password)
-    click.echo(f"{email} is {'an' if member.is_admin else 'a'} {member.role} of {place}.", err=True)
+    click.echo(f"{email} is {member.role_with_article} of {place}.", err=True)
     if password is None:
         click.echo("This link sets their password. It works once, within two days:", err=True)
         click.echo(link)

@@ -2,6 +2,7 @@ import re
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 
 from accounts.base.errors import Invalid
 from accounts.base.text import MAX_NAME_LENGTH
@@ -40,8 +41,9 @@ class SetPasswordForm(Form):
 class RoleForm(Form):
     role = forms.ChoiceField(choices=ROLE_CHOICES, initial=Role.MEMBER, widget=forms.RadioSelect)
     queues = forms.ModelMultipleChoiceField(
-        Queue.objects.none(),
-        label="Queues they may review",
+        Queue.objects.order_by("name"),
+        label="Queues to give them",
+        help_text="A queue’s own settings add and remove guests too.",
         required=False,
         to_field_name="public_id",
         widget=forms.CheckboxSelectMultiple,
@@ -49,9 +51,11 @@ class RoleForm(Form):
 
     def __init__(self, *args: Any, workspace: Workspace, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        queues: Any = self.fields["queues"]
-        queues.queryset = Queue.objects.filter(workspace=workspace).order_by("name")
-        queues.help_text = "A queue’s settings can change this later."
+        self.offer_only(Queue.objects.filter(workspace=workspace))
+
+    def offer_only(self, queues: QuerySet[Queue]) -> None:
+        field: Any = self.fields["queues"]
+        field.queryset = queues & field.queryset
 
 
 class InviteForm(RoleForm):

@@ -68,7 +68,7 @@ def _invitation(request: HttpRequest, link: OneTimeLink) -> HttpResponse:
     offer = (
         f"to review “{queues[0].name}”"
         if len(queues) == 1
-        else f"as {link.get_role_display().lower()}"
+        else f"as {Member(role=link.role).role_with_article}"
     )
     lead = f"{link.created_by or 'An admin'} invited you, {link.email}, {offer}."
     if account and not signed_in:

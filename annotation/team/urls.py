@@ -1,7 +1,34 @@
 from django.urls import path
 
+from annotation.team import views
 from annotation.team.link_views import follow_link
 
 urlpatterns = [
     path("link/<str:token>/", follow_link, name="link"),
+    path("members/", views.members, name="members"),
+    path("members/invite/", views.invite_people, name="invite"),
+    path(
+        "members/invitations/<uuid:link_id>/renew/", views.invitation_renew, name="invitation_renew"
+    ),
+    path(
+        "members/invitations/<uuid:link_id>/withdraw/",
+        views.invitation_withdraw,
+        name="invitation_withdraw",
+    ),
+    path("members/<uuid:member_id>/role/", views.member_role, name="member_role"),
+    path("members/<uuid:member_id>/password/", views.member_password, name="member_password"),
+    path(
+        "members/<uuid:member_id>/deactivate/",
+        views.member_activity,
+        {"is_active": False},
+        name="member_deactivate",
+    ),
+    path(
+        "members/<uuid:member_id>/reactivate/",
+        views.member_activity,
+        {"is_active": True},
+        name="member_reactivate",
+    ),
+    path("workspaces/new/", views.workspace_create, name="workspace_create"),
+    path("workspaces/rename/", views.workspace_rename, name="workspace_rename"),
 ]

@@ -16,7 +16,8 @@ def assert_accessible(page):
     """Fail on any violation of WCAG 2.2 AA that axe finds on the page."""
     from axe_playwright_python.sync_playwright import Axe
 
-    options = {"resultTypes": ["violations"], "runOnly": {"type": "tag", "values": WCAG_TAGS}}
+    # Preloading would fetch imported style sheets from the wrong folder.
+    options = {"preload": False, "runOnly": {"type": "tag", "values": WCAG_TAGS}}
     results = Axe().run(page, options=options)
     assert results.violations_count == 0, f"{page.url}\n{results.generate_report()}"
 
@@ -63,7 +64,7 @@ class Console:
 def console():
     watched = Console()
     yield watched
-    assert watched.unexpected() == [], "The browser's console shows errors."
+    assert not watched.unexpected(), "\n".join(["The browser's console:", *watched.unexpected()])
 
 
 @pytest.fixture

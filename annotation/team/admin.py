@@ -1,0 +1,88 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from accounts.admin_site import WorkspaceAdmin
+from accounts.base.text import counted
+from accounts.keys import revoke_key
+from accounts.models import ApiKey, Member
+from annotation.team.members import change_member
+
+
+@admin.register(Member)
+class MemberAdmin(WorkspaceAdmin):
+    list_display = ["name", "email", "role", "is_active", "last_sign_in"]
+    list_filter = ["role", "is_active"]
+    search_fields = ["user__name", "user__email"]
+    ordering = ["user__name", "user__email"]
+    fields = ["name", "email", "role", "is_active", "last_sign_in"]
+    readonly_fields = ["name", "email", "last_sign_in"]
+    actions = ["deactivate", "reactivate"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Member]:
+        # Without the authors of imported labels, who never joined.
+        return super().get_queryset(request).filter(user__is_active=True).select_related("user")
+
+    @admin.display(ordering="user__name")
+    def name(self, member: Member) -> str:
+        return member.display_name
+
+    @admin.display(ordering="user__email")
+    def email(self, member: Member) -> str:
+        return member.user.email
+
+    @admin.display(description="last sign-in", ordering="user__last_login")
+    def last_sign_in(self, member: Member) -> Any:
+        return member.user.last_login or "Never"
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return redirect("invite")
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False  # Their reviews need an author. Deactivate them instead.
+
+    def save_model(self, request: HttpRequest, obj: Member, form: Any, change: bool) -> None:
+        change_member(member=obj, role=obj.role, is_active=obj.is_active)
+
+    @admin.action(description="Deactivate selected members")
+    def deactivate(self, request: HttpRequest, members: QuerySet[Member]) -> None:
+        self._set_active(request, members, False, "Deactivated")
+
+    @admin.action(description="Reactivate selected members")
+    def reactivate(self, request: HttpRequest, members: QuerySet[Member]) -> None:
+        self._set_active(request, members, True, "Reactivated")
+
+    def _set_active(
+        self, request: HttpRequest, members: QuerySet[Member], is_active: bool, verb: str
+    ) -> None:
+        with transaction.atomic():
+            for member in members:
+                change_member(member=member, is_active=is_active)
+        self.message_user(request, f"{verb} {counted(len(members), 'member')}.", "success")
+
+
+@admin.register(ApiKey)
+class ApiKeyAdmin(WorkspaceAdmin):
+    list_display = ["__str__", "member", "prefix", "created_at", "last_used_at", "revoked_at"]
+    list_display_links = None
+    list_select_related = ["member__user"]
+    search_fields = ["name", "prefix", "member__user__name", "member__user__email"]
+    ordering = ["-id"]
+    fields = readonly_fields = ["name", "member", "prefix", "last_used_at", "revoked_at"]
+    actions = ["revoke"]
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return redirect("api_keys")
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    @admin.action(description="Revoke selected keys")
+    def revoke(self, request: HttpRequest, keys: QuerySet[ApiKey]) -> None:
+        for key in keys:
+            revoke_key(key=key)
+        self.message_user(request, f"Revoked {counted(len(keys), 'key')}.", "success")

@@ -1,0 +1,220 @@
+"""The Members page and its dialogs, for admins."""
+
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+from django.conf import settings
+from django.contrib import messages
+from django.db import transaction
+from django.db.models import Prefetch
+from django.db.models.functions import Lower
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_POST
+from django_htmx.http import HttpResponseClientRedirect, trigger_client_event
+
+from accounts.access import require_admin, switch_to
+from accounts.base.errors import Conflict
+from accounts.forms import Form
+from accounts.links import LIFETIMES, Purpose, public_address
+from accounts.models import Member, Role
+from accounts.passwords import belongs_elsewhere, create_password_link
+from annotation.queues.models import Collaborator, Queue
+from annotation.team.forms import InviteForm, RoleForm, WorkspaceForm
+from annotation.team.invitations import invite, invited_queues, open_invitations
+from annotation.team.mail import mail_invitation, mail_password_link
+from annotation.team.members import change_member, create_workspace, rename_workspace
+
+
+@dataclass
+class IssuedLink:
+    email: str
+    address: str
+    mailed: bool
+
+
+def members(request: HttpRequest) -> HttpResponse:
+    admin = require_admin(request)
+    given = Collaborator.objects.filter(
+        member__role=Role.GUEST, queue__deleted_at=None
+    ).select_related("queue")
+    people = (
+        admin.workspace.members.filter(user__is_active=True)
+        .select_related("user")
+        .prefetch_related(Prefetch("collaborations", given))
+        .order_by("-is_active", Lower("user__name"), "user__email")
+    )
+    context = {"people": people, "invitations": open_invitations(admin.workspace).order_by("email")}
+    return render(request, "team/members.html", context)
+
+
+@never_cache
+def invite_people(request: HttpRequest) -> HttpResponse:
+    admin = require_admin(request)
+    queues = request.GET.getlist("queue")
+    initial = {"role": Role.GUEST, "queues": queues} if queues else {}
+    form = InviteForm(_posted(request), initial=initial, workspace=admin.workspace)
+    if form.is_valid():
+        role, chosen = form.cleaned_data["role"], form.cleaned_data["queues"]
+        with form.showing_refusals():
+            with transaction.atomic():
+                paths = {
+                    email: invite(admin=admin, email=email, role=role, queues=chosen)
+                    for email in form.cleaned_data["email"]
+                }
+            return _invitations_made(request, admin, paths)
+    return _form_dialog(request, form, heading="Invite people", action="Invite")
+
+
+@require_POST
+@never_cache
+def invitation_renew(request: HttpRequest, link_id: UUID) -> HttpResponse:
+    admin = require_admin(request)
+    old = get_object_or_404(open_invitations(admin.workspace), pk=link_id)
+    path = invite(admin=admin, email=old.email, role=old.role, queues=invited_queues(old))
+    return _invitations_made(request, admin, {old.email: path})
+
+
+@require_POST
+def invitation_withdraw(request: HttpRequest, link_id: UUID) -> HttpResponse:
+    link = get_object_or_404(open_invitations(require_admin(request).workspace), pk=link_id)
+    link.delete()
+    return _done(request, f"The invitation of {link.email} is withdrawn.")
+
+
+def member_role(request: HttpRequest, member_id: UUID) -> HttpResponse:
+    admin, person = _admin_and_person(request, member_id)
+    form = RoleForm(_posted(request), initial={"role": person.role}, workspace=admin.workspace)
+    form.offer_only(Queue.objects.exclude(collaborators__member=person))
+    if form.is_valid():
+        with form.showing_refusals():
+            with transaction.atomic():
+                person = change_member(member=person, role=form.cleaned_data["role"])
+                for queue in form.cleaned_data["queues"] if person.is_guest else []:
+                    give_access(queue=queue, member=person)
+            lost_admin = person == admin and not person.is_admin
+            return _done(
+                request, f"{person} is now {person.role_with_article}.", "/" if lost_admin else ""
+            )
+    return _form_dialog(request, form, heading=f"Role of {person}", action="Save")
+
+
+@require_POST
+def member_activity(request: HttpRequest, member_id: UUID, is_active: bool) -> HttpResponse:
+    admin, person = _admin_and_person(request, member_id)
+    try:
+        change_member(member=person, is_active=is_active)
+    except Conflict as refusal:
+        messages.error(request, refusal.message)
+        return redirect("members")
+    if is_active:
+        return _done(request, f"{person} can sign in again.")
+    return _done(
+        request, f"{person} is deactivated. Their reviews stay.", "/" if person == admin else ""
+    )
+
+
+@require_POST
+@never_cache
+def member_password(request: HttpRequest, member_id: UUID) -> HttpResponse:
+    admin, person = _admin_and_person(request, member_id)
+    if not person.is_active:
+        raise Conflict(f"{person} is deactivated. Reactivate them first.")
+    # Such a link may go by mail alone, and only to our own address: an admin can forge Host.
+    unseen = belongs_elsewhere(person.user, admin) and settings.SENDS_MAIL and settings.PUBLIC_URL
+    address = _address(
+        request, create_password_link(user=person.user, admin=None if unseen else admin)
+    )
+    mailed = mail_password_link(admin=admin, email=person.user.email, link=address)
+    link = IssuedLink(person.user.email, "" if unseen else address, mailed)
+    return _links_dialog(request, "Reset password", [link], Purpose.SET_PASSWORD)
+
+
+def workspace_rename(request: HttpRequest) -> HttpResponse:
+    workspace = require_admin(request).workspace
+    form = WorkspaceForm(_posted(request), initial={"name": workspace.name})
+    if form.is_valid():
+        rename_workspace(workspace=workspace, name=form.cleaned_data["name"])
+        return _done(request, "The workspace is renamed.")
+    return _form_dialog(request, form, heading="Rename workspace", action="Save")
+
+
+def workspace_create(request: HttpRequest) -> HttpResponse:
+    admin = require_admin(request)
+    form = WorkspaceForm(_posted(request))
+    if form.is_valid():
+        created = create_workspace(name=form.cleaned_data["name"], admin=admin.user)
+        switch_to(request, created)
+        return _done(
+            request, f"You are now in {created.workspace}. Switch back at the top right.", "/"
+        )
+    lead = "It has its own members, traces and queues. You will be its admin."
+    return _form_dialog(request, form, heading="New workspace", lead=lead, action="Create")
+
+
+def _admin_and_person(request: HttpRequest, member_id: UUID) -> tuple[Member, Member]:
+    admin = require_admin(request)
+    return admin, get_object_or_404(admin.workspace.members, pk=member_id, user__is_active=True)
+
+
+def _posted(request: HttpRequest) -> Any:
+    return request.POST if request.method == "POST" else None
+
+
+def _address(request: HttpRequest, path: str) -> str:
+    return public_address(path, otherwise=request.build_absolute_uri("/"))
+
+
+def _invitations_made(request: HttpRequest, admin: Member, paths: dict[str, str]) -> HttpResponse:
+    links: list[IssuedLink] = []
+    for email, path in paths.items():
+        address = _address(request, path)
+        # After one failure, each further try would only wait for the same timeout.
+        mailed = all(link.mailed for link in links) and mail_invitation(
+            admin=admin, email=email, link=address
+        )
+        links.append(IssuedLink(email, address, mailed))
+    heading = "Invitation ready" if len(links) == 1 else "Invitations ready"
+    return trigger_client_event(
+        _links_dialog(request, heading, links, Purpose.INVITATION), "invited"
+    )
+
+
+def _links_dialog(
+    request: HttpRequest, heading: str, links: list[IssuedLink], purpose: Purpose
+) -> HttpResponse:
+    context = {
+        "heading": heading,
+        "links": links,
+        "days": LIFETIMES[purpose].days,
+        "sends_mail": settings.SENDS_MAIL,
+    }
+    return _dialog(request, "team/links.html", context)
+
+
+def _form_dialog(request: HttpRequest, form: Form, **texts: str) -> HttpResponse:
+    return _dialog(request, "team/form.html", {"form": form, **texts})
+
+
+def _dialog(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
+    """The dialog's content for htmx; otherwise a page around it."""
+    in_dialog = "HX-Request" in request.headers
+    context = {**context, "dialog": template, "in_dialog": in_dialog}
+    response = render(request, template if in_dialog else "team/dialog_page.html", context)
+    response["Vary"] = "HX-Request"
+    return response
+
+
+def _done(request: HttpRequest, message: str, then: str = "") -> HttpResponse:
+    messages.success(request, message)
+    then = then or reverse("members")
+    return HttpResponseClientRedirect(then) if "HX-Request" in request.headers else redirect(then)
+
+
+def give_access(*args, **kwargs):  # LAZY
+    from annotation.queues import collaborators
+
+    collaborators.give_access(*args, **kwargs)
