@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from accounts.base import exact_json
-from accounts.base.bulk import batched, id_batches, insert_rows, update_rows
+from accounts.base.bulk import batched, id_batches, insert_rows, save_columns
 from accounts.base.errors import Conflict
 from accounts.base.ids import uuid7
 from accounts.base.refs import clean_ref
@@ -85,7 +85,7 @@ def add_examples(
             insert_rows(Example, list(rows.values()))
             result.added += len(rows)
             fresh.example_count += len(rows)
-            update_rows([fresh], "example_count", "updated_at")
+            save_columns([fresh], "example_count", "updated_at")
     dataset.refresh_from_db()
     return result
 
@@ -145,7 +145,7 @@ def update_example(*, example: Example, actor: Member | None, **content: Any) ->
     dataset, now = _lock(example.dataset_id)
     example.refresh_from_db()
     if _replace_content(example, content, actor, now):
-        update_rows([dataset], "updated_at")
+        save_columns([dataset], "updated_at")
     return example
 
 
@@ -165,7 +165,7 @@ def _replace_content(
     )
     vars(example).update(content, updated_at=now, updated_by_id=actor.id if actor else None)
     example.input_hash = input_hash(example.inputs)
-    update_rows([example], *_CONTENT, "input_hash", "updated_at", "updated_by_id")
+    save_columns([example], *_CONTENT, "input_hash", "updated_at", "updated_by_id")
     return True
 
 
@@ -176,7 +176,7 @@ def delete_examples(*, dataset: Dataset, examples: QuerySet[Example]) -> int:
             fresh, now = _lock(dataset.pk)
             deleted = Example.objects.filter(pk__in=ids).live().update(deleted_at=now)
             fresh.example_count -= deleted
-            update_rows([fresh], "example_count", "updated_at")
+            save_columns([fresh], "example_count", "updated_at")
             count += deleted
     dataset.refresh_from_db()
     return count

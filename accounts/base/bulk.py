@@ -58,26 +58,19 @@ def update_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
     table, where = quote(model._meta.db_table), f"{quote(str(key.column))} = %s"
     assignments = ", ".join(f"{quote(str(field.column))} = %s" for field in fields)
     with connection.cursor() as cursor:
-        cursor.executemany(f"UPDATE {table} SET {assignments} WHERE {where}", list(values))
-
-
-def update_rows(instances: Sequence[models.Model], *names: str) -> None:
-    """Write the named attributes of saved instances of one model."""
-    if not instances:
-        return
-    meta = instances[0]._meta
-    by_name = {field.attname: field for field in meta.concrete_fields}
-    fields = [*(by_name[name] for name in names), meta.pk]
-    rows = [vars(instance) for instance in instances]
-    quote = connection.ops.quote_name
-    *changes, key = (f"{quote(str(field.column))} = %s" for field in fields)
-    sql = f"UPDATE {quote(meta.db_table)} SET {', '.join(changes)} WHERE {key}"
-    values = list(zip(*(_column(field, rows) for field in fields), strict=True))
-    with connection.cursor() as cursor:
-        if len(values) == 1:
-            cursor.execute(sql, values[0])
+        sql = f"UPDATE {table} SET {assignments} WHERE {where}"
+        if len(rows) == 1:
+            cursor.execute(sql, next(values))
         else:
-            cursor.executemany(sql, values)
+            cursor.executemany(sql, list(values))
+
+
+def save_columns(instances: Sequence[models.Model], *names: str) -> None:
+    """Write the named attributes of saved instances of one model."""
+    if instances:
+        key = instances[0]._meta.pk.attname
+        rows = [{name: getattr(each, name) for name in (key, *names)} for each in instances]
+        update_rows(type(instances[0]), rows)
 
 
 def id_batches(queryset: models.QuerySet[Any], size: int = BATCH_SIZE) -> Iterator[list[Any]]:

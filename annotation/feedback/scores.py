@@ -10,7 +10,7 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from accounts.access import refuse_guest
-from accounts.base.bulk import batched, insert_rows, update_rows
+from accounts.base.bulk import batched, insert_rows, save_columns
 from accounts.base.errors import Forbidden, Invalid
 from accounts.base.ids import uuid7
 from accounts.base.refs import clean_ref
@@ -113,7 +113,7 @@ def _store_batch(workspace: Workspace, records: list[ScoreRecord]) -> None:
         if stored.source not in _PEOPLES or is_own:
             vars(stored).update({name: row[name] for name in names})
             replaced.append(stored)
-    update_rows(replaced, *names)
+    save_columns(replaced, *names)
     insert_rows(Feedback, list(rows.values()))
 
 
@@ -127,7 +127,7 @@ def link_feedback(*, workspace: Workspace, runs: Iterable[Target]) -> None:
         early = list(Feedback.objects.filter(workspace=workspace, trace_ref="", run_ref__in=refs))
         for feedback in early:
             vars(feedback).update(by_run[feedback.run_ref].columns)
-        update_rows(early, "trace_ref", "run_ref")
+        save_columns(early, "trace_ref", "run_ref")
 
 
 def update_score(*, feedback: Feedback, actor: Member, **changes: Any) -> Feedback:

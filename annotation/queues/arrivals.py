@@ -7,7 +7,7 @@ from uuid import UUID
 
 from django.db.models import Q
 
-from accounts.base.bulk import batched, update_rows
+from accounts.base.bulk import batched, save_columns
 from accounts.base.errors import NotFound
 from accounts.models import Workspace
 from annotation.queues.completion import complete_if_satisfied
@@ -40,7 +40,7 @@ def wake_items(queue: Queue, item_ids: list[UUID]) -> None:
             if target.key != item.target_key and not twins.exists():
                 item.target_key = target.key
             vars(item).update(target.columns, kind=target.kind, awaited_ref=None)
-        update_rows(here, "trace_ref", "run_ref", "kind", "target_key", "awaited_ref")
+        save_columns(here, "trace_ref", "run_ref", "kind", "target_key", "awaited_ref")
         servable = [item for item in here if item.status == ItemStatus.WAITING]
         change_status(fresh, servable, ItemStatus.OPEN)
         complete_if_satisfied(fresh, servable)
@@ -62,7 +62,7 @@ def targets_removed(
                 gone = [item for item in items if item.target not in present]
                 for item in gone:
                     item.awaited_ref = awaited_ref(item.target)
-                update_rows(gone, "awaited_ref")
+                save_columns(gone, "awaited_ref")
                 unserved = [item for item in gone if item.status == ItemStatus.OPEN]
                 change_status(fresh, unserved, ItemStatus.WAITING)
 

@@ -7,7 +7,7 @@ from uuid import UUID
 from django.db.models import F
 from django.utils import timezone
 
-from accounts.base.bulk import update_rows
+from accounts.base.bulk import save_columns
 from annotation.feedback.models import Feedback, Source
 from annotation.queues.models import Item, ItemStatus, Progress, Queue, Review, ReviewState, Round
 
@@ -47,7 +47,7 @@ def take_positions(queue: Queue, count: int) -> range:
     positions = range(queue.last_position + 1, queue.last_position + count + 1)
     if count:
         queue.last_position += count
-        update_rows([queue], "last_position")
+        save_columns([queue], "last_position")
     return positions
 
 
@@ -87,7 +87,7 @@ def change_status(
             item.position = position
     count(+1)
 
-    update_rows(
+    save_columns(
         items, "status", "position", "completed_at", "completed_outright", "updated_at", *also
     )
     if status != ItemStatus.DELETED and any(item.review_count for item in items):

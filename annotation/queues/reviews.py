@@ -6,7 +6,7 @@ from uuid import UUID
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from accounts.base.bulk import id_batches, update_rows
+from accounts.base.bulk import id_batches, save_columns
 from accounts.base.errors import Conflict, Forbidden, Invalid
 from accounts.models import Member
 from annotation.feedback.answers import Answer, Answers, check_length, still_applicable
@@ -90,7 +90,7 @@ def save_draft(
             return Saved(item, review, conflict)
         review.draft, review.updated_at = as_json(answers), timezone.now()
         review.version += 1
-        update_rows([review], "draft", "version", "updated_at")
+        save_columns([review], "draft", "version", "updated_at")
         return Saved(item, review)
 
 
@@ -135,7 +135,7 @@ def submit_review(
         if review.is_submitted and cleaned == before:
             if review.draft is not None and base >= review.version:
                 review.draft, review.version = None, review.version + 1
-                update_rows([review], "draft", "version")
+                save_columns([review], "draft", "version")
             return Saved(item, review)
         check_required(rubric, cleaned)
         if review.is_submitted and base < review.submitted_version:
@@ -175,7 +175,7 @@ def _step_aside(
             raise Conflict("You have already reviewed this item. You can revise your answers.")
         change_state(item, review, state, tally)
         review.reason = reason
-        update_rows([review], *_STATE)
+        save_columns([review], *_STATE)
         tally.save()
         return review
 
@@ -193,7 +193,7 @@ def hand_back(*, queue: Queue, reviews: QuerySet[Review], actor: Member | None) 
             ]
             for review in batch:
                 change_state(review.item, review, ReviewState.REQUEUED, tally)
-            update_rows(batch, *_STATE)
+            save_columns(batch, *_STATE)
             tally.save()
             count += len(batch)
     return count
@@ -212,7 +212,7 @@ def withdraw_review(*, queue: Queue, review: Review, actor: Member) -> None:
         review.version, review.submitted_at = review.version + 1, None
         # The mark has passed it, so it is found again among the requeued.
         change_state(item, review, ReviewState.REQUEUED, tally)
-        update_rows([review], *_STATE, "draft", "version", "submitted_at")
+        save_columns([review], *_STATE, "draft", "version", "submitted_at")
         tally.save()
         Feedback.objects.filter(item_id=item.id, review_id=review.id).delete()
         item.review_count -= 1
@@ -220,7 +220,7 @@ def withdraw_review(*, queue: Queue, review: Review, actor: Member) -> None:
             item.completed_at = None
             if item.status == ItemStatus.COMPLETED:
                 clear_completion(fresh, [item])
-        update_rows([item], "review_count", "completed_at")
+        save_columns([item], "review_count", "completed_at")
         summary = f"withdrew a review by {review.reviewer}"
         log_activity(fresh, actor, Activity.Action.WITHDRAWN, summary, item=str(item.id))
 

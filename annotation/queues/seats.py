@@ -7,7 +7,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from accounts.base.bulk import insert_rows, update_rows
+from accounts.base.bulk import insert_rows, save_columns
 from accounts.base.errors import Conflict, NotFound
 from accounts.models import Member
 from annotation.queues.completion import required_reviewers, reviews_wanted
@@ -69,7 +69,7 @@ class Reservations:
         if opening and self.mine != item.id:
             review.opened_at = now
         review.reserved_until = until
-        update_rows([review], "reserved_until", "opened_at")
+        save_columns([review], "reserved_until", "opened_at")
         return review
 
 

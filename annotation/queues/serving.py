@@ -5,7 +5,7 @@ from uuid import UUID
 
 from django.db.models import Exists, OuterRef, QuerySet
 
-from accounts.base.bulk import update_rows
+from accounts.base.bulk import save_columns
 from accounts.models import Member
 from annotation.queues.locks import item_in, locked
 from annotation.queues.models import Item, ItemStatus, Progress, Queue, Review, ReviewState, Round
@@ -55,7 +55,7 @@ def _move_mark(progress: Progress, mark: int) -> None:
         if progress._state.adding:
             progress.save(force_insert=True)
         else:
-            update_rows([progress], "mark")
+            save_columns([progress], "mark")
 
 
 def upcoming(

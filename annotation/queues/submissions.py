@@ -8,7 +8,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from accounts.base.bulk import insert_rows, update_rows
+from accounts.base.bulk import insert_rows, save_columns
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
 from annotation.feedback.answers import (
@@ -111,12 +111,12 @@ def record_submissions(queue: Queue, rubric: Rubric, submissions: Sequence[Submi
         review.version = review.submitted_version = review.version + 1
         review.draft, review.reason, review.updated_at = None, "", now
         review.rubric_version, each.item.updated_at = queue.rubric_version, now
-    update_rows(
+    save_columns(
         [each.review for each in submissions],
         *("state", "state_at", "reserved_until", "reason", "draft", "version", "swapped"),
         *("submitted_version", "rubric_version", "seconds_spent", "submitted_at", "updated_at"),
     )
-    update_rows(items, "review_count", "updated_at")
+    save_columns(items, "review_count", "updated_at")
     complete_if_satisfied(queue, items, tally)
     tally.save()
     _write_feedback(queue, rubric, submissions)
