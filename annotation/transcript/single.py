@@ -150,7 +150,7 @@ def read_message(role: str, fields: dict[str, Any]) -> Message:
     else:
         parts = read_content(content)
     shown = {content_key}
-    if len(fields) > 2 or content is None:
+    if len(fields) > (2 if "role" in fields else 1) or content is None:
         if thought_key := next((k for k in _REASONING_KEYS if first_text(fields, k)), None):
             parts.insert(0, Reasoning(fields[thought_key]))
             shown.add(thought_key)

@@ -19,7 +19,7 @@ _STAND_IN = re.compile(f"[{_STAND_INS}]")
 _LITERAL = re.compile(
     rf"[<&{INVISIBLE}{_STAND_INS}]|\\[\\*_|#\[\]]?"
     r"|(?<=\]):"  # A link definition is never shown.
-    r"|^#{1,6}(?= [-$]?[\d.,/]+%?\s*?$)"  # "#### 2" is an answer, not a heading.
+    r"|^#{1,6}(?= [-$]?\d[^\w\n]*+(?:\d[^\w\n]*+)*+$)"  # "#### 2" is an answer, not a heading.
     r"|(?<= )#+(?= *$)"  # Nor does "# Press #" end in a closing fence.
     r"|^>(?=[^\s>]| [\d=$]|>>)"  # ">5 mg" and ">>> x" are not quotations.
     r"|(?<=[A-Za-z0-9)])\*++(?=[A-Za-z0-9(])",  # 2*3*4

@@ -1,0 +1,119 @@
+"""Connect your app: a key, the settings for each SDK, and the first trace when it comes."""
+
+import shlex
+from dataclasses import dataclass
+from urllib.parse import quote
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_http_methods, require_safe
+
+from accounts.access import require_member
+from accounts.base.errors import Invalid
+from accounts.base.ids import as_uuid, uuid7
+from accounts.base.text import MAX_NAME_LENGTH
+from accounts.forms import Form
+from accounts.keys import create_key
+from accounts.links import public_address
+from annotation.traces.models import RejectedRun, Trace
+
+KEY_PLACEHOLDER = "YOUR_API_KEY"
+EXAMPLE_PROJECT = "my-app"
+_NEWEST_CONSIDERED = 1000
+
+
+class ConnectForm(Form):
+    project = forms.CharField(
+        label="Project",
+        max_length=MAX_NAME_LENGTH,
+        help_text="Traces are grouped under this name. The first one to arrive creates the project.",
+    )
+
+
+@dataclass(frozen=True)
+class Sdk:
+    name: str
+    advice: str
+    variables: dict[str, str]
+
+    @property
+    def settings(self) -> str:
+        return "\n".join(
+            f"export {name}={shlex.quote(value)}" for name, value in self.variables.items()
+        )
+
+
+def sdks(*, root: str, key: str, project: str) -> list[Sdk]:
+    return [
+        Sdk(
+            "LangSmith",
+            "For LangChain, LangGraph, and the langsmith packages for Python and JavaScript.",
+            {
+                "LANGSMITH_TRACING": "true",
+                "LANGSMITH_ENDPOINT": f"{root}/api/v1",
+                "LANGSMITH_API_KEY": key,
+                "LANGSMITH_PROJECT": project,
+            },
+        ),
+        Sdk(
+            "OpenTelemetry",
+            "For any OTLP/HTTP exporter: OpenInference, OpenLLMetry, the Vercel AI SDK, or "
+            "OpenTelemetry’s own instrumentation, which records no messages without the last line.",
+            {
+                "OTEL_EXPORTER_OTLP_ENDPOINT": root,
+                "OTEL_EXPORTER_OTLP_PROTOCOL": "http/protobuf",
+                "OTEL_EXPORTER_OTLP_HEADERS": f"x-api-key={quote(key)}",
+                "OTEL_SERVICE_NAME": project,
+                "OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT": "true",
+            },
+        ),
+        Sdk(
+            "Langfuse",
+            "For the langfuse package. It needs a public key, but any will do.",
+            {
+                "LANGFUSE_BASE_URL": root,
+                "LANGFUSE_PUBLIC_KEY": "tracejury",
+                "LANGFUSE_SECRET_KEY": key,
+                "OTEL_SERVICE_NAME": project,
+            },
+        ),
+    ]
+
+
+@never_cache
+@require_http_methods(["GET", "HEAD", "POST"])
+def connect(request: HttpRequest) -> HttpResponse:
+    member = require_member(request)
+    project, key = request.GET.get("project") or EXAMPLE_PROJECT, ""
+    form = ConnectForm(request.POST or None, initial={"project": project})
+    if form.is_valid():
+        project = form.cleaned_data["project"]
+        key = create_key(member=member, name=project)[1]
+    root = public_address("", otherwise=request.build_absolute_uri("/"))
+    context = {
+        "form": form,
+        "key": key,
+        "sdks": sdks(root=root, key=key or KEY_PLACEHOLDER, project=project),
+        "since": uuid7(),
+    }
+    return render(request, "projects/connect.html", context, status=400 if form.errors else 200)
+
+
+@require_safe
+def arrival(request: HttpRequest) -> HttpResponse:
+    """Ids grow with time, so they find what arrived since the page was shown, however it is dated."""
+    workspace_id = require_member(request).workspace_id
+    since = as_uuid(request.GET.get("since", ""))
+    if since is None:
+        raise Invalid("“since” must be an id.", "since")
+    # The workspace is checked here: in the query, it would draw SQLite to a far longer index.
+    newest = Trace.objects.filter(id__gt=since).order_by("-id").values_list("id", "workspace")
+    ours = [id for id, workspace in newest[:_NEWEST_CONSIDERED] if workspace == workspace_id]
+    trace = Trace.objects.select_related("project").filter(id__in=ours[-1:]).first()
+    rejected = RejectedRun.objects.filter(project__workspace=workspace_id, id__gt=since).last()
+    if trace is None and rejected is None:
+        return HttpResponse(status=204)
+    context = {"trace": trace, "rejected": rejected, "since": rejected.id if rejected else since}
+    return render(request, "projects/arrival.html", context)

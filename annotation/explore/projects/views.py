@@ -1,0 +1,103 @@
+from django import forms
+from django.contrib import messages
+from django.db.models import IntegerField, OuterRef, QuerySet, Subquery
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+from django_tasks import task
+
+from accounts.access import fetch, require_member
+from accounts.base.text import MAX_NAME_LENGTH, storable
+from accounts.forms import Form
+from annotation.search.paging import page_of
+from annotation.traces.models import Project, RejectedRun, Trace
+from annotation.traces.projects import delete_project, update_project
+
+PAGE_SIZE = 50
+COUNT_CAP = 1000
+LONGEST_RETENTION_DAYS = 36_500
+
+
+class ProjectForm(Form):
+    name = forms.CharField(
+        max_length=MAX_NAME_LENGTH,
+        help_text="Applications send traces by this name. Change it there too, or they will start a new project.",
+    )
+    description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
+    retention_days = forms.IntegerField(
+        label="Days to keep traces",
+        required=False,
+        min_value=1,
+        max_value=LONGEST_RETENTION_DAYS,
+        widget=forms.NumberInput({"placeholder": "For good"}),
+        help_text="Older traces are deleted whenever “tracejury prune” runs. Feedback and notes are kept for good.",
+    )
+    prune_queued = forms.BooleanField(label="Also delete traces that a queue holds", required=False)
+
+
+class _CountOf(Subquery):
+    template = "(SELECT COUNT(*) FROM (%(subquery)s) counted)"
+    output_field = IntegerField()
+
+
+def _with_figures() -> QuerySet[Project]:
+    traces = Trace.objects.filter(project=OuterRef("id"))
+    return Project.objects.select_related("dataset").annotate(
+        trace_count=_CountOf(traces.values("project")[: COUNT_CAP + 1]),
+        latest=Subquery(traces.order_by("-start_time").values("start_time")[:1]),
+        rejected_count=_CountOf(RejectedRun.objects.filter(project=OuterRef("id")).values("id")),
+    )
+
+
+@require_safe
+def project_list(request: HttpRequest) -> HttpResponse:
+    projects = _with_figures().filter(workspace=require_member(request).workspace_id)
+    if search := storable(request.GET.get("search", "")).strip():
+        projects = projects.filter(name__icontains=search)
+    page = page_of(
+        projects,
+        size=PAGE_SIZE,
+        order=("-id",),
+        after=request.GET.get("after"),
+        before=request.GET.get("before"),
+    )
+    return render(request, "projects/list.html", {"page": page, "search": search, "cap": COUNT_CAP})
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+def project_page(request: HttpRequest, ref: str) -> HttpResponse:
+    project, _ = fetch(request, _with_figures(), storable(ref))
+    form = ProjectForm(request.POST or None, initial=vars(project).copy())
+    if form.is_valid():
+        with form.showing_refusals():
+            # A copy takes the changes, so that a refused name does not head the page.
+            update_project(project=Project.objects.get(id=project.id), **form.cleaned_data)
+            messages.success(request, "The project’s settings are saved.")
+            return redirect("project", project.public_id)
+    context = {
+        "project": project,
+        "form": form,
+        "cap": COUNT_CAP,
+        "rejected": project.rejected_runs.order_by("-id"),
+    }
+    return render(request, "projects/project.html", context, status=400 if form.errors else 200)
+
+
+@require_POST
+def delete(request: HttpRequest, ref: str) -> HttpResponse:
+    project, _ = fetch(request, Project.objects.all(), storable(ref))
+    if project.traces.all()[COUNT_CAP:].exists():
+        delete_large_project.enqueue(str(project.id))
+        messages.success(
+            request, f"“{project}” is being deleted. It stays listed until that is done."
+        )
+    else:
+        delete_project(project=project)
+        messages.success(request, f"“{project}” is deleted. Its feedback and notes are kept.")
+    return redirect("projects")
+
+
+@task()
+def delete_large_project(project_id: str) -> None:
+    for project in Project.objects.filter(id=project_id):
+        delete_project(project=project)

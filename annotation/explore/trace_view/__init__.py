@@ -1,0 +1,1 @@
+"""The pages of one trace and one thread, with their feedback and notes."""

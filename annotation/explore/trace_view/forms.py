@@ -1,0 +1,99 @@
+"""Giving feedback outside any queue."""
+
+import math
+from typing import Any
+
+from django import forms
+
+from accounts.base.text import MAX_NAME_LENGTH, number_text
+from accounts.forms import Form
+from accounts.models import Member
+from annotation.feedback.answers import Answer
+from annotation.feedback.models import Assessment, Criterion, CriterionType, Feedback, Source
+from annotation.feedback.scores import give_feedback, store_scores
+from annotation.traces.records import ScoreRecord
+from annotation.traces.targets import Target
+
+_MOST_BUTTONS = 10
+
+
+class FeedbackForm(Form):
+    """An answer to a shared criterion; or, with none, any value under a name of one's own."""
+
+    def __init__(self, data: Any, criterion: Criterion | None, **options: Any) -> None:
+        super().__init__(data, **options)
+        self.criterion = criterion
+        if criterion:
+            self.fields["value"] = _answer_field(criterion)
+            self.fields["value"].label = "Answer"
+            self.fields["value"].help_text = criterion.description
+        else:
+            self.fields["key"] = forms.CharField(
+                label="Name",
+                max_length=MAX_NAME_LENGTH,
+                help_text="What you are judging, such as “tone”.",
+            )
+            self.fields["value"] = forms.CharField(help_text="A word, such as Pass, or a number.")
+        self.fields["assessment"] = forms.ChoiceField(
+            label="Assessment (optional)",
+            choices=[("", "None"), *Assessment.choices],
+            required=False,
+        )
+        self.fields["reasoning"] = _text_field(label="Reasoning (optional)", required=False)
+
+    def save(self, member: Member, target: Target) -> None:
+        given = self.cleaned_data
+        answer = Answer(given["value"], given["assessment"], given["reasoning"])
+        if self.criterion:
+            give_feedback(member=member, target=target, criterion=self.criterion, answer=answer)
+            return
+        earlier = Feedback.objects.about(target).filter(
+            workspace=member.workspace_id,
+            author=member,
+            source=Source.MEMBER,
+            criterion=None,
+            key=given["key"],
+        )
+        number = _number_in(answer.value)
+        record = ScoreRecord(
+            given["key"],
+            target,
+            public_id=earlier.values_list("public_id", flat=True).first() or "",
+            score=number,
+            value=answer.value if number is None else None,
+            assessment=answer.assessment,
+            reasoning=answer.reasoning,
+            source=Source.MEMBER,
+            author_id=member.id,
+        )
+        store_scores(workspace=member.workspace, records=[record])
+
+
+def _number_in(text: str) -> float | None:
+    try:
+        return float(text) if math.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def _text_field(**options: Any) -> forms.CharField:
+    return forms.CharField(widget=forms.Textarea({"rows": 3, "dir": "auto"}), **options)
+
+
+def _answer_field(criterion: Criterion) -> forms.Field:
+    if criterion.type == CriterionType.CONTINUOUS:
+        return forms.FloatField(min_value=criterion.min, max_value=criterion.max)
+    if criterion.type == CriterionType.BOOLEAN:
+        return forms.TypedChoiceField(
+            choices=[("yes", "Yes"), ("no", "No")], coerce="yes".__eq__, widget=forms.RadioSelect
+        )
+    if criterion.type != CriterionType.CATEGORICAL:
+        return _text_field()
+    choices = [(number_text(number), label) for number, label in criterion.labels.items()]
+    if criterion.multiple:
+        return forms.TypedMultipleChoiceField(
+            choices=choices, coerce=float, widget=forms.CheckboxSelectMultiple
+        )
+    if len(choices) > _MOST_BUTTONS:
+        return forms.TypedChoiceField(choices=[("", "Choose…"), *choices], coerce=float)
+    return forms.TypedChoiceField(choices=choices, coerce=float, widget=forms.RadioSelect)
