@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
-from datetime import datetime
+from dataclasses import fields
 from typing import Any
 
 from django.db import IntegrityError, transaction
@@ -19,34 +18,8 @@ from accounts.models import Member, Workspace
 from annotation.feedback.answers import Answer, check_length, clean_answer, feedback_columns
 from annotation.feedback.models import Criterion, Feedback, Source
 from annotation.traces.presence import arrived
+from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
-
-
-@dataclass(slots=True)
-class ScoreRecord:
-    """An empty target, with a `project_ref`, is feedback on that project."""
-
-    key: str
-    target: Target = field(default_factory=Target)
-    public_id: str = ""
-    score: float | None = None
-    value: Any = None
-    choices: list[float] | None = None
-    assessment: str = ""
-    reasoning: str = ""
-    correction: Any = None
-    source: str = Source.MACHINE
-    author_id: Any = None
-    author_name: str = ""
-    criterion_id: Any = None
-    project_ref: str | None = None
-    comparison_ref: str = ""
-    side: str = ""
-    queue_id: Any = None
-    item_id: Any = None
-    extra: dict[str, Any] = field(default_factory=dict)
-    created_at: datetime | None = None
-
 
 _COPIED = [f.name for f in fields(ScoreRecord) if f.name not in ("target", "created_at")]
 _PEOPLES = (Source.REVIEW, Source.ADJUDICATION, Source.MEMBER)

@@ -10,7 +10,6 @@ from accounts.base.refs import clean_ref
 from accounts.base.text import clean_name
 from accounts.models import Workspace
 from annotation.traces.models import Project
-from annotation.traces.store.deletion import delete_all_traces
 
 DEFAULT_PROJECT = "default"
 
@@ -45,12 +44,6 @@ def update_project(*, project: Project, **changes: Any) -> Project:
     for name, value in changes.items():
         setattr(project, name, clean_name(value) if name == "name" else value)
     return _saved(project, only=list(changes))
-
-
-def delete_project(*, project: Project) -> None:
-    """Its traces go with it. Their feedback and notes stay."""
-    delete_all_traces(project)
-    project.delete()
 
 
 def _saved(project: Project, only: list[str] | None = None) -> Project:

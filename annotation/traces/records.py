@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from annotation.traces.targets import Target
+
 
 @dataclass(slots=True)
 class RunRecord:
@@ -53,22 +55,29 @@ class Rejection:
 
 @dataclass(slots=True)
 class ScoreRecord:
-    """Feedback that came with traces or through an API: an end user's, or a machine's."""
+    """An empty target, with a `project_ref`, is feedback on that project."""
 
     key: str
-    ref: str = ""
+    target: Target = field(default_factory=Target)
+    public_id: str = ""
     score: float | None = None
     value: Any = None
+    choices: list[float] | None = None
+    assessment: str = ""
     reasoning: str = ""
     correction: Any = None
-    trace_ref: str = ""
-    run_ref: str = ""
-    thread_ref: str = ""
+    # One of the values of feedback's `Source`.
+    source: str = "machine"
+    author_id: Any = None
+    author_name: str = ""
+    criterion_id: Any = None
     project_ref: str | None = None
     comparison_ref: str = ""
-    by_machine: bool = False
-    created_at: datetime | None = None
+    side: str = ""
+    queue_id: Any = None
+    item_id: Any = None
     extra: dict[str, Any] = field(default_factory=dict)
+    created_at: datetime | None = None
 
 
 @dataclass(slots=True)

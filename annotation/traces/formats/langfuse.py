@@ -18,6 +18,7 @@ from annotation.traces.formats.values import (
     token_counts,
 )
 from annotation.traces.records import Converted, Rejection, RunRecord, ScoreRecord
+from annotation.traces.targets import Target
 
 _READ_OF_OBSERVATION = frozenset(
     [
@@ -94,14 +95,14 @@ def read_score(fields: dict[str, Any]) -> ScoreRecord:
     kept = {name: fields.get(name) for name in ("source", "dataType", "environment", "configId")}
     return ScoreRecord(
         key,
-        ref=as_text(fields.get("id") or ""),
+        public_id=as_text(fields.get("id") or ""),
         score=score,
         value=value,
         reasoning=as_text(fields.get("comment") or ""),
-        trace_ref=trace_ref,
-        run_ref=run_ref,
-        thread_ref="" if trace_ref or run_ref else as_text(fields.get("sessionId") or ""),
-        by_machine=fields.get("source") == "EVAL",
+        target=Target.run(run_ref, trace_ref)
+        if run_ref or trace_ref
+        else Target.thread(as_text(fields.get("sessionId") or "")),
+        source="machine" if fields.get("source") == "EVAL" else "app",
         created_at=read_time(fields.get("timestamp"), "timestamp"),
         extra=present(**kept, metadata=_metadata(fields), authorUserId=fields.get("authorUserId")),
     )

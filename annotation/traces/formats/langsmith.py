@@ -20,6 +20,7 @@ from annotation.traces.formats.values import (
     token_counts,
 )
 from annotation.traces.records import Converted, Rejection, RunRecord, ScoreRecord
+from annotation.traces.targets import Target
 
 DOTTED_TIME = "%Y%m%dT%H%M%S%f"
 _ADDRESS = re.compile(r"lrn:agents/([^/]+)/environments/([^/]+)")
@@ -174,17 +175,17 @@ def read_feedback(fields: Any) -> ScoreRecord:
     extra["feedback_config"] = first_of(fields, ("feedback_config", "feedbackConfig"))
     return ScoreRecord(
         key,
-        ref=ref_of(fields.get("id")) or "",
+        public_id=ref_of(fields.get("id")) or "",
         score=score,
         value=value,
         reasoning=as_text(fields.get("comment") or ""),
         correction=fields.get("correction"),
-        trace_ref=trace_ref,
-        run_ref=run_ref,
-        thread_ref="" if run_ref or trace_ref else as_text(fields.get("feedback_thread_id") or ""),
+        target=Target.run(run_ref, trace_ref)
+        if run_ref or trace_ref
+        else Target.thread(as_text(fields.get("feedback_thread_id") or "")),
         project_ref=ref_of(fields.get("session_id")),
         comparison_ref=ref_of(fields.get("comparative_experiment_id")) or "",
-        by_machine=source.get("type") in ("model", "auto_eval"),
+        source="machine" if source.get("type") in ("model", "auto_eval") else "app",
         created_at=read_time(fields.get("created_at"), "created_at"),
         extra=present(**extra),
     )

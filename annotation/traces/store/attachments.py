@@ -33,3 +33,16 @@ def store_attachments(attachments: Sequence[Attachment]) -> None:
             unique_fields=["workspace", "run_ref", "name"],
             update_fields=["content_type", "size", "data"],
         )
+
+
+def announce_media(workspace_id: UUID, name: str, content_type: str) -> UUID | None:
+    """The id of the row that awaits these bytes, or None if they have come before."""
+    media = new_attachment(workspace_id, run_ref="", name=name, content_type=content_type, data=b"")
+    media.data = None
+    Attachment.objects.bulk_create([media], ignore_conflicts=True)
+    awaited = Attachment.objects.filter(workspace=workspace_id, run_ref="", name=name, data=None)
+    return awaited.values_list("id", flat=True).first()
+
+
+def fill_media(media: Attachment, data: bytes) -> None:
+    Attachment.objects.filter(id=media.id).update(data=data, size=len(data))

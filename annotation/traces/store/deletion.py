@@ -5,15 +5,14 @@ from uuid import UUID
 
 from django.db import transaction
 
-from accounts.base.bulk import BATCH_SIZE
-from annotation.traces.models import Attachment, Project, Run, Trace
+from annotation.traces.models import Attachment, Run, Trace
 from annotation.traces.store.locks import Scope, lock
 from annotation.traces.store.threads import refresh_threads
 
 
 @transaction.atomic
-def delete_traces(workspace_id: UUID, trace_ids: Sequence[UUID]) -> None:
-    """One batch, in one short transaction. Feedback and notes stay."""
+def delete_traces(workspace_id: UUID, trace_ids: Sequence[UUID]) -> dict[str, str | None]:
+    """One batch, in one short transaction. Returns their public ids, each with its thread's."""
     traces = Trace.objects.filter(workspace=workspace_id, id__in=trace_ids)
     refs = dict(traces.values_list("public_id", "thread_ref"))
     lock(Scope.WORKSPACE, workspace_id, [""], shared=True)
@@ -22,8 +21,4 @@ def delete_traces(workspace_id: UUID, trace_ids: Sequence[UUID]) -> None:
     Attachment.objects.filter(workspace=workspace_id, run_ref__in=runs.values("public_id")).delete()
     traces.only("id").delete()
     refresh_threads(workspace_id, refs.values())
-
-
-def delete_all_traces(project: Project) -> None:
-    while batch := list(project.traces.values_list("id", flat=True)[:BATCH_SIZE]):
-        delete_traces(project.workspace_id, batch)
+    return refs

@@ -23,14 +23,14 @@ from annotation.traces.store.rejections import rejection_of
 from annotation.traces.store.rows import RUN_COLUMNS, Row, RunRows, run_rows, stored_record
 from annotation.traces.store.summary import root_of, summary_of
 from annotation.traces.store.threads import refresh_threads
+from annotation.traces.targets import Target
 
 
 @dataclass
 class Stored:
     trace_refs: list[str] = field(default_factory=list)
     thread_refs: set[str] = field(default_factory=set)
-    # (trace, run) for each run that was not there before.
-    new_runs: list[tuple[str, str]] = field(default_factory=list)
+    runs: list[Target] = field(default_factory=list)
     # Traces whose runs turned out to belong to another, and that other.
     moves: dict[str, str] = field(default_factory=dict)
     rejections: list[Rejection] = field(default_factory=list)
@@ -141,7 +141,7 @@ class _Writer:
             self._rebuild(tree, ref, lambda record: merged(record, rows.record))
         else:
             tree.runs[ref], tree.changed[ref] = rows.run, rows
-            self.result.new_runs.append((trace_ref, ref))
+        self.result.runs.append(Target.run(ref, trace_ref))
 
     def _rebuild(self, tree: _Tree, ref: str, change: Callable[[RunRecord], RunRecord]) -> None:
         run = tree.runs[ref]

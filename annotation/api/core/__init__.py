@@ -1,0 +1,1 @@
+"""What every protocol shares: keys, bodies, errors, paging and dispatch."""

@@ -1,0 +1,76 @@
+"""The one django-ninja API that every protocol's routers join."""
+
+import json
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from django.http import Http404, HttpRequest
+from ninja import NinjaAPI, Router, Swagger
+from ninja.errors import HttpError, ValidationError
+from ninja.parser import Parser
+from ninja.renderers import BaseRenderer
+
+from annotation.api.core.auth import KeyAuth
+from annotation.api.core.bodies import read_json
+from annotation.api.core.errors import exception_response
+
+DESCRIPTION = """\
+LangSmith's SDKs take `<root>/api/v1` as their endpoint. Langfuse's and Datadog's clients and OTLP
+exporters take `<root>`. A key acts as the member who made it.
+"""
+
+
+class ExactParser(Parser):
+    def parse_body(self, request: HttpRequest) -> Any:
+        return read_json(request)
+
+
+class ExactRenderer(BaseRenderer):
+    """Keeps microseconds, which Django's encoder drops, and escapes lone surrogates."""
+
+    media_type = "application/json"
+
+    def render(self, request: HttpRequest, data: Any, *, response_status: int) -> str:
+        return json.dumps(data, default=_plain, separators=(",", ":"))
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, UUID | Decimal):
+        return str(value)
+    raise TypeError(f"{type(value).__name__} has no JSON form")
+
+
+class Reference(Swagger):
+    def get_openapi_url(self, api: NinjaAPI, path_params: dict[str, Any]) -> str:
+        return "/api/openapi.json"
+
+
+class Api(NinjaAPI):
+    """Served through `dispatcher`, so Django cannot reverse its routes."""
+
+    def get_root_path(self, path_params: dict[str, Any]) -> str:
+        return ""
+
+
+def build_api(routers: Iterable[Router]) -> NinjaAPI:
+    api = Api(
+        title="Tracejury API",
+        description=DESCRIPTION,
+        auth=KeyAuth(),
+        parser=ExactParser(),
+        renderer=ExactRenderer(),
+        # Without validatorUrl the page would call swagger.io.
+        docs=Reference(settings={"validatorUrl": None, "docExpansion": "list"}),
+        docs_url="/api/docs",
+        openapi_url="/api/openapi.json",
+    )
+    for failure in (Exception, Http404, HttpError, ValidationError):
+        api.add_exception_handler(failure, exception_response)
+    for router in routers:
+        api.add_router("", router)
+    return api

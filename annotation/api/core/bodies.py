@@ -1,0 +1,90 @@
+"""Request bodies: decompressed as a stream, within the limits, and parsed exactly."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import zstandard
+from django.conf import settings
+from django.http import HttpRequest
+
+from accounts.base import exact_json
+from accounts.base.errors import Invalid, TooLarge
+from accounts.base.text import megabytes
+
+CHUNK = 256 * 1024
+# Each codec, with the number of bytes to feed it at a time: few enough that one step cannot
+# expand past about 8 MB, so the limit is checked before memory is spent.
+CODECS: dict[str, tuple[Callable[[], Any], int]] = {
+    "gzip": (lambda: zlib.decompressobj(zlib.MAX_WBITS | 16), 8192),
+    "deflate": (zlib.decompressobj, 8192),
+    "zstd": (lambda: zstandard.ZstdDecompressor().decompressobj(), 256),
+}
+# For the API reference, where a route reads its body itself.
+JSON_BODY = {"requestBody": {"content": {"application/json": {"schema": {"type": "object"}}}}}
+MULTIPART_BODY: dict[str, Any] = {"requestBody": {"content": {"multipart/form-data": {}}}}
+
+
+def body_chunks(request: HttpRequest) -> Iterator[bytes]:
+    """The body in pieces, with its Content-Encoding undone."""
+    encoding = request.headers.get("Content-Encoding", "").strip().lower()
+    if encoding in ("", "identity"):
+        return _received(request)
+    if encoding not in CODECS:
+        raise Invalid(f"Content-Encoding must be gzip, deflate or zstd, not {encoding!r}.")
+    return _decompressed(_received(request), encoding)
+
+
+def read_body(request: HttpRequest) -> bytes:
+    return b"".join(body_chunks(request))
+
+
+def read_json(request: HttpRequest) -> Any:
+    return parse_json(read_body(request))
+
+
+def parse_json(data: bytes, what: str = "The request body", *, any_depth: bool = False) -> Any:
+    """With `any_depth`, the caller checks nesting itself, so that one run cannot fail a batch."""
+    limit = settings.MAX_JSON_DEPTH
+    try:
+        value = exact_json.loads(data)
+    except ValueError as error:
+        raise Invalid(f"{what} is not valid JSON: {error}.") from None
+    except RecursionError:
+        pass
+    else:
+        if any_depth or not exact_json.deeper_than(value, limit):
+            return value
+    raise Invalid(f"{what} is nested deeper than the limit of {limit} levels.")
+
+
+def body_too_large() -> TooLarge:
+    return TooLarge(f"A request body may hold {megabytes(settings.MAX_BODY_BYTES)} at most.")
+
+
+def _received(request: HttpRequest) -> Iterator[bytes]:
+    """The WSGI application has already checked that the body is whole and within its limit."""
+    while chunk := request.read(CHUNK):
+        yield chunk
+
+
+def _decompressed(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    new_decoder, step = CODECS[encoding]
+    decoder, room = new_decoder(), settings.MAX_DECOMPRESSED_BYTES
+    for piece in (c[at : at + step] for c in chunks for at in range(0, len(c), step)):
+        while piece:
+            if decoder.eof:  # A body may hold several frames.
+                decoder = new_decoder()
+            try:
+                output = decoder.decompress(piece)
+            except (zlib.error, zstandard.ZstdError):
+                raise Invalid(f"The request body is not valid {encoding}.") from None
+            room -= len(output)
+            if room < 0:
+                limit = megabytes(settings.MAX_DECOMPRESSED_BYTES)
+                raise TooLarge(f"A request body may hold {limit} at most after decompression.")
+            if output:
+                yield output
+            piece = decoder.unused_data if decoder.eof else b""
+    if not decoder.eof:
+        raise Invalid(f"The {encoding} request body was cut short.")

@@ -1,0 +1,1 @@
+"""The routes that Langfuse's SDKs call."""

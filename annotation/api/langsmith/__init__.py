@@ -1,0 +1,1 @@
+"""The routes that LangSmith's SDKs call."""

@@ -1,0 +1,65 @@
+"""Feedback as LangSmith's SDKs expect it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.db.models import prefetch_related_objects
+
+from accounts.base.ids import as_uuid
+from annotation.api.langsmith.identity import ids_of_targets, made_up_uuid, wire_id
+from annotation.feedback.models import Feedback, Source
+from annotation.traces.formats.values import as_dict, as_text
+
+# To LangSmith, "app" is its own web application: a person.
+WIRE_SOURCES: dict[str, str] = {
+    Source.APP: "api",
+    Source.MACHINE: "model",
+    Source.REVIEW: "app",
+    Source.ADJUDICATION: "app",
+    Source.MEMBER: "app",
+}
+
+
+def feedback_replies(feedback: Sequence[Feedback]) -> list[dict[str, Any]]:
+    if not feedback:
+        return []
+    prefetch_related_objects(feedback, "author__user")
+    ids = ids_of_targets(feedback[0].workspace_id, {each.target for each in feedback})
+    return [
+        {"id": wire_id(each), "run_id": ids[each.target][0], "trace_id": ids[each.target][1]}
+        | _content(each)
+        for each in feedback
+    ]
+
+
+def _content(feedback: Feedback) -> dict[str, Any]:
+    sent, value = feedback.extra, feedback.value
+    source = {
+        "type": WIRE_SOURCES[feedback.source],
+        "metadata": as_dict(as_dict(sent.get("feedback_source")).get("metadata")),
+        "user_id": feedback.author and feedback.author.user_id,
+        "user_name": feedback.author.display_name
+        if feedback.author
+        else feedback.author_name or None,
+    }
+    is_boolean = isinstance(value, bool) and value == feedback.score
+    correction = feedback.correction
+    return {
+        "key": feedback.key,
+        "score": value if is_boolean else feedback.score,
+        # The SDKs take no list, and several choices are one.
+        "value": ", ".join(map(as_text, value)) if isinstance(value, list) else value,
+        "comment": feedback.reasoning or None,
+        "correction": correction if isinstance(correction, dict | None) else as_text(correction),
+        "feedback_source": source,
+        "feedback_thread_id": feedback.thread_ref or None,
+        "session_id": made_up_uuid(feedback.project_ref) if feedback.project_ref else None,
+        "comparative_experiment_id": as_uuid(feedback.comparison_ref),
+        "feedback_group_id": as_uuid(sent.get("feedback_group_id"))
+        or (feedback.review_id if feedback.comparison_ref else None),
+        "start_time": sent.get("start_time"),
+        "error": sent.get("error"),
+        "extra": as_dict(sent.get("extra")) or None,
+        "created_at": feedback.created_at,
+        "modified_at": feedback.updated_at,
+    }

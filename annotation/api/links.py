@@ -1,0 +1,49 @@
+"""The addresses that vendors' SDKs print, led on to our own pages."""
+
+from urllib.parse import urlencode
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import path, reverse
+
+from accounts.access import memberships, refuse_guest, switch_to
+from accounts.base.errors import NotFound
+from annotation.api.langsmith.identity import by_wire_id, find_run, target_of
+from annotation.traces.models import Project
+
+
+def _enter(request: HttpRequest, workspace_id: UUID) -> None:
+    for member in memberships(request):
+        if member.workspace_id == workspace_id:
+            return switch_to(request, refuse_guest(member))
+    raise NotFound("This link leads to a workspace that you are not a member of.")
+
+
+def langsmith_project(request: HttpRequest, workspace_id: UUID, project_id: UUID) -> HttpResponse:
+    _enter(request, workspace_id)
+    project = Project.objects.filter(by_wire_id(workspace_id, [project_id])).first()
+    if project is None:
+        raise NotFound("There is no such project in your workspace.")
+    return redirect(f"{reverse('traces')}?{urlencode({'project': project.public_id})}")
+
+
+def langsmith_run(
+    request: HttpRequest, workspace_id: UUID, project_id: UUID, run_id: UUID
+) -> HttpResponse:
+    _enter(request, workspace_id)
+    target = target_of(find_run(workspace_id, run_id))
+    query = f"?{urlencode({'run': target.run_ref})}" if target.run_ref else ""
+    return redirect(reverse("trace", args=[target.trace_ref]) + query)
+
+
+def langfuse_trace(request: HttpRequest, workspace_id: UUID, trace_ref: str) -> HttpResponse:
+    _enter(request, workspace_id)
+    return redirect("trace", trace_ref)
+
+
+urlpatterns = [
+    path("o/<uuid:workspace_id>/projects/p/<uuid:project_id>", langsmith_project),
+    path("o/<uuid:workspace_id>/projects/p/<uuid:project_id>/r/<uuid:run_id>", langsmith_run),
+    path("project/<uuid:workspace_id>/traces/<ref:trace_ref>", langfuse_trace),
+]

@@ -1,0 +1,19 @@
+"""To add routes, name their module here. It exposes a ninja `router` with whole paths."""
+
+from importlib import import_module
+
+from django.urls import re_path
+
+from annotation.api import links
+from annotation.api.core.api import build_api
+from annotation.api.core.dispatch import dispatcher
+
+ROUTE_MODULES = [
+    "langfuse.projects",
+    "langfuse.media",
+    "core.attachments",
+]
+
+api = build_api(import_module(f"annotation.api.{name}").router for name in ROUTE_MODULES)
+
+urlpatterns = [re_path(r"^(?:api|v1|otel)(?:/|$)", dispatcher(api), name="api"), *links.urlpatterns]
