@@ -28,7 +28,7 @@ class ConnectForm(Form):
     project = forms.CharField(
         label="Project",
         max_length=MAX_NAME_LENGTH,
-        help_text="Traces are grouped under this name. The first one to arrive creates the project.",
+        help_text="Traces are grouped under this name. The first to arrive creates the project.",
     )
 
 
@@ -103,7 +103,7 @@ def connect(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def arrival(request: HttpRequest) -> HttpResponse:
-    """Ids grow with time, so they find what arrived since the page was shown, however it is dated."""
+    """Ids grow with time, so they find what came since the page was shown, however dated."""
     workspace_id = require_member(request).workspace_id
     since = as_uuid(request.GET.get("since", ""))
     if since is None:

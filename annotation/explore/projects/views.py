@@ -9,9 +9,10 @@ from django_tasks import task
 from accounts.access import fetch, require_member
 from accounts.base.text import MAX_NAME_LENGTH, storable
 from accounts.forms import Form
+from annotation.intake.deletion import delete_project
 from annotation.search.paging import page_of
 from annotation.traces.models import Project, RejectedRun, Trace
-from annotation.traces.projects import delete_project, update_project
+from annotation.traces.projects import update_project
 
 PAGE_SIZE = 50
 COUNT_CAP = 1000
@@ -21,7 +22,8 @@ LONGEST_RETENTION_DAYS = 36_500
 class ProjectForm(Form):
     name = forms.CharField(
         max_length=MAX_NAME_LENGTH,
-        help_text="Applications send traces by this name. Change it there too, or they will start a new project.",
+        help_text="Applications send traces by this name. "
+        "Change it there too, or they will start a new project.",
     )
     description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
     retention_days = forms.IntegerField(
@@ -30,7 +32,8 @@ class ProjectForm(Form):
         min_value=1,
         max_value=LONGEST_RETENTION_DAYS,
         widget=forms.NumberInput({"placeholder": "For good"}),
-        help_text="Older traces are deleted whenever “tracejury prune” runs. Feedback and notes are kept for good.",
+        help_text="Older traces are deleted whenever “tracejury prune” runs. "
+        "Feedback and notes are kept for good.",
     )
     prune_queued = forms.BooleanField(label="Also delete traces that a queue holds", required=False)
 
