@@ -3,19 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from annotation.feedback.models import Criterion, CriterionType, shown_value
+from accounts.base.text import number_text
+from annotation.feedback.models import Criterion, CriterionType, Preference
 from annotation.queues.models import RubricEntry
 
 # What a browser posts: each control's name, with the values that are chosen or typed.
 FormValues = Mapping[str, Sequence[str]]
 
 DIGIT_KEYS = "1234567890"
-SIDES = [("a", "A better"), ("b", "B better"), ("equal", "Equal")]
 YES, NO = "true", "false"
-
-
-def number_text(number: float) -> str:
-    return str(shown_value(number, None))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,18 +64,21 @@ class RubricField:
 
 
 def rubric_fields(
-    entries: Iterable[RubricEntry], values: FormValues | None = None
+    entries: Iterable[RubricEntry], values: FormValues | None = None, sides: Sequence[str] = "ab"
 ) -> list[RubricField]:
-    """The `fields` of queues/rubric_fields.html. Entries and their criteria may be unsaved."""
-    return [_field(entry, values or {}) for entry in entries]
+    """The `fields` of queues/rubric_fields.html. Entries and their criteria may be unsaved.
+
+    `sides` are the values that a vote for A and for B posts.
+    """
+    return [_field(entry, values or {}, sides) for entry in entries]
 
 
-def _field(entry: RubricEntry, values: FormValues) -> RubricField:
+def _field(entry: RubricEntry, values: FormValues, sides: Sequence[str]) -> RubricField:
     criterion = entry.criterion
     given = values.get(f"answer-{criterion.id}", [])
-    control, choices = _control(criterion)
+    control, choices = _control(criterion, sides)
     is_number = criterion.type == CriterionType.CONTINUOUS
-    guidance = {} if is_number else {**entry.value_descriptions}
+    guidance = {} if is_number else entry.value_descriptions
     if criterion.type == CriterionType.BOOLEAN:
         guidance = {YES: guidance.get("1", ""), NO: guidance.get("0", "")}
     return RubricField(
@@ -96,10 +95,11 @@ def _field(entry: RubricEntry, values: FormValues) -> RubricField:
     )
 
 
-def _control(criterion: Criterion) -> tuple[str, list[tuple[str, str, str]]]:
+def _control(criterion: Criterion, sides: Sequence[str]) -> tuple[str, list[tuple[str, str, str]]]:
     """The kind of control, with its options as (value, label, key)."""
     if criterion.type == CriterionType.PREFERENCE:
-        return "choice", [(value, label, value[0]) for value, label in SIDES]
+        votes = [(sides[0], "A better", "a"), (sides[1], "B better", "b")]
+        return "choice", [*votes, (Preference.EQUAL.value, "Equal", "e")]
     if criterion.type == CriterionType.BOOLEAN:
         return "choice", [(YES, "Yes", "1"), (NO, "No", "2")]
     if criterion.type == CriterionType.CATEGORICAL:

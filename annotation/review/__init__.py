@@ -1,1 +1,1 @@
-"""The review pages, single and pairwise."""
+"""The review pages, single and pairwise. The rules are in `annotation.queues`."""

@@ -1,3 +1,24 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import include, path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from annotation.review.views import answering, notes, reading
+
+item_patterns = [
+    path("", reading.item, name="review_item"),
+    path("parts/", reading.parts, name="review_parts"),
+    path("trace/", reading.full_trace, name="review_trace"),
+    path("draft/", answering.draft, name="review_draft"),
+    path("submit/", answering.submit, name="review_submit"),
+    path("requeue/", answering.requeue, name="review_requeue"),
+    path("cant-judge/", answering.cant_judge, name="review_cant_judge"),
+    path("delete/", answering.delete, name="review_delete"),
+    path("renew/", answering.renew, name="review_renew"),
+    path("notes/", notes.write, name="review_note"),
+    path("notes/<uuid:note_id>/", notes.change, name="review_change_note"),
+]
+
+urlpatterns = [
+    path("queues/<ref:queue_ref>/review/", reading.start, name="review"),
+    path("queues/<ref:queue_ref>/review/list/", reading.side_list, name="review_list"),
+    path("queues/<ref:queue_ref>/review/go/<slug:way>/", reading.step, name="review_step"),
+    path("queues/<ref:queue_ref>/review/<uuid:item_id>/", include(item_patterns)),
+]

@@ -1,0 +1,89 @@
+"""Between the rubric's controls and `Answer`s. Checking them is left to the queue rules."""
+
+import math
+import re
+from typing import Any
+
+from django.http import QueryDict
+
+from accounts.base.errors import Invalid
+from accounts.base.text import number_text
+from annotation.feedback.answers import Answer, Answers
+from annotation.feedback.models import Criterion, CriterionType, Preference
+from annotation.queues.rubric_fields import NO, YES, FormValues
+from annotation.queues.submissions import Rubric
+from annotation.review.sides import Side, side_named
+
+# Three digits after a comma might be thousands, so those are refused rather than guessed at.
+_DECIMAL_COMMA = re.compile(r"-?\d*,(\d{1,2}|\d{4,})")
+
+
+def typed_text(text: str) -> str:
+    """Text as it was typed: a form may send line breaks as CRLF."""
+    return text.replace("\r\n", "\n") if text.strip() else ""
+
+
+def read_version(data: QueryDict) -> int:
+    text = data.get("version", "")
+    if not re.fullmatch(r"[0-9]{1,9}", text):
+        raise Invalid("The version that these answers build on is missing. Reload the page.")
+    return int(text)
+
+
+def read_answers(data: QueryDict, rubric: Rubric, sides: list[Side]) -> Answers:
+    answers = {}
+    for entry in rubric:
+        name = str(entry.criterion_id)
+        given = [typed_text(text) for text in data.getlist(f"answer-{name}") if text.strip()]
+        answers[name] = Answer(
+            _value(entry.criterion, given, sides) if given else None,
+            data.get(f"assessment-{name}", ""),
+            typed_text(data.get(f"reasoning-{name}", "")),
+        )
+    return answers
+
+
+def _value(criterion: Criterion, given: list[str], sides: list[Side]) -> Any:
+    text = given[0]
+    match criterion.type:
+        case CriterionType.CATEGORICAL:
+            return [_number(choice) for choice in given]
+        case CriterionType.CONTINUOUS:
+            return _number(text.strip())
+        case CriterionType.BOOLEAN:
+            return {YES: True, NO: False}.get(text, text)
+        case CriterionType.PREFERENCE if text != Preference.EQUAL:
+            return side_named(sides, text).stored_as.value
+    return text
+
+
+def _number(text: str) -> float | str:
+    """The number; else the text, which a draft keeps and a submission is refused for."""
+    try:
+        number = float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+    except ValueError:
+        return text
+    return number if math.isfinite(number) else text
+
+
+def form_values(answers: Answers, rubric: Rubric, sides: list[Side]) -> FormValues:
+    values = {}
+    for entry in rubric:
+        name = str(entry.criterion_id)
+        answer = answers.get(name, Answer())
+        values[f"answer-{name}"] = _texts(answer.value, sides)
+        values[f"assessment-{name}"] = [answer.assessment]
+        values[f"reasoning-{name}"] = [answer.reasoning]
+    return values
+
+
+def _texts(value: Any, sides: list[Side]) -> list[str]:
+    if value is None:
+        return []
+    if isinstance(value, list):
+        return [text for choice in value for text in _texts(choice, sides)]
+    if isinstance(value, bool):
+        return [YES if value else NO]
+    if isinstance(value, str):
+        return [next((side.token for side in sides if side.stored_as == value), value)]
+    return [number_text(value)]

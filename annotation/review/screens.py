@@ -1,0 +1,136 @@
+"""Draws an item, or the screen that stands in when there is none, as a page or as a fragment."""
+
+from functools import lru_cache
+from typing import Any
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.urls import reverse
+from django.utils.safestring import SafeString, mark_safe
+from django_htmx.http import push_url, replace_url
+
+from annotation.queues.models import ReviewState
+from annotation.queues.progress import progress_of
+from annotation.queues.reviews import current_answers
+from annotation.queues.rubric_fields import rubric_fields
+from annotation.queues.rubrics import rubric_of
+from annotation.queues.seats import Seat
+from annotation.queues.submissions import Rubric
+from annotation.review.answer_forms import form_values
+from annotation.review.evidence import Evidence
+from annotation.review.side_list import first_sections
+from annotation.review.visit import Visit
+from annotation.traces.display import render_display
+from annotation.traces.targets import Kind
+from annotation.transcript.html.canvas import Canvas
+from annotation.transcript.html.markdown import whole_text_html
+
+
+def wants_fragment(request: HttpRequest) -> bool:
+    return "HX-Request" in request.headers and "HX-History-Restore-Request" not in request.headers
+
+
+def show(
+    request: HttpRequest,
+    visit: Visit,
+    seat: Seat | None,
+    *,
+    left_for: str = "",
+    submitted: UUID | None = None,
+    rubric: Rubric | None = None,
+) -> HttpResponse:
+    """`left_for` is the section of the side list to which the item just dealt with has gone."""
+    standing = progress_of(visit.queue, visit.member, visit.round)
+    item_url = visit.url("review_item", seat.item.id) if seat else ""
+    start_url = visit.url("review")
+    back_from = {"from": seat.item.id} if seat else {}
+    context = {
+        "queue": visit.queue,
+        "round": visit.round,
+        "is_guest": visit.member.is_guest,
+        "standing": standing,
+        "my_total": standing.submitted + standing.left,
+        "left_for": left_for,
+        "start_url": start_url,
+        "item_url": item_url,
+        "poll_url": visit.url("review_item", seat.item.id, poll=1)
+        if seat
+        else visit.url("review", poll=1),
+        "revise_url": visit.url("review_item", submitted)
+        if submitted
+        else visit.url("review_step", "revise", **back_from),
+    }
+    if seat:
+        context |= _item_context(visit, seat, rubric_of(visit.queue) if rubric is None else rubric)
+    if not wants_fragment(request):
+        context |= {
+            "sections": first_sections(visit, standing),
+            "list_url": visit.url("review_list"),
+        }
+        return render(request, "review/page.html", context)
+
+    response = render(request, "review/swap.html", context)
+    # How the page tells a screen from anything else that may come back with a 200.
+    response["X-Review-Screen"] = "item" if seat else "end"
+    address = item_url or start_url
+    is_same_place = request.headers.get("HX-Current-URL", "").endswith(address)
+    return (replace_url if is_same_place else push_url)(response, address)
+
+
+def _item_context(visit: Visit, seat: Seat, rubric: Rubric) -> dict[str, Any]:
+    item, review = seat.item, seat.review
+    evidence = Evidence(visit, item, review)
+    sides = evidence.sides
+    values = form_values(current_answers(review, rubric), rubric, sides)
+    actions = ("draft", "submit", "requeue", "cant_judge", "delete", "renew", "note")
+    urls = {name: visit.url(f"review_{name}", item.id) for name in actions}
+    urls |= {
+        way: visit.url("review_step", way, **{"from": item.id}) for way in ("next", "previous")
+    }
+    return {
+        **notes_context(evidence),
+        "seat": seat,
+        "review": review,
+        "is_submitted": review and review.is_submitted,
+        "is_set_aside": review and review.state == ReviewState.CANT_JUDGE,
+        "urls": urls,
+        "sides": sides,
+        "transcript": render_display(evidence.display()),
+        "instructions": _instructions_html(visit.queue.instructions),
+        "fields": rubric_fields(rubric, values, [side.token for side in sides]),
+        "scores": evidence.scores,
+        "trace_links": _trace_links(evidence),
+    }
+
+
+def notes_context(evidence: Evidence) -> dict[str, Any]:
+    return {
+        "queue": evidence.visit.queue,
+        "item": evidence.item,
+        "reviewer": evidence.visit.member,
+        "notes": evidence.notes,
+        "is_hiding": evidence.is_hiding,
+    }
+
+
+@lru_cache(maxsize=64)
+def _instructions_html(instructions: str) -> SafeString:
+    return mark_safe(whole_text_html(instructions, Canvas()) if instructions.strip() else "")
+
+
+def _trace_links(evidence: Evidence) -> list[tuple[str, str]]:
+    """Labels and addresses. The explorer shows everything, so it is only for those who may see it."""
+    visit, item = evidence.visit, evidence.item
+    if evidence.sides:
+        return [
+            (f"Trace {side.letter}", visit.url("review_trace", item.id, side=side.token))
+            for side in evidence.sides
+        ]
+    label = "Full thread" if item.kind == Kind.THREAD else "Full trace"
+    if visit.member.is_guest or evidence.is_hiding or not (item.trace_ref or item.thread_ref):
+        return [(label, visit.url("review_trace", item.id))]
+    if item.kind == Kind.THREAD:
+        return [(label, reverse("thread", args=[item.thread_ref]))]
+    query = {"run": item.run_ref} if item.run_ref else None
+    return [(label, reverse("trace", args=[item.trace_ref], query=query))]

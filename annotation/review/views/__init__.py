@@ -1,0 +1,1 @@
+"""Requests, translated into calls of the queue rules and answered with screens."""

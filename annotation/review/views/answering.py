@@ -1,0 +1,135 @@
+"""Saving answers, and the ways of leaving an item. Each of those returns the next one."""
+
+from uuid import UUID
+
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.views.decorators.http import require_POST
+from django_htmx.http import trigger_client_event
+
+from annotation.feedback.answers import Answers, still_applicable
+from annotation.feedback.models import Preference
+from annotation.queues import reviews
+from annotation.queues.item_status import delete_items
+from annotation.queues.locks import item_in
+from annotation.queues.models import Item, ItemStatus
+from annotation.queues.rubrics import rubric_of
+from annotation.queues.seats import Seat, renew_reservation
+from annotation.queues.serving import reserve_next
+from annotation.queues.submissions import Rubric
+from annotation.review.answer_forms import form_values, read_answers, read_version, typed_text
+from annotation.review.screens import show, wants_fragment
+from annotation.review.sides import side_named, sides_of
+from annotation.review.views.replies import reply, review_view
+from annotation.review.visit import Visit
+
+_SECTIONS: dict[str, str] = {ItemStatus.OPEN: "others", ItemStatus.COMPLETED: "completed"}
+
+
+@require_POST
+@review_view
+def draft(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    rubric = rubric_of(visit.queue)
+    answers = read_answers(request.POST, rubric, sides_of(visit, item_id))
+    saved = reviews.save_draft(
+        queue=visit.queue,
+        item_id=item_id,
+        member=visit.member,
+        answers=answers,
+        base_version=read_version(request.POST),
+    )
+    # A page that is behind must not be given the newer version, or its next write would erase that.
+    if saved.conflict or not _look_alike(
+        answers, reviews.current_answers(saved.review, rubric), rubric
+    ):
+        return _conflict(saved)
+    return reply(version=saved.review.version)
+
+
+def _look_alike(sent: Answers, stored: Answers, rubric: Rubric) -> bool:
+    criteria = {str(entry.criterion_id): entry.criterion for entry in rubric}
+    applicable = {key: still_applicable(criteria[key], answer) for key, answer in sent.items()}
+    return form_values(applicable, rubric, []) == form_values(stored, rubric, [])
+
+
+def _conflict(saved: reviews.Saved) -> HttpResponse:
+    message = "You changed this review in another tab or on another device."
+    return reply(status=409, conflict=True, version=saved.review.version, message=message)
+
+
+@require_POST
+@review_view
+def submit(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    rubric, sides = rubric_of(visit.queue), sides_of(visit, item_id)
+    answers, version = read_answers(request.POST, rubric, sides), read_version(request.POST)
+    shown_first = side_named(sides, request.POST.get("left", "")) if sides else None
+    # One transaction, so that Done waits for the disk once.
+    with transaction.atomic():
+        saved = reviews.submit_review(
+            queue=visit.queue,
+            item_id=item_id,
+            member=visit.member,
+            answers=answers,
+            base_version=version,
+            swapped=shown_first.stored_as == Preference.SECOND if shown_first else None,
+        )
+        if saved.conflict:
+            return _conflict(saved)
+        seat = _next_seat(visit)
+    if not wants_fragment(request):
+        return redirect(visit.url("review"))
+    left_for = _SECTIONS.get(saved.item.status, "gone")
+    return show(request, visit, seat, left_for=left_for, submitted=item_id, rubric=rubric)
+
+
+@require_POST
+@review_view
+def requeue(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    reviews.requeue(queue=visit.queue, item_id=item_id, member=visit.member)
+    seat = _next_seat(visit)
+    is_back = seat and seat.item.id == item_id
+    said = (
+        "This is the only item that is free for you."
+        if is_back
+        else "Requeued. It will come back last."
+    )
+    return _move_on(request, visit, seat, "mine", said)
+
+
+@require_POST
+@review_view
+def cant_judge(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    reason = typed_text(request.POST.get("reason", ""))
+    reviews.cant_judge(queue=visit.queue, item_id=item_id, member=visit.member, reason=reason)
+    return _move_on(request, visit, _next_seat(visit), "gone", "Set aside, with your reason.")
+
+
+@require_POST
+@review_view
+def delete(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    items = Item.objects.filter(pk=item_in(visit.queue, item_id).pk)
+    delete_items(queue=visit.queue, items=items, actor=visit.member)
+    said = "Deleted. The queue’s Activity tab can undo it."
+    return _move_on(request, visit, _next_seat(visit), "gone", said)
+
+
+@require_POST
+@review_view
+def renew(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    seat = renew_reservation(queue=visit.queue, item_id=item_id, member=visit.member)
+    return reply(reserved=seat.reserved_until is not None)
+
+
+def _next_seat(visit: Visit) -> Seat | None:
+    return reserve_next(queue=visit.queue, member=visit.member, round=visit.round)
+
+
+def _move_on(
+    request: HttpRequest, visit: Visit, seat: Seat | None, left_for: str, said: str
+) -> HttpResponse:
+    if not wants_fragment(request):
+        return redirect(visit.url("review"))
+    return trigger_client_event(
+        show(request, visit, seat, left_for=left_for), "toast", {"value": said}
+    )

@@ -1,0 +1,114 @@
+"""Opening items, moving between them, and what they load later."""
+
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_GET
+from django_htmx.http import trigger_client_event
+
+from accounts.base.errors import NotFound
+from accounts.base.ids import as_uuid
+from annotation.queues.locks import item_in
+from annotation.queues.progress import progress_of
+from annotation.queues.seats import open_item, review_of
+from annotation.queues.serving import reserve_next
+from annotation.review.evidence import Evidence
+from annotation.review.neighbours import last_submitted, neighbour
+from annotation.review.screens import show, wants_fragment
+from annotation.review.side_list import first_sections, section
+from annotation.review.sides import side_named
+from annotation.review.views.replies import review_view
+from annotation.review.visit import Visit
+from annotation.traces.display import render_display, serve_part
+
+_DEAD_ENDS = {
+    "next": "This is the last item.",
+    "previous": "This is the first item.",
+    "revise": "You have no earlier review here.",
+}
+
+
+@require_GET
+@review_view
+def start(request: HttpRequest, visit: Visit) -> HttpResponse:
+    seat = reserve_next(queue=visit.queue, member=visit.member, round=visit.round)
+    if seat and not wants_fragment(request):
+        return redirect(visit.url("review_item", seat.item.id))
+    if (
+        not seat
+        and "poll" in request.GET
+        and progress_of(visit.queue, visit.member, visit.round).left
+    ):
+        return HttpResponse(status=204)
+    return show(request, visit, seat)
+
+
+@require_GET
+@review_view
+def item(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    seat = open_item(queue=visit.queue, item_id=item_id, member=visit.member)
+    if "poll" in request.GET and not seat.can_write and not seat.item.completed_at:
+        return HttpResponse(status=204)
+    return show(request, visit, seat)
+
+
+@require_GET
+@review_view
+def step(request: HttpRequest, visit: Visit, way: str) -> HttpResponse:
+    shown_id = as_uuid(request.GET.get("from"))
+    shown = item_in(visit.queue, shown_id) if shown_id else None
+    if way == "revise":
+        item_id = last_submitted(visit, shown)
+    elif way in _DEAD_ENDS and shown:
+        item_id = neighbour(visit, shown, forward=way == "next")
+    else:
+        raise NotFound("There is no such step.")
+
+    if not wants_fragment(request):
+        return redirect(visit.url("review_item", item_id) if item_id else visit.url("review"))
+    if item_id is None:
+        return trigger_client_event(HttpResponse(status=204), "toast", {"value": _DEAD_ENDS[way]})
+    return show(request, visit, open_item(queue=visit.queue, item_id=item_id, member=visit.member))
+
+
+@require_GET
+@review_view
+def side_list(request: HttpRequest, visit: Visit) -> HttpResponse:
+    if name := request.GET.get("section"):
+        page = section(visit, name, request.GET.get("after", ""))
+        return render(request, "review/list_rows.html", {"section": page})
+    standing = progress_of(visit.queue, visit.member, visit.round)
+    context = {"sections": first_sections(visit, standing), "standing": standing}
+    return render(request, "review/list.html", context)
+
+
+def evidence_for(visit: Visit, item_id: UUID) -> Evidence:
+    found = visit.look_at(item_id)
+    return Evidence(visit, found, review_of(found, visit.member))
+
+
+@require_GET
+@review_view
+def parts(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    return serve_part(request, evidence_for(visit, item_id).display())
+
+
+@require_GET
+@review_view
+def full_trace(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
+    """An item's trace on a page of its own, under the same rules as the review page."""
+    evidence = evidence_for(visit, item_id)
+    sides = evidence.sides
+    side = side_named(sides, request.GET.get("side", sides[0].token)) if sides else None
+    display = evidence.display(side, whole_trace=True)
+    if "part" in request.GET:
+        return serve_part(request, display)
+    context = {
+        "queue": visit.queue,
+        "item_url": visit.url("review_item", item_id),
+        "side": side,
+        "sides": [(each, visit.url("review_trace", item_id, side=each.token)) for each in sides],
+        "transcript": render_display(display),
+    }
+    return render(request, "review/trace.html", context)

@@ -1,0 +1,40 @@
+"""Answers in the shape that the page's script trusts."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.views.decorators.cache import never_cache
+
+from accounts.access import memberships
+from accounts.base.errors import Refusal
+from accounts.middleware import from_script, sign_in_expired
+from annotation.review.visit import start_visit
+
+View = Callable[..., HttpResponse]
+
+
+def reply(*, status: int = 200, **content: Any) -> JsonResponse:
+    """`review` marks it as ours: no sign-in page or proxy can be taken for an acknowledgement."""
+    return JsonResponse({"review": True, **content}, status=status)
+
+
+def review_view(view: View) -> View:
+    """Gives the view a `Visit` in place of the queue's id, and gives scripts refusals as JSON."""
+
+    @never_cache
+    @wraps(view)
+    def wrapper(request: HttpRequest, queue_ref: str, **arguments: Any) -> HttpResponse:
+        # An open page retries its writes, and someone else may have signed in meanwhile.
+        author = request.POST.get("reviewer")
+        if author and author not in [str(member.id) for member in memberships(request)]:
+            return sign_in_expired()
+        try:
+            return view(request, start_visit(request, queue_ref), **arguments)
+        except Refusal as refusal:
+            if not from_script(request) or request.headers.get("HX-Target", "item") != "item":
+                raise
+            return reply(status=refusal.status, message=refusal.message, field=refusal.field)
+
+    return wrapper

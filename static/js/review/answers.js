@@ -1,0 +1,67 @@
+// Saves answers as they are given, restores unsent ones, and says how saving stands.
+(() => {
+  const AUTOSAVE_MS = 400;
+  const { outbox, rubric } = review;
+  const form = () => document.getElementById("answers");
+  const keyOf = () => `draft:${form()?.dataset.item}`;
+  const entry = () => outbox.entries.get(keyOf());
+
+  function record() {
+    const values = new URLSearchParams(new FormData(form()));
+    const version = entry()?.version ?? Number(values.get("version"));
+    values.delete("version");
+    const { draftUrl: url, item } = form().dataset;
+    outbox.put(keyOf(), { url, item, version, body: values.toString() }, AUTOSAVE_MS);
+  }
+
+  function restore() {
+    if (!entry()) return;
+    const values = new URLSearchParams(entry().body);
+    for (const control of form().querySelectorAll(".criterion [name]")) {
+      if (control.matches(keys.TEXT_BOX)) control.value = values.get(control.name) ?? "";
+      else control.checked = values.getAll(control.name).includes(control.value);
+    }
+    outbox.put(keyOf(), {});
+  }
+
+  function showState() {
+    const show = (name, shown) => document.querySelector(`[data-problem=${name}]`).toggleAttribute("hidden", !shown);
+    const unsent = [...outbox.entries.values()];
+    const here = unsent.filter(({ item }) => item === form()?.dataset.item);
+    const refusal = here.find((each) => each.refusal)?.refusal;
+
+    show("unreachable", outbox.problem === "unreachable" && unsent.length);
+    show("signed-out", outbox.problem === "signed-out");
+    show("conflict", refusal?.conflict);
+    show("refused", refusal && !refusal.conflict);
+    document.querySelector("[data-problem=signed-out] a").href = app.signInUrl();
+    document.querySelector("[data-problem=refused] span").textContent = refusal?.message ?? "";
+
+    const label = document.getElementById("save-state");
+    if (!label) return;
+    let state = label.dataset.state ? "Saved" : "";
+    if (here.length) state = refusal || outbox.problem ? "Not saved" : "Saving";
+    if (label.textContent !== state) label.textContent = label.dataset.state = state;
+  }
+
+  document.addEventListener("input", ({ target }) => {
+    if (target.name && target.form?.id === "answers") record();
+  });
+  document.addEventListener("outbox:changed", showState);
+  document.addEventListener("outbox:sent", ({ detail: { key, reply } }) => {
+    if (key === keyOf()) form().elements.version.value = reply.version;
+  });
+
+  document.addEventListener("click", ({ target }) => {
+    const choice = target.closest("[data-resolve]")?.dataset.resolve;
+    if (choice === "mine") {
+      outbox.put(keyOf(), { version: entry().refusal.version });
+      rubric.rest();
+    } else if (choice === "theirs") {
+      outbox.drop(keyOf());
+      location.reload();
+    }
+  });
+
+  review.answers = { form, keyOf, entry, record, restore, showState };
+})();

@@ -1,0 +1,168 @@
+// Moving from one item to the next, so that no key and no answer lands on the wrong one.
+(() => {
+  // Longer than a doubled key press, shorter than reading anything.
+  const GLANCE_MS = 700;
+  const RENEW_MS = 20000;
+  const { outbox, storage, rubric, answers, notes, list, reviewer } = review;
+  const root = document.getElementById("review");
+  const item = () => document.getElementById("item");
+  const failedScreen = document.getElementById("load-failed");
+  review.announce = (text) => (document.getElementById("announcer").textContent = text);
+
+  let moving = null;
+  let shownAt = 0;
+  let unseenUntil = 0;
+  let renewedAt = 0;
+
+  function arrive({ mayType }) {
+    shownAt = renewedAt = performance.now();
+    showFailure(false);
+    answers.restore();
+    notes.restore();
+    rubric.start({ mayType });
+    answers.showState();
+    const instructions = document.getElementById("instructions");
+    if (instructions) instructions.open = !storage.get(`folded:${root.dataset.queue}`);
+    list.follow(item().dataset);
+  }
+
+  function showFailure(failed) {
+    failedScreen.hidden = !failed;
+    item().hidden = failed;
+  }
+
+  // An Enter that follows the last one too closely is a slip, unless the person has answered since.
+  function mayFinish() {
+    if (rubric.pointAtMissing()) return false;
+    if (performance.now() >= unseenUntil) return true;
+    unseenUntil = performance.now() + GLANCE_MS;
+    return false;
+  }
+
+  document.addEventListener("htmx:confirm", (event) => {
+    const { target, elt, verb, path, issueRequest } = event.detail;
+    if (target?.id !== "item") return;
+    event.preventDefault();
+    const done = elt === answers.form();
+    const polling = "poll" in elt.dataset;
+    if (moving || (polling && (document.hidden || document.querySelector("dialog[open]"))) || (done && !mayFinish())) return;
+    if (done) answers.record();
+    if (verb === "post") notes.add();
+    const move = (moving = { done, polling, verb, path, key: answers.keyOf() });
+    root.classList.toggle("moving", !polling);
+
+    outbox.inTurn(async () => {
+      // Done carries the answers itself, so their draft need not go first.
+      await outbox.drain(done && !answers.entry()?.unconfirmed ? move.key : null);
+      if (done && answers.entry()) {
+        answers.form().elements.version.value = answers.entry().version;
+        outbox.put(move.key, { unconfirmed: answers.entry().unconfirmed ?? answers.entry().body });
+      }
+      // htmx rejects when the network fails; that has been reported by then.
+      await issueRequest(true)?.catch(() => {});
+      moving = null;
+      root.classList.remove("moving");
+    });
+  });
+
+  document.addEventListener("htmx:configRequest", ({ detail }) => {
+    if (detail.target.id !== "item") return;
+    detail.timeout = 20000;
+    if (detail.verb === "post") detail.parameters.reviewer = reviewer;
+  });
+
+  function fail({ problem, refusal }) {
+    if (moving.polling) return;
+    if (moving.done && refusal) {
+      if (!answers.entry()) answers.record();
+      // An answer that needs correcting can still be saved as a draft.
+      const pointedAt = rubric.point(refusal.field, refusal.message);
+      Object.assign(answers.entry(), { refusal: pointedAt ? null : refusal, unconfirmed: null });
+      outbox.flushIn(0);
+    } else if (moving.verb === "get" && problem !== "signed-out") {
+      failedScreen.querySelector("[data-retry]").value = moving.path;
+      failedScreen.querySelector("[data-reason]").textContent = refusal?.message ?? "The server did not answer.";
+      showFailure(true);
+      failedScreen.focus();
+    } else if (problem !== "signed-out") {
+      document.querySelector("dialog[open]")?.close();
+      app.toast(refusal?.message ?? `The server did not answer, so this item is not ${moving.done ? "submitted" : "changed"}. Try again.`, "bad");
+    }
+    outbox.report({ problem });
+  }
+
+  document.addEventListener("htmx:beforeOnLoad", (event) => {
+    const { xhr, target } = event.detail;
+    if (target.id !== "item") return;
+    if (xhr.getResponseHeader("X-Review-Screen")) {
+      if (moving.done) outbox.drop(moving.key);
+      outbox.problem = null;
+    } else if (xhr.status !== 204 || xhr.getResponseHeader("HX-Redirect")) {
+      event.preventDefault();
+      fail(outbox.outcome(xhr.status, xhr.responseText, app.isSignIn(xhr.getResponseHeader("HX-Redirect") ?? xhr.responseURL)));
+    }
+  });
+
+  for (const type of ["htmx:sendError", "htmx:timeout"]) {
+    document.addEventListener(type, (event) => {
+      if (event.detail.target.id !== "item") return;
+      event.stopPropagation();
+      fail({ problem: "unreachable" });
+    }, true);
+  }
+
+  document.addEventListener("htmx:afterSwap", ({ target }) => {
+    if (target.id !== "item" || !moving) return;
+    const { verb, done } = moving;
+    moving = null;
+    root.classList.remove("moving");
+    arrive({ mayType: verb === "post" });
+    unseenUntil = verb === "post" ? shownAt + GLANCE_MS : 0;
+    review.announce(`${done ? "Submitted. " : ""}${item().dataset.announce}`);
+    scrollTo(0, 0);
+  });
+
+  // Whatever is pressed while the next item is on its way was meant for neither item.
+  const isBetweenItems = (event) => event.isTrusted && ((moving && !moving.polling) || event.timeStamp < shownAt);
+  for (const type of ["keydown", "beforeinput", "click"]) {
+    addEventListener(type, (event) => {
+      const forTheBrowser = type === "keydown" && event.key !== "Enter" && (event.ctrlKey || event.metaKey || event.altKey || /^F\d/.test(event.key));
+      if (!isBetweenItems(event) || forTheBrowser || (type === "click" && !item().contains(event.target))) return;
+      event.preventDefault();
+      event.stopPropagation();
+    }, true);
+  }
+
+  document.addEventListener("shortcut", (event) => rubric.answerWith(event.detail.key) && event.preventDefault());
+  document.addEventListener("input", () => (unseenUntil = 0));
+
+  // Reading is activity too: it keeps the reservation.
+  for (const type of ["keydown", "pointerdown", "wheel"]) {
+    addEventListener(type, () => {
+      const url = item().dataset.renewUrl;
+      if (!url || moving || performance.now() - renewedAt < RENEW_MS) return;
+      renewedAt = performance.now();
+      // Later, so that it neither delays Done nor follows it.
+      setTimeout(() => outbox.inTurn(async () => {
+        if (url !== item().dataset.renewUrl || moving) return;
+        const result = await outbox.post(url);
+        if (result.reply) document.getElementById("reserved")?.toggleAttribute("hidden", !result.reply.reserved);
+        outbox.report(result);
+      }), 1000);
+    }, { passive: true });
+  }
+
+  document.addEventListener("click", ({ target }) => {
+    const retry = target.closest("[data-retry]");
+    if (retry) htmx.ajax("get", retry.value, { target: "#item", swap: "outerHTML" });
+    if (!target.closest("[data-back-to-item]")) return;
+    showFailure(false);
+    rubric.rest();
+  });
+  document.addEventListener("toggle", ({ target }) => {
+    if (target.id === "instructions") storage.set(`folded:${root.dataset.queue}`, !target.open);
+  }, true);
+
+  arrive({ mayType: true });
+  outbox.flushIn(0);
+})();
