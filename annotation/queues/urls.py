@@ -1,3 +1,7 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from annotation.queues.pages import listing
+
+urlpatterns = [
+    path("", listing.queue_list, name="queue_list"),
+]

@@ -1,0 +1,214 @@
+"""The queue page's filters and selection, which exports, datasets and the API read too."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+from django.db import models
+from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.http import QueryDict
+
+from accounts.base import exact_json
+from accounts.base.errors import Invalid
+from accounts.base.ids import as_uuid
+from accounts.base.text import number_text
+from accounts.models import Member
+from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
+from annotation.feedback.validation import finite_number
+from annotation.queues.completion import possible_reviewers
+from annotation.queues.models import (
+    Item,
+    ItemQuerySet,
+    ItemStatus,
+    Progress,
+    Queue,
+    Review,
+    ReviewState,
+    Round,
+)
+from annotation.queues.rounds import get_round
+from annotation.queues.rubrics import rubric_of
+
+FILTERS = ("status", "round", "reviewer", "criterion", "answer")
+# Up to this many reviews, listing them all is quicker than asking about item after item.
+FEW_REVIEWS = 20_000
+_BOUNDS = {">=": "gte", "<=": "lte", ">": "gt", "<": "lt", "": "exact"}
+_TRUTH = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0}
+
+
+class Status(models.TextChoices):
+    NEEDS_REVIEW = "needs_review", "Needs review"
+    NEEDS_OTHERS = "needs_others", "Needs others’ review"
+    OPEN = "open", "Open, for anyone"
+    COMPLETED = "completed", "Completed"
+    WAITING = "waiting", "Waiting for its trace"
+    CANT_JUDGE = "cant_judge", "Someone can’t judge"
+    NOBODY_LEFT = "nobody_left", "Reopened, nobody left"
+
+
+@dataclass(frozen=True)
+class ItemFilter:
+    queue: Queue
+    # None is the command line.
+    member: Member | None
+    status: str = ""
+    round: Round | None = None
+    reviewer: Member | None = None
+    criterion: Criterion | None = None
+    answer: str = ""
+
+    def items(self) -> ItemQuerySet:
+        items = self._with_status(Item.objects.filter(queue=self.queue).live())
+        if self.round:
+            items = items.filter(round=self.round)
+        if self.criterion:
+            return self._having(items, self._answers(self.criterion), self._count("submitted"))
+        if self.reviewer:
+            reviews = self._reviews(ReviewState.SUBMITTED).filter(reviewer=self.reviewer)
+            return self._having(items, reviews, self._count("submitted", self.reviewer))
+        return items
+
+    def _with_status(self, items: ItemQuerySet) -> ItemQuerySet:
+        if self.status in ItemStatus.values:
+            return items.filter(status=self.status)
+        unfinished = items.filter(status=ItemStatus.OPEN)
+        match self.status:
+            case Status.NEEDS_REVIEW:
+                return items.needing_review_by(self.member) if self.member else unfinished
+            case Status.NEEDS_OTHERS:
+                mine = self._reviews(ReviewState.SUBMITTED).filter(reviewer=self.member)
+                return self._having(unfinished, mine, self._count("submitted", self.member))
+            case Status.CANT_JUDGE:
+                reviews = self._reviews(ReviewState.CANT_JUDGE)
+                return self._having(unfinished, reviews, self._count("cant_judge"))
+            case Status.NOBODY_LEFT:
+                return _with_nobody_left(self.queue, unfinished)
+        return items
+
+    def _reviews(self, state: ReviewState) -> QuerySet[Review]:
+        return Review.objects.filter(queue=self.queue, state=state)
+
+    def _answers(self, criterion: Criterion) -> QuerySet[Feedback]:
+        answers = Feedback.objects.visible_to(self.member).filter(criterion=criterion)
+        if self.reviewer:
+            answers = answers.filter(author=self.reviewer, source=Source.REVIEW)
+        answers = answers.filter(queue_id=self.queue.id)
+        return answers.filter(_equal_to(criterion, self.answer)) if self.answer else answers
+
+    def _count(self, counter: str, reviewer: Member | None = None) -> int:
+        rows = Progress.objects.filter(round__queue=self.queue)
+        rows = rows.filter(reviewer=reviewer) if reviewer else rows
+        return int(rows.aggregate(total=Sum(f"{counter}_count"))["total"] or 0)
+
+    @staticmethod
+    def _having(items: ItemQuerySet, rows: QuerySet[Any], at_most: int) -> ItemQuerySet:
+        if at_most <= FEW_REVIEWS:
+            return items.filter(pk__in=rows.values("item_id"))
+        return items.filter(Exists(rows.filter(item_id=OuterRef("pk"))))
+
+
+def select_items(queue: Queue, member: Member | None, params: QueryDict) -> QuerySet[Item]:
+    """The live items that pass the `FILTERS`: those named by `item`, or else all of them.
+
+    `matching=1` also asks for all of them, whichever are ticked.
+    """
+    items = read_filter(queue, member, params).items()
+    if "item" in params and not params.get("matching"):
+        return items.filter(pk__in=[_id(each, "item") for each in params.getlist("item")])
+    return items
+
+
+def has_selection(params: QueryDict) -> bool:
+    """An action that changes items asks for this, so that an empty form never means all."""
+    return "item" in params or bool(params.get("matching"))
+
+
+def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemFilter:
+    """A round may be given by name, a reviewer by email, a criterion by key."""
+    status, round, reviewer, criterion, answer = (params.get(name, "").strip() for name in FILTERS)
+    if status and status not in Status.values:
+        raise Invalid(f"The status is one of {', '.join(Status.values)}, not “{status}”.", "status")
+    if answer and not criterion:
+        raise Invalid("Say which criterion the answer belongs to.", "criterion")
+    return ItemFilter(
+        queue=queue,
+        member=member,
+        status=status,
+        round=get_round(queue, round) if round else None,
+        reviewer=_reviewer(queue, reviewer) if reviewer else None,
+        criterion=_criterion(queue, criterion) if criterion else None,
+        answer=answer,
+    )
+
+
+def answer_choices(criterion: Criterion) -> list[tuple[str, str]]:
+    """What `answer` may be, with labels. Empty where it is typed: a number, or part of a text."""
+    match criterion.type:
+        case CriterionType.BOOLEAN:
+            return [("true", "Yes"), ("false", "No")]
+        case CriterionType.PREFERENCE:
+            return [(side.value, side.label) for side in Preference]
+        case CriterionType.CATEGORICAL:
+            retired = [each["label"] for each in criterion.retired_categories]
+            return [
+                (label, label) for label in dict.fromkeys([*criterion.labels.values(), *retired])
+            ]
+    return []
+
+
+def _equal_to(criterion: Criterion, answer: str) -> Q:
+    match criterion.type:
+        case CriterionType.FREEFORM:
+            return Q(value__icontains=exact_json.dumps(answer)[1:-1])
+        case CriterionType.CONTINUOUS:
+            sign = next(sign for sign in _BOUNDS if answer.startswith(sign))
+            number = finite_number(answer.removeprefix(sign), "answer")
+            return Q(**{f"score__{_BOUNDS[sign]}": number})
+        case CriterionType.BOOLEAN if answer.lower() in _TRUTH:
+            return Q(score=_TRUTH[answer.lower()])
+        case CriterionType.PREFERENCE if answer in Preference.values:
+            return Q(value=answer)
+        case CriterionType.CATEGORICAL:
+            known = [*criterion.categories, *criterion.retired_categories]
+            numbers = [each["value"] for each in known if each["label"] == answer]
+            numbers += [each["value"] for each in known if number_text(each["value"]) == answer]
+            if numbers:
+                # `choices` is the JSON text of a list of numbers.
+                digits = re.escape(exact_json.dumps(float(numbers[0]))).removesuffix(r"\.0")
+                among = Q(score=None, choices__regex=rf"[\[, ]{digits}(\.0)?[,\]]")
+                return Q(score=numbers[0]) | among
+    options = ", ".join(value for value, _ in answer_choices(criterion))
+    raise Invalid(f"“{answer}” is not an answer to “{criterion.key}”: {options}.", "answer")
+
+
+def _with_nobody_left(queue: Queue, items: ItemQuerySet) -> ItemQuerySet:
+    people = possible_reviewers(queue)
+    given = Review.objects.filter(
+        item=OuterRef("pk"), state=ReviewState.SUBMITTED, reviewer__in=people
+    )
+    count = Subquery(given.values("item").annotate(count=Count("*")).values("count"))
+    reopened = items.filter(reviews_needed__gt=F("review_count"))
+    return reopened.alias(given=count).filter(given=len(people))
+
+
+def _id(text: str, field: str) -> UUID:
+    if found := as_uuid(text):
+        return found
+    raise Invalid(f"“{text[:50]}” is not an id.", field)
+
+
+def _reviewer(queue: Queue, name: str) -> Member:
+    named = Q(user__email=name.lower())
+    if member_id := as_uuid(name):
+        named = Q(pk=member_id) | Q(user=member_id)
+    for member in Member.objects.filter(named, workspace=queue.workspace_id):
+        return member
+    raise Invalid(f"This workspace has no reviewer “{name}”.", "reviewer")
+
+
+def _criterion(queue: Queue, name: str) -> Criterion:
+    for entry in rubric_of(queue):
+        if name in (str(entry.criterion_id), entry.criterion.public_id, entry.criterion.key):
+            return entry.criterion
+    raise Invalid(f"This queue’s rubric has no “{name}”.", "criterion")

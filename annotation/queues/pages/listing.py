@@ -1,0 +1,80 @@
+"""The list of queues."""
+
+from dataclasses import dataclass
+
+from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_safe
+
+from accounts.access import current_member
+from accounts.models import Member
+from annotation.queues.completion import stuck_reason
+from annotation.queues.models import Collaborator, Queue
+from annotation.queues.pages.links import page_links
+from annotation.queues.progress import Standing, progress_of_queues
+from annotation.search.paging import page_of
+from annotation.traces.models import Project
+
+PAGE_SIZE = 50
+FILTERS = ("q", "project", "mine")
+
+
+@dataclass(frozen=True)
+class QueueRow:
+    queue: Queue
+    standing: Standing
+    assigned: list[str]
+    stuck: str
+
+
+@require_safe
+def queue_list(request: HttpRequest) -> HttpResponse:
+    member = current_member(request)
+    visible = Queue.objects.visible_to(member)
+    given = {name: value for name in FILTERS if (value := request.GET.get(name, "").strip())}
+    assigned = Collaborator.objects.filter(assigned=True).select_related("member__user")
+    queues = _narrowed(visible, member, given).select_related("project")
+    page = page_of(
+        queues.prefetch_related(Prefetch("collaborators", assigned.order_by("id"))),
+        size=PAGE_SIZE,
+        order=["-id"],
+        after=request.GET.get("after"),
+        before=request.GET.get("before"),
+    )
+    context = {
+        "rows": _rows(page.rows, member),
+        "given": given,
+        "is_empty": not page.rows and not visible.exists(),
+        "projects": Project.objects.filter(pk__in=visible.values("project")).order_by("name"),
+        **page_links(page, given),
+    }
+    template = "queues/guest_list.html" if member.is_guest else "queues/list.html"
+    return render(request, template, context)
+
+
+def _narrowed(queues: QuerySet[Queue], member: Member, given: dict[str, str]) -> QuerySet[Queue]:
+    for word in given.get("q", "").replace("\0", " ").split()[:20]:
+        queues = queues.filter(Q(name__icontains=word) | Q(description__icontains=word))
+    if "project" in given:
+        queues = queues.filter(project__public_id=given["project"])
+    if "mine" in given:
+        mine = Collaborator.objects.filter(queue=OuterRef("pk"), member=member, assigned=True)
+        queues = queues.filter(Exists(mine))
+    return queues
+
+
+def _rows(queues: list[Queue], member: Member) -> list[QueueRow]:
+    standings = progress_of_queues(queues, member)
+    team = Member.objects.filter(workspace=member.workspace_id).able_to_sign_in().without_guests()
+    team_size = team.count()
+    return [
+        QueueRow(
+            queue=queue,
+            standing=standings[queue.id],
+            assigned=[each.member.display_name for each in queue.collaborators.all()],
+            # Asking costs queries, so only where the team alone is too small.
+            stuck=stuck_reason(queue) if queue.reviewers_per_item > team_size else "",
+        )
+        for queue in queues
+    ]
