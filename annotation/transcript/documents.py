@@ -4,11 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from annotation.transcript.values import decoded, first_text, is_blank
+from annotation.transcript.values import decoded, first_text, is_blank, words
 
-DOCUMENT_FIELDS = frozenset(
-    ["documents", "docs", "context", "contexts", "source_documents", "sources"]
-)
+DOCUMENT_FIELDS = words("""documents docs context contexts source_documents sources""")
 _SURE_TEXT_KEYS = ("page_content", "pageContent")
 _TEXT_KEYS = (*_SURE_TEXT_KEYS, "content", "text", "document")
 _TITLE_KEYS = ("title", "name", "source", "file_name", "url")

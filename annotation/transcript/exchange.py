@@ -7,85 +7,22 @@ from annotation.transcript.history import History, without_echo
 from annotation.transcript.messages import read_chat
 from annotation.transcript.parts import ASSISTANT, INSTRUCTING_ROLES, SYSTEM, Message, Text
 from annotation.transcript.text import MAIN_FIELDS, Side, message_text
-from annotation.transcript.values import as_text, decoded, is_blank
+from annotation.transcript.values import as_text, decoded, is_blank, words
 
 # What names the maker of an answer, and so would unblind a comparison.
-_REVEALING = frozenset(
-    [
-        "model",
-        "model_name",
-        "model_id",
-        "modelVersion",
-        "model_version",
-        "provider",
-        "metadata",
-        "response_metadata",
-        "system_fingerprint",
-        "experiment",
-        "project",
-        "id",
-        "run_id",
-        "trace_id",
-        "usage",
-        "usage_metadata",
-    ]
+_REVEALING = words(
+    """model model_name model_id modelVersion model_version provider metadata response_metadata
+    system_fingerprint experiment project id run_id trace_id usage usage_metadata"""
 )
 # What providers put around a conversation, and nobody said.
-_SETTINGS = _REVEALING | frozenset(
-    [
-        "object",
-        "type",
-        "created",
-        "created_at",
-        "completed_at",
-        "status",
-        "service_tier",
-        "temperature",
-        "top_p",
-        "top_k",
-        "n",
-        "seed",
-        "stop",
-        "stream",
-        "stream_options",
-        "max_tokens",
-        "max_output_tokens",
-        "max_completion_tokens",
-        "tool_choice",
-        "parallel_tool_calls",
-        "response_format",
-        "frequency_penalty",
-        "presence_penalty",
-        "logprobs",
-        "top_logprobs",
-        "reasoning",
-        "reasoning_effort",
-        "thinking",
-        "text",
-        "truncation",
-        "store",
-        "background",
-        "billing",
-        "user",
-        "llm_output",
-        "run",
-        "config",
-        "generationConfig",
-        "generation_config",
-        "safetySettings",
-        "usageMetadata",
-        "responseId",
-        "response_id",
-        "sdk_http_response",
-        "previous_response_id",
-        "extra_headers",
-        "extra_body",
-        "timeout",
-        "done",
-        "done_reason",
-        "prompt_cache_key",
-        "prompt_filter_results",
-    ]
+_SETTINGS = _REVEALING | words(
+    """object type created created_at completed_at status service_tier temperature top_p top_k n
+    seed stop stream stream_options max_tokens max_output_tokens max_completion_tokens
+    tool_choice parallel_tool_calls response_format frequency_penalty presence_penalty
+    logprobs top_logprobs reasoning reasoning_effort thinking text truncation store background
+    billing user llm_output run config generationConfig generation_config safetySettings
+    usageMetadata responseId response_id sdk_http_response previous_response_id extra_headers
+    extra_body timeout done done_reason prompt_cache_key prompt_filter_results"""
 )
 
 

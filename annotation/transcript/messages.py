@@ -14,7 +14,7 @@ from annotation.transcript.parts import (
     Message,
 )
 from annotation.transcript.single import is_item, read_message, unwrap_message
-from annotation.transcript.values import as_list, decoded, first_value, is_blank
+from annotation.transcript.values import as_list, decoded, first_value, is_blank, words
 
 _LIST_KEYS = (
     "messages",
@@ -35,21 +35,8 @@ _SYSTEM_KEYS = (
     "system_instruction",
     "system_prompt",
 )
-_WRAPPER_KEYS = frozenset(
-    [
-        "output",
-        "outputs",
-        "input",
-        "inputs",
-        "message",
-        "result",
-        "response",
-        "request",
-        "kwargs",
-        "args",
-        "state",
-        "update",
-    ]
+_WRAPPER_KEYS = words(
+    """output outputs input inputs message result response request kwargs args state update"""
 )
 _DEEPEST_WRAPPING = 4
 

@@ -27,6 +27,7 @@ from annotation.transcript.values import (
     first_text,
     first_value,
     is_blank,
+    words,
 )
 
 _SHAREGPT_CALL = "function_call"
@@ -48,42 +49,11 @@ _CALL_KEYS = ("tool_calls", "toolCalls", "function_call")
 _REASONING_KEYS = ("reasoning_content", "reasoning", "thinking")
 _RESULT_ITEMS = ("_call_output", "tool_call_response")
 # Read below, or bookkeeping. Any other key of a message is shown as it came.
-_KNOWN_KEYS = frozenset(
-    (
-        *_CALL_KEYS,
-        *[
-            "role",
-            "from",
-            "type",
-            "name",
-            "id",
-            "index",
-            "status",
-            "refusal",
-            "audio",
-            "tool_call_id",
-            "toolCallId",
-            "is_error",
-            "invalid_tool_calls",
-            "tool_call_chunks",
-            "tool_results",
-            "additional_kwargs",
-            "response_metadata",
-            "usage_metadata",
-            "usage",
-            "example",
-            "finish_reason",
-            "stop_reason",
-            "stop_sequence",
-            "model",
-            "weight",
-            "cache_control",
-            "providerOptions",
-            "providerMetadata",
-            "chunk_position",
-            "phase",
-        ],
-    )
+_KNOWN_KEYS = frozenset(_CALL_KEYS) | words(
+    """role from type name id index status refusal audio tool_call_id toolCallId is_error
+    invalid_tool_calls tool_call_chunks tool_results additional_kwargs response_metadata
+    usage_metadata usage example finish_reason stop_reason stop_sequence model weight
+    cache_control providerOptions providerMetadata chunk_position phase"""
 )
 
 

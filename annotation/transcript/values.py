@@ -52,6 +52,10 @@ def decoded(value: Any) -> Any:
     return inner if isinstance(inner, dict | list) else value
 
 
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 def is_blank(value: Any) -> bool:
     """Null, or an empty string, list or object. 0 and false are values."""
     return value is None or (isinstance(value, str | list | dict) and not value)

@@ -29,6 +29,7 @@
     return true;
   }
 
+  // `source` holds the address: a tab's panel, a fold, or a button that asks for more.
   async function load(source, box = source, place = (part) => box.replaceChildren(part)) {
     const url = source.dataset.load;
     if (!url) return;
@@ -36,6 +37,10 @@
     if (await fetchInto(box, url, place)) return;
     source.dataset.load = url;
     if (source.open) source.open = false;
+    if (source !== box) return;
+    const retry = make("button", { type: "button", className: "button small", textContent: "Try again" });
+    retry.onclick = () => load(box);
+    box.replaceChildren(make("p", { className: "aside", textContent: "This could not be loaded." }), retry);
   }
 
   function prepare(root) {

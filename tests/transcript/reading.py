@@ -6,60 +6,12 @@ from annotation.transcript.exchange import read_exchange
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import entries_html
 from annotation.transcript.html.markdown import whole_text_html
+from annotation.transcript.values import words
 
-OUR_TAGS = set(
-    [
-        "a",
-        "audio",
-        "b",
-        "bdi",
-        "blockquote",
-        "br",
-        "button",
-        "code",
-        "details",
-        "div",
-        "em",
-        "hr",
-        "img",
-        "li",
-        "mark",
-        "ol",
-        "p",
-        "pre",
-        "span",
-        "strong",
-        "summary",
-        "table",
-        "td",
-        "th",
-        "tr",
-        "ul",
-        "video",
-        "math",
-        "mi",
-        "mn",
-        "mo",
-        "ms",
-        "mtext",
-        "mrow",
-        "mfrac",
-        "msqrt",
-        "mroot",
-        "mstyle",
-        "msub",
-        "msup",
-        "msubsup",
-        "munder",
-        "mover",
-        "munderover",
-        "mtable",
-        "mtr",
-        "mtd",
-        "mspace",
-        "mpadded",
-        "menclose",
-    ]
+OUR_TAGS = words(
+    """a audio b bdi blockquote br button code details div em hr img li mark ol p pre span strong
+    summary table td th tr ul video math mi mn mo ms mtext mrow mfrac msqrt mroot mstyle msub
+    msup msubsup munder mover munderover mtable mtr mtd mspace mpadded menclose"""
 )
 VOID_TAGS = {"br", "hr", "img"}
 

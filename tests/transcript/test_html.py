@@ -114,3 +114,7 @@ def test_an_image_that_could_hold_script_is_only_a_download():
     page = transcript(image(b"<svg/>", "image/svg+xml"))
     assert not page.all("img")
     assert "download" in page.all("a")[0]
+
+
+def test_a_field_called_model_is_kept_where_it_is_the_answer():
+    assert "Civic" in transcript(None, {"make": "Honda", "model": "Civic"}, blind=True).text

@@ -8,72 +8,15 @@ from pygments.lexers import get_lexer_by_name
 from pygments.token import Comment, Generic, Keyword, Name, Number, String, _TokenType
 
 from annotation.transcript.html.escaping import escape
+from annotation.transcript.values import words
 
 # Lexers are regular expressions, and some take quadratic time. So only well-trodden ones run,
 # and only on code of an ordinary size.
-_LANGUAGES = frozenset(
-    [
-        "bash",
-        "c",
-        "c#",
-        "c++",
-        "clojure",
-        "cpp",
-        "cs",
-        "csharp",
-        "css",
-        "dart",
-        "diff",
-        "docker",
-        "dockerfile",
-        "elixir",
-        "go",
-        "golang",
-        "graphql",
-        "haskell",
-        "hcl",
-        "html",
-        "ini",
-        "java",
-        "javascript",
-        "js",
-        "json",
-        "jsx",
-        "julia",
-        "kotlin",
-        "latex",
-        "lua",
-        "makefile",
-        "matlab",
-        "nginx",
-        "perl",
-        "php",
-        "powershell",
-        "py",
-        "python",
-        "r",
-        "rb",
-        "ruby",
-        "rs",
-        "rust",
-        "scala",
-        "scss",
-        "sh",
-        "shell",
-        "solidity",
-        "sql",
-        "swift",
-        "terraform",
-        "tex",
-        "toml",
-        "ts",
-        "tsx",
-        "typescript",
-        "vbnet",
-        "xml",
-        "yaml",
-        "zsh",
-    ]
+_LANGUAGES = words(
+    """bash c c# c++ clojure cpp cs csharp css dart diff docker dockerfile elixir go golang
+    graphql haskell hcl html ini java javascript js json jsx julia kotlin latex lua makefile
+    matlab nginx perl php powershell py python r rb ruby rs rust scala scss sh shell solidity
+    sql swift terraform tex toml ts tsx typescript vbnet xml yaml zsh"""
 )
 _ALIASES = {"yml": "yaml", "vba": "vbnet", "vb": "vbnet", "jsonl": "json"}
 _LONGEST_CODE = 8000
@@ -123,4 +66,4 @@ def _lexer(language: str) -> Lexer:
 
 @cache
 def _class_of(token: _TokenType) -> str:
-    return next((name for family, name in _CLASSES if token in family), "")
+    return next((name for family, name in _CLASSES if family in token.split()), "")

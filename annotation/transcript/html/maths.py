@@ -7,6 +7,7 @@ from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from annotation.transcript.html.escaping import escape, escape_attribute
+from annotation.transcript.values import words
 
 # No formula holds a backtick, so none can swallow the edge of a piece of code.
 FORMULA = (
@@ -25,46 +26,13 @@ _COMMAND = re.compile(
     r"\\begin\{array\}\{[lcr| ]*\}|\\(?:begin|end)\{[a-zA-Z*]+\}|\\[A-Za-z]+|\\\\"
 )
 _CHARACTER_REFERENCE = re.compile(r"&#x([0-9A-Fa-f]{1,5});")
-_TAGS = frozenset(
-    [
-        "mi",
-        "mn",
-        "mo",
-        "ms",
-        "mtext",
-        "mrow",
-        "mfrac",
-        "msqrt",
-        "mroot",
-        "mstyle",
-        "msub",
-        "msup",
-        "msubsup",
-        "munder",
-        "mover",
-        "munderover",
-        "mtable",
-        "mtr",
-        "mtd",
-        "mspace",
-        "mpadded",
-        "menclose",
-    ]
+_TAGS = words(
+    """mi mn mo ms mtext mrow mfrac msqrt mroot mstyle msub msup msubsup munder mover munderover
+    mtable mtr mtd mspace mpadded menclose"""
 )
-_ATTRIBUTES = frozenset(
-    [
-        "mathvariant",
-        "stretchy",
-        "fence",
-        "form",
-        "accent",
-        "accentunder",
-        "displaystyle",
-        "linethickness",
-        "columnalign",
-        "largeop",
-        "movablelimits",
-    ]
+_ATTRIBUTES = words(
+    """mathvariant stretchy fence form accent accentunder displaystyle linethickness columnalign
+    largeop movablelimits"""
 )
 _SMALL_SPACE = re.compile(r"[0-2](\.\d+)?em")
 
