@@ -10,9 +10,15 @@ from annotation.transcript.text import MAIN_FIELDS, Side, message_text
 from annotation.transcript.values import as_text, decoded, is_blank, words
 
 # What names the maker of an answer, and so would unblind a comparison.
-_REVEALING = words(
-    """model model_name model_id modelVersion model_version provider metadata response_metadata
-    system_fingerprint experiment project id run_id trace_id usage usage_metadata"""
+_MODEL_NAMES = words(
+    """model model_name model_id modelVersion model_version provider response_metadata llm_output
+    system_fingerprint"""
+)
+_REVEALING = _MODEL_NAMES | words(
+    "metadata experiment project id run_id trace_id usage usage_metadata"
+)
+_SIGNS_OF_A_RESPONSE = frozenset(MAIN_FIELDS["output"]) | words(
+    "choices candidates generations messages usage temperature"
 )
 # What providers put around a conversation, and nobody said.
 _SETTINGS = _REVEALING | words(
@@ -20,7 +26,7 @@ _SETTINGS = _REVEALING | words(
     seed stop stream stream_options max_tokens max_output_tokens max_completion_tokens
     tool_choice parallel_tool_calls response_format frequency_penalty presence_penalty
     logprobs top_logprobs reasoning reasoning_effort thinking text truncation store background
-    billing user llm_output run config generationConfig generation_config safetySettings
+    billing user run config generationConfig generation_config safetySettings
     usageMetadata responseId response_id sdk_http_response previous_response_id extra_headers
     extra_body timeout done done_reason prompt_cache_key prompt_filter_results"""
 )
@@ -63,8 +69,8 @@ def read_exchange(
     with_settings: bool = False,
 ) -> Exchange:
     """With a `history`, the messages that earlier exchanges have shown are left out."""
-    sent = _read(inputs, "input", blind=blind, with_settings=with_settings and not blind)
-    received = _read(outputs, "output", blind=blind, with_settings=with_settings and not blind)
+    sent = _read(inputs, "input", blind=blind, with_settings=with_settings)
+    received = _read(outputs, "output", blind=blind, with_settings=with_settings)
     if sent.messages and not received.messages and (answer := _lone_text(received.fields)):
         received = Reading([Message(ASSISTANT, [Text(answer)])], [])
     # Chains pass their input along, and OpenAI's responses repeat the tools of the request.
@@ -87,6 +93,25 @@ def read_exchange(
 
 
 def _read(payload: Any, side: Side, *, blind: bool, with_settings: bool) -> Reading:
+    reading = _read_all(payload, side, blind=blind, with_settings=with_settings and not blind)
+    for field in reading.fields if blind else ():
+        value = decoded(field.value)
+        if (anonymous := _without_model_names(value)) != value:
+            field.value = anonymous
+    return reading
+
+
+def _without_model_names(value: Any) -> Any:
+    """Applications often return a provider's whole response somewhere inside their own."""
+    if isinstance(value, list):
+        return [_without_model_names(entry) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    hidden = _MODEL_NAMES if _SIGNS_OF_A_RESPONSE & value.keys() else ()
+    return {key: _without_model_names(inner) for key, inner in value.items() if key not in hidden}
+
+
+def _read_all(payload: Any, side: Side, *, blind: bool, with_settings: bool) -> Reading:
     value = decoded(payload)
     if value is None or value == {}:
         return Reading([], [])

@@ -36,9 +36,9 @@ MAIN_FIELDS: dict[Side, tuple[str, ...]] = {
     "input": (
         "question",
         "query",
+        "instruction",
         "input",
         "prompt",
-        "instruction",
         "message",
         "text",
         "content",

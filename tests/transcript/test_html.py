@@ -68,6 +68,7 @@ def test_blind_transcripts_name_no_model():
     for outputs in (
         {"model": "gpt-x", "choices": [{"message": named}]},
         {"answer": "Yes.", "model": "gpt-x"},
+        json.dumps({"raw": [{"text": "Yes.", "model": "gpt-x"}]}),
     ):
         page = transcript({"model": "gpt-x", "messages": chat("Rain?")}, outputs, blind=True)
         assert "gpt-x" not in page.html

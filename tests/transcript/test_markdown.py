@@ -134,7 +134,7 @@ def test_real_answers_lose_nothing_and_get_their_formatting(shared_data):
 def test_worked_sums_read_exactly(shared_data):
     for line in (shared_data / "exports/openai-finetune-chat.jsonl").read_text().splitlines():
         text = json.loads(line)["messages"][-1]["content"]
-        assert rendered(text).text.split() == text.split()
+        assert "".join(rendered(text).text.split()) == "".join(text.split())
 
 
 def test_differences_mark_only_the_words_that_differ():

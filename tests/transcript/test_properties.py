@@ -10,158 +10,41 @@ from annotation.transcript.html.differences import differences_html
 from annotation.transcript.html.markdown import whole_text_html
 from annotation.transcript.openai_format import to_openai_messages, to_openai_tools
 from annotation.transcript.text import preview, readable_text
+from annotation.transcript.values import words
 from tests.transcript.reading import Page, drawing, with_all_loaded
 from tests.transcript.test_markdown import lost_characters
 
-PIECES = [
-    *[
-        "*",
-        "**",
-        "_",
-        "__",
-        "`",
-        "```",
-        "~~~",
-        "#",
-        "##",
-        ">",
-        "-",
-        "+",
-        "1.",
-        "2)",
-        "|",
-        "|-|-|",
-        "[",
-        "]",
-        "(",
-        ")",
-        "](",
-        "![",
-        "]:",
-        "<",
-        "<b>",
-        "</p>",
-        "<!--",
-        "-->",
-        "&",
-        "&lt;",
-        "\\",
-        "\\(",
-        "\\)",
-        "\\[",
-        "\\]",
-        "$",
-        "$$",
-    ],
-    *[
-        '"',
-        "'",
-        "=",
-        "---",
-        ":",
-        "^",
-        "{",
-        "}",
-        "%",
-        "\\frac",
-        "\\text{",
-        "http://a.example",
-        "javascript:x",
-        "onerror=",
-        "python",
-        "é",
-        "שלום",
-        "字",
-    ],
-    *[" "] * 12,
-    *["\n"] * 10,
-    "\n\n",
-    "    ",
-    "\t",
-    "\r",
-    "\r\n",
-    "\0",
-    "\ud800",
-    "\u2028",
-    "\U000f0001",
-]
-KEYS = [
-    "role",
-    "content",
-    "parts",
-    "type",
-    "text",
-    "messages",
-    "input",
-    "output",
-    "choices",
-    "message",
-    "tool_calls",
-    "function",
-    "name",
-    "arguments",
-    "id",
-    "kwargs",
-    "data",
-    "from",
-    "value",
-    "conversations",
-    "system",
-    "contents",
-    "generations",
-    "tool_call_id",
-    "image_url",
-    "url",
-    "source",
-    "tools",
-    "args",
-    "documents",
-    "page_content",
-    "metadata",
-    "functionCall",
-    "audio",
-    "config",
-    "display_block",
-    "candidates",
-    "additional_kwargs",
-    "history",
-    "question",
-    "model",
-    "score",
-    "status",
-    "summary",
-]
-WORDS = [
-    "user",
-    "assistant",
-    "tool",
-    "system",
-    "human",
-    "ai",
-    "constructor",
-    "text",
-    "image",
-    "tool_use",
-    "tool_result",
-    "reasoning",
-    "function_call",
-    "function_call_output",
-    "file",
-    "markdown",
-    "<img/src=x>",
-    "[]",
-    '{"a":1}',
-    "data:,",
-    "@@@langfuseMedia:x@@@",
-]
+MARKUP = words(
+    r"""* ** _ __ ` ``` ~~~ # ## > - + 1. 2) | |-|-| [ ] ( ) ]( ![ ]: < <b> </p> <!-- --> & &lt; \
+    \( \) \[ \] $ $$ " ' = --- : ^ { } % \frac \text{ http://a.example javascript:x onerror= python
+    é שלום 字"""
+)
+SPACING = [*" " * 12, *"\n" * 10, "\n\n", "    ", "\r\n", *"\t\r\0\ud800\u2028\U000f0001"]
+PIECES = sorted(MARKUP) + SPACING
+KEYS = sorted(
+    words(
+        """role content parts type text messages input output choices message tool_calls function
+    name arguments id kwargs data from value conversations system contents generations
+    tool_call_id image_url url source tools args documents page_content metadata
+    functionCall audio config display_block candidates additional_kwargs history question
+    model score status summary"""
+    )
+)
+WORDS = sorted(
+    words(
+        """user assistant tool system human ai constructor text image tool_use tool_result
+    reasoning function_call function_call_output file markdown <img/src=x> [] {"a":1} data:,
+    @@@langfuseMedia:x@@@"""
+    )
+)
 
 
 def random_text(chance):
-    words = (
+    pieces = (
         f"w{n}" if chance.random() < 0.3 else chance.choice(PIECES)
         for n in range(chance.randint(1, 40))
     )
-    return "".join(words)
+    return "".join(pieces)
 
 
 def random_value(chance, depth=0):

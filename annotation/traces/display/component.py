@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
@@ -45,19 +45,21 @@ def render_display(display: Display) -> SafeString:
 
 def serve_part(request: HttpRequest, display: Display) -> HttpResponse:
     part = request.GET.get("part", "")
-    path = [_position(text) for text in request.GET.get("open", "").split(".") if text]
-    draw: Later | None = _Tabs(display).by_name.get(part)
-    positions = {}
     if part == "run":
         positions = {name: _position(request.GET.get(name, "")) for name in ("trace", "run")}
         run = run_at(display, **positions)
-
-        def draw(canvas: Canvas) -> str:
-            return run_html(display, run, canvas, display.scores_of(run.trace.public_id))
-
-    if draw is None or len(path) > _DEEPEST_PATH:
+        draw = partial(run_html, display, run, scores=display.scores_of(run.trace.public_id))
+        return part_response(request, draw, display.canvas_for(part, **positions))
+    tabs = _Tabs(display).by_name
+    if part not in tabs:
         raise NotFound(_GONE)
-    drawn = draw_part(draw, display.canvas_for(part, **positions), path)
+    return part_response(request, tabs[part], display.canvas_for(part))
+
+
+def part_response(request: HttpRequest, draw: Later, canvas: Canvas) -> HttpResponse:
+    """What `draw` draws, or the piece of it that the request names."""
+    path = [_position(text) for text in request.GET.get("open", "").split(".") if text]
+    drawn = draw_part(draw, canvas, path) if len(path) <= _DEEPEST_PATH else None
     if drawn is None:
         raise NotFound(_GONE)
     response = _file_response(drawn) if isinstance(drawn, File) else HttpResponse(drawn)
