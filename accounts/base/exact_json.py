@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from accounts.base.text import SURROGATES
@@ -18,6 +19,15 @@ def dumps(value: Any) -> str:
 
 def loads(text: str | bytes) -> Any:
     return json.loads(text)
+
+
+def as_lines(texts: Iterable[str]) -> bytes:
+    """JSON texts as JSON Lines, with no raw character that a reader might take for a line's end."""
+    lines = "".join(f"{text}\n" for text in texts)
+    if not lines.isascii():
+        for character in "\x85\u2028\u2029":
+            lines = lines.replace(character, f"\\u{ord(character):04x}")
+    return lines.encode()
 
 
 def digest(value: Any) -> str:

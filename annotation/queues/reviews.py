@@ -57,7 +57,10 @@ class Saved:
 
 def current_answers(review: Review | None, rubric: Rubric) -> Answers:
     """What the person's form shows: their draft, else what they submitted, as far as it applies."""
-    answers = _latest_answers(review, rubric) if review else {}
+    return _applicable(rubric, _latest_answers(review, rubric) if review else {})
+
+
+def _applicable(rubric: Rubric, answers: Answers) -> Answers:
     return {
         key: still_applicable(entry.criterion, answers[key])
         for entry in rubric
@@ -84,7 +87,7 @@ def save_draft(
         review = review_for_writing(fresh, item, member, renew=True)
         if base_version is not None and base_version != review.version:
             rubric = rubric_of(fresh)
-            conflict = not _contained(answers, _latest_answers(review, rubric))
+            conflict = not _contained(_applicable(rubric, answers), current_answers(review, rubric))
             if conflict:
                 keep_versions(fresh, rubric, [(review, answers)], ReviewVersion.Outcome.CONFLICT)
             return Saved(item, review, conflict)
@@ -100,7 +103,7 @@ def _contained(older: Answers, newer: Answers) -> bool:
     def kept(old: object, new: object) -> bool:
         if isinstance(old, str) and isinstance(new, str):
             return new.startswith(old)
-        return old is None or old == new or [old] == new
+        return old is None or old == new
 
     return all(
         kept(getattr(answer, part), getattr(newer.get(key, Answer()), part))
@@ -142,9 +145,8 @@ def submit_review(
             keep_versions(fresh, rubric, [(review, cleaned)], ReviewVersion.Outcome.CONFLICT)
             return Saved(item, review, conflict=True)
         # Submitting outranks a draft that it has not seen, which is kept as a version.
-        if base < review.version and not _contained(
-            draft := from_json(review.draft or {}), cleaned
-        ):
+        draft = from_json(review.draft or {})
+        if base < review.version and not _contained(_applicable(rubric, draft), cleaned):
             keep_versions(fresh, rubric, [(review, draft)], ReviewVersion.Outcome.CONFLICT)
 
         if swapped is not None:

@@ -1,3 +1,5 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from annotation.results.exports.download import export_page
+
+urlpatterns = [path("queues/<ref:queue_ref>/export/", export_page, name="export")]

@@ -860,6 +860,10 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="item",
+            index=models.Index(fields=["round", "id"], name="item_in_round"),
+        ),
+        migrations.AddIndex(
+            model_name="item",
             index=models.Index(fields=["queue", "status", "id"], name="item_status"),
         ),
         migrations.AddIndex(

@@ -53,6 +53,12 @@ class ItemQuerySet(models.QuerySet["Item"]):
             return self
         return self.filter(Q(completed_at__isnull=False) | _reviewed(member, ReviewState.SUBMITTED))
 
+    def answers_held_back_from(self, member: Member | None) -> "ItemQuerySet":
+        if member is None or member.is_admin:
+            return self.none()
+        unanswered = ~_reviewed(member, ReviewState.SUBMITTED)
+        return self.filter(unanswered, completed_at=None, review_count__gt=0)
+
 
 def _reviewed(member: Member, *states: ReviewState) -> Exists:
     return Exists(Review.objects.filter(item=OuterRef("pk"), reviewer=member, state__in=states))
@@ -96,6 +102,7 @@ class Item(Row, Targeted):
         indexes = [
             models.Index(fields=["round", "status", "position"], name="item_next"),
             models.Index(fields=["queue", "id"], name="item_order"),
+            models.Index(fields=["round", "id"], name="item_in_round"),
             models.Index(fields=["queue", "status", "id"], name="item_status"),
             models.Index(fields=["trace_ref", "thread_ref"], name="item_target"),
             *(

@@ -1,0 +1,51 @@
+"""Writing CSV that a spreadsheet opens as it was meant."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from accounts.base import exact_json
+from accounts.base.text import storable
+
+# Without this mark Excel reads UTF-8 as the local code page.
+_BYTE_ORDER_MARK = "\ufeff"
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+# Excel spills a cell of more than 32,767 UTF-16 units into the next row.
+_LONGEST_CELL = 32_000
+_CHUNK_CHARACTERS = 64 * 1024
+
+
+def csv_chunks(rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    """The first row, the header, is sent at once."""
+    buffer = io.StringIO()
+    buffer.write(_BYTE_ORDER_MARK)
+    writer = csv.writer(buffer)
+    for number, row in enumerate(rows):
+        writer.writerow(map(cell, row))
+        if number == 0 or buffer.tell() > _CHUNK_CHARACTERS:
+            yield buffer.getvalue().encode()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue().encode()
+
+
+def cell(value: Any) -> str:
+    """Text that would run as a formula gets a leading apostrophe. Lists and objects are JSON."""
+    if value is None:
+        return ""
+    if not isinstance(value, str):
+        return exact_json.dumps(value)
+    is_formula = value.startswith(("\t", "\r")) or value.lstrip().startswith(_FORMULA_STARTS)
+    return storable(f"'{value}" if is_formula else value)
+
+
+def fitted(text: str) -> str:
+    """Cut text that no spreadsheet cell can hold, and say so in it."""
+    if len(text) * 2 <= _LONGEST_CELL:
+        return text
+    units = text.encode("utf-16-le", "replace")
+    if len(units) <= _LONGEST_CELL * 2:
+        return text
+    start = units[: _LONGEST_CELL * 2].decode("utf-16-le", "ignore")
+    return f"{start}\n[Cut to fit a cell. JSON Lines has all {len(text):,} characters.]"

@@ -1,0 +1,122 @@
+"""What items are about, read a batch at a time and left as JSON text."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from accounts.base import exact_json
+from annotation.results.raw import as_text, raw_rows
+from annotation.traces.models import Project, Run, Trace
+from annotation.traces.targets import Target
+from datasets_app.models import Example
+
+_PAYLOAD = ("inputs_json", "outputs_json", "metadata_json")
+_EMPTY = (None, "{}", "null")
+
+
+class Content(NamedTuple):
+    """A trace or a run. One that is not here has only its ids."""
+
+    trace_ref: str
+    run_ref: str = ""
+    record_id: str = ""
+    example_ref: str | None = None
+    project: str | None = None
+    inputs_json: str | None = None
+    outputs_json: str | None = None
+    metadata_json: str | None = None
+
+    @property
+    def content_id(self) -> str:
+        return self.run_ref or self.record_id or self.trace_ref
+
+    @property
+    def inputs(self) -> Any:
+        return exact_json.loads(self.inputs_json or "null")
+
+    @property
+    def outputs(self) -> Any:
+        return exact_json.loads(self.outputs_json or "null")
+
+
+class Contents:
+    def __init__(self, workspace_id: UUID, targets: list[Target]) -> None:
+        self._workspace_id = workspace_id
+        self._projects: dict[str, str] = {}
+        self._found: dict[tuple[str, str], Content] = {}
+        self._turns: defaultdict[str, list[Content]] = defaultdict(list)
+        whole = [target for target in targets if not target.run_ref]
+        if refs := {ref for t in whole for ref in (t.trace_ref, t.second_trace_ref) if ref}:
+            self._read_traces(public_id__in=refs)
+        if threads := {target.thread_ref for target in targets if target.thread_ref}:
+            self._read_traces(thread_ref__in=threads)
+        if runs := {target.run_ref for target in targets if target.run_ref}:
+            self._read_runs(runs)
+
+    def of(self, target: Target) -> list[Content]:
+        """A thread's turns in order, a pair's two traces, or the one trace or run."""
+        if target.thread_ref:
+            return [self._found[turn.trace_ref, ""] for turn in self._turns[target.thread_ref]]
+        keys = [(target.trace_ref, target.run_ref)]
+        if target.second_trace_ref:
+            keys.append((target.second_trace_ref, ""))
+        return [self._found.get(key) or Content(*key) for key in keys]
+
+    def _read_traces(self, **condition: set[str]) -> None:
+        traces = Trace.objects.filter(workspace=self._workspace_id, **condition)
+        by_thread = "thread_ref__in" in condition
+        rows = raw_rows(
+            traces.order_by("thread_ref", "start_time", "id") if by_thread else traces,
+            *("public_id", "record_id", "example_ref", as_text("project_id")),
+            *("thread_ref", "run_count", *(f"root__payload__{name}" for name in _PAYLOAD)),
+        )
+        self._name_projects(row[3] for row in rows)
+        silent = []
+        for ref, record_id, example_ref, project_id, thread_ref, run_count, *payload in rows:
+            content = Content(ref, "", record_id, example_ref, self._projects[project_id], *payload)
+            self._found[ref, ""] = content
+            if by_thread:
+                self._turns[thread_ref].append(content)
+            if run_count > 1 and payload[0] in _EMPTY and payload[1] in _EMPTY:
+                silent.append(ref)
+        if silent:
+            self._borrow_from_model_calls(silent)
+
+    def _borrow_from_model_calls(self, trace_refs: list[str]) -> None:
+        """A root with no content was reviewed by its model calls; the last holds the history."""
+        calls = Run.objects.filter(
+            trace__workspace=self._workspace_id, trace__public_id__in=trace_refs, run_type="llm"
+        )
+        ordered = calls.exclude(input_preview="", output_preview="").order_by("start_time", "id")
+        last = dict(ordered.values_list("trace__public_id", "id"))
+        for ref, inputs, outputs in raw_rows(
+            Run.objects.filter(pk__in=list(last.values())),
+            *("trace__public_id", "payload__inputs_json", "payload__outputs_json"),
+        ):
+            root = self._found[ref, ""]
+            self._found[ref, ""] = root._replace(inputs_json=inputs, outputs_json=outputs)
+
+    def _read_runs(self, run_refs: set[str]) -> None:
+        rows = raw_rows(
+            Run.objects.filter(workspace=self._workspace_id, public_id__in=run_refs),
+            *("trace__public_id", "public_id", as_text("project_id")),
+            *(f"payload__{name}" for name in _PAYLOAD),
+        )
+        self._name_projects(row[2] for row in rows)
+        for trace_ref, run_ref, project_id, *payload in rows:
+            project = self._projects[project_id]
+            self._found[trace_ref, run_ref] = Content(
+                trace_ref, run_ref, "", None, project, *payload
+            )
+
+    def _name_projects(self, ids: Iterable[str]) -> None:
+        if unnamed := set(ids) - self._projects.keys():
+            projects = Project.objects.filter(pk__in=unnamed)
+            self._projects.update(raw_rows(projects, as_text("id"), "name"))
+
+    def references(self) -> dict[str | None, Any]:
+        """The reference outputs of the examples that these traces answer, by `example_ref`."""
+        refs = {content.example_ref for content in self._found.values()} - {None}
+        examples = Example.objects.filter(workspace=self._workspace_id, public_id__in=refs)
+        return dict(examples.values_list("public_id", "outputs")) if refs else {}

@@ -1,0 +1,205 @@
+"""The lossless export: a line of JSON for each item."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from django.db.models import Q
+
+from accounts.base import exact_json
+from annotation.feedback.models import Note
+from annotation.queues.models import ReviewVersion
+from annotation.results.exports.contents import Content
+from annotation.results.exports.labelled import (
+    Given,
+    LabelledItem,
+    Names,
+    Submitted,
+    labelled_batches,
+)
+from annotation.results.exports.preferences import side_shown, winner
+from annotation.results.exports.selection import Export
+
+Record = dict[str, Any]
+
+
+def jsonl_chunks(export: Export) -> Iterator[bytes]:
+    names = Names(export)
+    rounds = {str(each.id): each.name for each in export.queue.rounds.all()}
+    for batch in labelled_batches(export):
+        notes = _notes(export, batch, names)
+        history = _history(batch) if export.history else None
+        lines = []
+        for item in batch:
+            head = {
+                "id": item.content_id,
+                "type": item.type,
+                "item_id": item.id,
+                "round": rounds.get(item.round_id),
+                "status": item.status,
+            }
+            labels = _labels(item, names, history)
+            labels["notes"] = _notes_on(item, notes)
+            if export.expected_output:
+                labels["expected_output"] = item.expected_output
+            lines.append(f"{{{_members(head)},{_contents(item)},{_members(labels)}}}")
+        yield exact_json.as_lines(lines)
+
+
+def _members(record: Record) -> str:
+    return exact_json.dumps(record)[1:-1]
+
+
+def _contents(item: LabelledItem) -> str:
+    """Payloads are JSON text already, and are passed on untouched."""
+    if item.target.thread_ref:
+        turns = ",".join(f"{{{_content(turn)}}}" for turn in item.contents)
+        return f'"inputs":null,"outputs":null,"metadata":{{}},"turns":[{turns}]'
+    if item.target.second_trace_ref:
+        first, second = item.contents
+        return (
+            f'"inputs":{first.inputs_json or "null"},'
+            f'"outputs":[{first.outputs_json or "null"},{second.outputs_json or "null"}],'
+            f'"metadata":{first.metadata_json or "{}"},'
+            f'"first":{{{_content(first)}}},"second":{{{_content(second)}}}'
+        )
+    return _content(item.contents[0])
+
+
+def _content(content: Content) -> str:
+    ids = {"project": content.project, "trace_id": content.trace_ref}
+    if content.run_ref:
+        ids["run_id"] = content.run_ref
+    if content.example_ref:
+        ids["example_id"] = content.example_ref
+    return (
+        f'{_members(ids)},"inputs":{content.inputs_json or "null"},'
+        f'"outputs":{content.outputs_json or "null"},"metadata":{content.metadata_json or "{}"}'
+    )
+
+
+def _labels(item: LabelledItem, names: Names, history: dict[str, list[Record]] | None) -> Record:
+    labels: Record = {"reviews": [_review(item, each, names, history) for each in item.reviews]}
+    answered = dict.fromkeys(id_ for review in item.reviews for id_ in review.answers)
+    final = {names.key(id_): item.final_value(names.criteria[id_]) for id_ in answered}
+    if item.target.second_trace_ref:
+        final = {key: winner(item, vote) or vote for key, vote in final.items()}
+    labels["consensus"] = final
+    if item.settled:
+        labels["adjudications"] = {
+            names.key(id_): _answer(item, given, id_, names) | _person("by", given.author_id, names)
+            for id_, given in item.settled.items()
+        }
+    if item.cant_judge:
+        labels["cant_judge"] = [
+            _person("reviewer", person, names) | {"reason": why} for person, why in item.cant_judge
+        ]
+    if item.answers_held_back:
+        labels["answers_held_back"] = True
+    return labels
+
+
+def _review(
+    item: LabelledItem, review: Submitted, names: Names, history: dict[str, list[Record]] | None
+) -> Record:
+    answers = {
+        names.key(id_): _answer(item, given, id_, names, review.swapped)
+        for id_, given in review.answers.items()
+    }
+    record = {
+        "id": review.id,
+        **_person("reviewer", review.reviewer_id, names),
+        "submitted_at": _time(review.submitted_at),
+        "seconds_spent": review.seconds_spent,
+        "rubric_version": review.rubric_version,
+        "answers": answers,
+    }
+    if item.target.second_trace_ref and review.swapped is not None:
+        record["shown_as_a"] = "second" if review.swapped else "first"
+    if history is not None:
+        record["versions"] = history[review.id]
+    return record
+
+
+def _answer(
+    item: LabelledItem, given: Given, criterion_id: str, names: Names, swapped: bool | None = None
+) -> Record:
+    record = {"value": given.value}
+    if item.target.second_trace_ref:
+        record |= {"winner": winner(item, given.value), "side": side_shown(given.value, swapped)}
+    if given.choices is not None:
+        record["numbers"] = given.choices
+    if given.assessment:
+        record["assessment"] = given.assessment
+    if given.reasoning:
+        record["reasoning"] = given.reasoning
+    if given.key != names.key(criterion_id):
+        record["saved_as"] = given.key
+    return record
+
+
+def _person(role: str, member_id: str, names: Names) -> Record:
+    user = names.person(member_id).user
+    return {role: user.email, f"{role}_name": user.display_name}
+
+
+def _time(moment: datetime) -> str:
+    # Read raw, SQLite's times are UTC without saying so.
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat()
+
+
+def _notes(
+    export: Export, batch: list[LabelledItem], names: Names
+) -> defaultdict[tuple[str, str], list[Record]]:
+    """By trace and thread."""
+    traces = {content.trace_ref for item in batch for content in item.contents} - {""}
+    threads = {item.target.thread_ref for item in batch} - {""}
+    notes = Note.objects.filter(workspace=export.queue.workspace_id)
+    found = defaultdict(list)
+    for about in [Q(trace_ref__in=traces), Q(trace_ref="", run_ref="", thread_ref__in=threads)]:
+        for note in notes.filter(about):
+            found[note.trace_ref, note.thread_ref].append(
+                {
+                    **_person("author", str(note.author_id), names),
+                    "text": note.text,
+                    "quote": note.quote or None,
+                    "created_at": _time(note.created_at),
+                    "trace_id": note.trace_ref or None,
+                    "run_id": note.run_ref or None,
+                }
+            )
+    return found
+
+
+def _notes_on(item: LabelledItem, notes: dict[tuple[str, str], list[Record]]) -> list[Record]:
+    """A trace's notes include those on its runs, and a thread's those on its turns."""
+    if not notes:
+        return []
+    keys = [("", item.target.thread_ref), *((each.trace_ref, "") for each in item.contents)]
+    run_ref = item.target.run_ref
+    found = (note for key in keys for note in notes.get(key, ()))
+    mine = (note for note in found if not run_ref or note["run_id"] == run_ref)
+    return sorted(mine, key=lambda note: note["created_at"])
+
+
+def _history(batch: list[LabelledItem]) -> defaultdict[str, list[Record]]:
+    ids = [review.id for item in batch for review in item.reviews]
+    versions = defaultdict(list)
+    for version in ReviewVersion.objects.filter(review__in=ids).order_by("id"):
+        answers = {
+            each.get("key", id_): {
+                "value": each.get("shown", each["value"]),
+                **{part: each[part] for part in ("assessment", "reasoning") if each[part]},
+            }
+            for id_, each in version.answers.items()
+        }
+        versions[str(version.review_id)].append(
+            {
+                "outcome": version.outcome,
+                "saved_at": _time(version.created_at),
+                "rubric_version": version.rubric_version,
+                "answers": answers,
+            }
+        )
+    return versions

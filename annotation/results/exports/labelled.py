@@ -1,0 +1,215 @@
+"""Items with their contents and answers, in batches: what exports and datasets are built from.
+
+Ids here are text with dashes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from django.db.models import Q
+
+from accounts.base import exact_json
+from accounts.models import Member
+from annotation.feedback.answers import current_labels
+from annotation.feedback.models import Criterion, Feedback, Source, shown_value
+from annotation.queues.models import Item, ItemStatus, Review, ReviewState
+from annotation.queues.rubrics import rubric_of
+from annotation.results.consensus import BY_DEFAULT, Combination, combine
+from annotation.results.exports.contents import Content, Contents
+from annotation.results.exports.selection import Export
+from annotation.results.raw import as_text, raw_rows
+from annotation.traces.targets import Kind, Target
+
+_FIRST_BATCH, _LARGEST_BATCH = 20, 500
+_CHARACTERS_PER_BATCH = 8_000_000
+
+
+class Given(NamedTuple):
+    """One answer, under the names that it was saved with."""
+
+    author_id: str
+    key: str
+    value: Any
+    choices: list[float] | None
+    assessment: str
+    reasoning: str
+
+
+class Submitted(NamedTuple):
+    id: str
+    reviewer_id: str
+    submitted_at: datetime
+    seconds_spent: float | None
+    rubric_version: int
+    swapped: bool | None
+    # By criterion id.
+    answers: dict[str, Given]
+
+
+@dataclass(slots=True)
+class LabelledItem:
+    id: str
+    round_id: str
+    status: str
+    target: Target
+    contents: list[Content]
+    expected_output: Any = None
+    reviews: list[Submitted] = field(default_factory=list)
+    settled: dict[str, Given] = field(default_factory=dict)
+    # Who could not judge it, and why.
+    cant_judge: list[tuple[str, str]] = field(default_factory=list)
+    answers_held_back: bool = False
+
+    @property
+    def type(self) -> str:
+        kind = self.target.kind
+        if kind == Kind.TRACE:
+            return "experiment_trace" if self.contents[0].example_ref else "trace"
+        return {Kind.RUN: "span", Kind.THREAD: "session", Kind.PAIR: "pair"}[kind]
+
+    @property
+    def content_id(self) -> str:
+        if self.target.thread_ref:
+            return self.target.thread_ref
+        first, last = self.contents[0], self.contents[-1]
+        return first.content_id if first.content_id == last.content_id else self.id
+
+    def final_value(self, criterion: Criterion, how: Combination = BY_DEFAULT) -> Any:
+        """The adjudicated value, else the reviewers' combined, under today's labels.
+
+        `how` names reviewers by their ids as text.
+        """
+        key = str(criterion.id)
+        given = [review.answers[key] for review in self.reviews if key in review.answers]
+        votes = [(each.author_id, _as_vote(criterion, each)) for each in given]
+        settled = _as_vote(criterion, self.settled[key]) if key in self.settled else None
+        return combine(criterion, votes, how, settled)
+
+
+def _as_vote(criterion: Criterion, given: Given) -> Any:
+    if given.choices is None:
+        return given.value
+    return current_labels(criterion, given.value, given.choices)
+
+
+class Names:
+    """The people and criteria that answers refer to, each read once."""
+
+    def __init__(self, export: Export) -> None:
+        self.rubric = rubric_of(export.queue)
+        self.criteria = {str(entry.criterion_id): entry.criterion for entry in self.rubric}
+        self._keys = {id_: criterion.key for id_, criterion in self.criteria.items()}
+        self._people: dict[str, Member] = {}
+
+    def person(self, member_id: str) -> Member:
+        if member_id not in self._people:
+            self._people[member_id] = Member.objects.select_related("user").get(pk=member_id)
+        return self._people[member_id]
+
+    def key(self, criterion_id: str) -> str:
+        """Unique, also where a removed criterion's key has been used again."""
+        if criterion_id not in self._keys:
+            criterion = self.criteria[criterion_id] = Criterion.objects.get(pk=criterion_id)
+            key = criterion.key
+            while key in self._keys.values():
+                key += "_removed"
+            self._keys[criterion_id] = key
+        return self._keys[criterion_id]
+
+
+def dashed(text: str) -> str:
+    """An id as either database gives it."""
+    if len(text) != 32:
+        return text
+    return f"{text[:8]}-{text[8:12]}-{text[12:16]}-{text[16:20]}-{text[20:]}"
+
+
+def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
+    """In the order of adding. Batches follow the payloads' size, so that memory stays flat."""
+    selected, after, size = export.selected.order_by("id"), Q(), _FIRST_BATCH
+    columns = ("status", "trace_ref", "run_ref", "thread_ref", "second_trace_ref")
+    while rows := raw_rows(
+        selected.filter(after)[:size], *map(as_text, ("id", "round_id")), *columns
+    ):
+        targets = [
+            Target(trace, run, thread, second or "") for *_, trace, run, thread, second in rows
+        ]
+        contents = Contents(export.queue.workspace_id, targets)
+        items = {
+            item_id: LabelledItem(
+                dashed(item_id), dashed(round_id), status, target, contents.of(target)
+            )
+            for (item_id, round_id, status, *_), target in zip(rows, targets, strict=True)
+        }
+        _add_answers(items, export.member)
+        batch = list(items.values())
+        if export.expected_output:
+            references = contents.references()
+            for item in batch:
+                if item.contents and not item.target.thread_ref:
+                    item.expected_output = references.get(item.contents[0].example_ref)
+        yield batch
+        characters = sum(
+            len(each.inputs_json or "") + len(each.outputs_json or "")
+            for item in batch
+            for each in item.contents
+        )
+        fitting = _CHARACTERS_PER_BATCH * len(batch) // (characters + 1)
+        after, size = Q(pk__gt=batch[-1].id), max(1, min(size * 2, _LARGEST_BATCH, fitting))
+
+
+def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
+    ids = [UUID(item_id) for item_id in items]
+    reviews = {}
+    for item_id, review_id, reviewer_id, state, reason, *details in sorted(
+        raw_rows(
+            Review.objects.filter(item__in=ids),
+            *map(as_text, ("item_id", "id", "reviewer_id")),
+            *("state", "reason", "submitted_at", "seconds_spent", "rubric_version", "swapped"),
+        )
+    ):
+        if state == ReviewState.SUBMITTED:
+            at, seconds, version, swapped = details
+            review = Submitted(
+                dashed(review_id), dashed(reviewer_id), at, seconds, version, swapped, {}
+            )
+            reviews[review_id] = review
+            items[item_id].reviews.append(review)
+        elif state == ReviewState.CANT_JUDGE:
+            items[item_id].cant_judge.append((dashed(reviewer_id), reason))
+
+    for item_id, review_id, author_id, criterion_id, source, key, score, *rest in raw_rows(
+        Feedback.objects.filter(item_id__in=ids).one_per_vote(),
+        *map(as_text, ("item_id", "review_id", "author_id", "criterion_id")),
+        *("source", "key", "score", "value", "choices", "assessment", "reasoning"),
+    ):
+        if source == Source.ADJUDICATION:
+            answers = items[item_id].settled
+        elif review_id in reviews:
+            answers = reviews[review_id].answers
+        else:
+            continue
+        value, choices, assessment, reasoning = rest
+        answers[dashed(criterion_id)] = Given(
+            dashed(author_id),
+            key,
+            shown_value(score, value and exact_json.loads(value)),
+            choices and exact_json.loads(choices),
+            assessment,
+            reasoning,
+        )
+    _hold_back([item for item in items.values() if item.reviews], member)
+
+
+def _hold_back(items: list[LabelledItem], member: Member | None) -> None:
+    unfinished = [item for item in items if item.status != ItemStatus.COMPLETED]
+    if member is None or not unfinished:
+        return
+    asked = Item.objects.filter(pk__in=[item.id for item in unfinished])
+    hidden = set(map(str, asked.answers_held_back_from(member).values_list("id", flat=True)))
+    for item in unfinished:
+        if item.id in hidden:
+            item.reviews, item.settled, item.answers_held_back = [], {}, True

@@ -1,0 +1,32 @@
+from dataclasses import dataclass
+
+from accounts.models import Member
+from annotation.queues.models import ItemQuerySet, Queue
+
+
+@dataclass(frozen=True)
+class Export:
+    """What to export, and for whom."""
+
+    queue: Queue
+    # Decides which answers are held back. None is the command line, which sees all.
+    member: Member | None
+    # None is the whole queue.
+    items: ItemQuerySet | None = None
+    unreviewed: bool = False
+    expected_output: bool = False
+    # JSON Lines: each review's earlier versions too.
+    history: bool = False
+    # Preferences: the criterion that decides (else the first), and messages rather than text.
+    key: str = ""
+    messages: bool = False
+
+    @property
+    def selected(self) -> ItemQuerySet:
+        items = self.queue.items.live() if self.items is None else self.items
+        return items if self.unreviewed else items.filter(review_count__gt=0)
+
+    @property
+    def holds_back(self) -> bool:
+        """Whether any selected item has answers that the member may not see yet."""
+        return self.selected.answers_held_back_from(self.member).exists()

@@ -1,0 +1,155 @@
+"""The CSV export: a row for each item, and a column for each reviewer and criterion."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from django.db.models import BooleanField, ExpressionWrapper, Q
+
+from accounts.models import Member
+from annotation.feedback.models import Feedback, Preference, Source
+from annotation.files.spreadsheet import fitted
+from annotation.queues.progress import progress_by_reviewer
+from annotation.results.exports.labelled import LabelledItem, Names, labelled_batches
+from annotation.results.exports.preferences import side_shown, winner
+from annotation.results.exports.selection import Export
+from annotation.transcript.text import readable_text
+
+# Stands in for a reviewer in the columns of adjudicated values.
+_FINAL = "final"
+
+
+class _Column(NamedTuple):
+    reviewer_id: str
+    criterion_id: str
+    # "" for the value itself.
+    part: str = ""
+
+
+def table_rows(export: Export) -> Iterator[list[Any]]:
+    names = Names(export)
+    people = _reviewers(export)
+    columns = _columns(export, names, list(people))
+    prefixes = {**people, _FINAL: _FINAL}
+    answer_headers = [
+        "_".join(
+            filter(None, [prefixes[each.reviewer_id], names.key(each.criterion_id), each.part])
+        )
+        for each in columns
+    ]
+    outputs = ["Output"]
+    if export.queue.is_pairwise:
+        outputs = ["First Experiment", "First Output", "Second Experiment", "Second Output"]
+    expected = ["Expected Output"] * export.expected_output
+    held_back = ["Answers Held Back"] * export.holds_back
+    yield _unique(["Content ID", "Type", "Input", *outputs, *expected, *answer_headers, *held_back])
+
+    for batch in labelled_batches(export):
+        for item in batch:
+            yield [
+                item.content_id,
+                item.type,
+                *_texts(item),
+                *[fitted(readable_text(item.expected_output)) for _ in expected],
+                *[_answer(item, column, names) for column in columns],
+                *[item.answers_held_back or None for _ in held_back],
+            ]
+
+
+def _texts(item: LabelledItem) -> list[str | None]:
+    if item.target.thread_ref:
+        return ["", ""]
+    texts: list[str | None] = [fitted(readable_text(item.contents[0].inputs))]
+    for content in item.contents:
+        if item.target.second_trace_ref:
+            texts.append(content.project)
+        texts.append(fitted(readable_text(content.outputs)))
+    return texts
+
+
+def _answer(item: LabelledItem, column: _Column, names: Names) -> Any:
+    if column.reviewer_id == _FINAL:
+        criterion = names.criteria[column.criterion_id]
+        value = item.final_value(criterion)
+        if isinstance(value, list) and not criterion.multiple:
+            value = value[0] if value else None
+    else:
+        review = next((r for r in item.reviews if r.reviewer_id == column.reviewer_id), None)
+        given = review.answers.get(column.criterion_id) if review else None
+        if review is None or given is None:
+            return None
+        if column.part == "side":
+            return side_shown(given.value, review.swapped)
+        value = getattr(given, column.part or "value")
+    if item.target.second_trace_ref and not column.part and value:
+        return winner(item, value) or Preference.EQUAL.value
+    return value
+
+
+def _reviewers(export: Export) -> dict[str, str]:
+    """Ids and column prefixes, in alphabetical order. Namesakes are told apart by their email."""
+    people = [m for m, standing in progress_by_reviewer(export.queue).items() if standing.submitted]
+    people.sort(key=lambda member: (member.display_name.casefold(), member.user.email))
+
+    def plain(member: Member) -> str:
+        return re.sub(r"\s", "_", member.display_name)
+
+    uses = Counter(plain(member).casefold() for member in people)
+    return {
+        str(member.id): plain(member)
+        + f"_({member.user.email})" * (uses[plain(member).casefold()] > 1)
+        for member in people
+    }
+
+
+def _columns(export: Export, names: Names, reviewer_ids: list[str]) -> list[_Column]:
+    offered = [
+        (str(entry.criterion_id), part)
+        for entry in names.rubric
+        for part, is_on in [
+            ("", True),
+            ("side", export.queue.is_pairwise),
+            ("assessment", entry.has_assessment),
+            ("reasoning", entry.has_reasoning),
+        ]
+        if is_on
+    ]
+    used, settled = _parts_in_use(export)
+    final = [_Column(_FINAL, id_) for id_, part in offered if id_ in settled and not part]
+    # What the rubric no longer asks for still follows, at the end.
+    order = ["", "side", "assessment", "reasoning"]
+    left_over = sorted(used - set(offered), key=lambda each: (each[0], order.index(each[1])))
+    return [
+        *(_Column(reviewer, *each) for reviewer in reviewer_ids for each in offered),
+        *final,
+        *(_Column(reviewer, *each) for reviewer in reviewer_ids for each in left_over),
+    ]
+
+
+def _parts_in_use(export: Export) -> tuple[set[tuple[str, str]], set[str]]:
+    """The (criterion, part) pairs that any review holds, and the criteria ever adjudicated."""
+    parts = ("side", "assessment", "reasoning")
+    filled = [ExpressionWrapper(~Q(**{part: ""}), BooleanField()) for part in parts]
+    rows = Feedback.objects.filter(queue_id=export.queue.id)
+    used, settled = set(), set()
+    for criterion_id, source, *has in rows.values_list(
+        "criterion_id", "source", *filled
+    ).distinct():
+        if source == Source.ADJUDICATION:
+            settled.add(str(criterion_id))
+        elif source == Source.REVIEW:
+            present = ["", *(part for part, is_filled in zip(parts, has, strict=True) if is_filled)]
+            used |= {(str(criterion_id), part) for part in present}
+    return used, settled
+
+
+def _unique(headers: list[str]) -> list[str]:
+    seen: list[str] = []
+    for header in headers:
+        candidate, number = header, 1
+        while candidate in seen:
+            number += 1
+            candidate = f"{header}_{number}"
+        seen.append(candidate)
+    return seen
