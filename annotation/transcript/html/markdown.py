@@ -27,6 +27,8 @@ _ONLY_PUNCTUATION = re.compile(rb"[\s*_`#>|:=~\[-]*")
 _LIST_MARKER = re.compile(rb"[\s>]*(\d+[.)]|[-+*])")
 _BARE_ADDRESS = re.compile(rf"(https?://[\w.~:/?#@!$+,;=%{AMPERSAND}-]*[\w/])", re.ASCII)
 _NOT_EMPHASIS = re.compile(rb"__\w+__|[*_]+(?:[./].*|[ -/:-@]*)[*_]", re.DOTALL)
+_ENDS_OPERAND = re.compile(rb"[A-Za-z0-9)\]%$}]")
+_BEGINS_OPERAND = re.compile(rb"[A-Za-z0-9($]")
 _TAGS = {"Paragraph": "p", "BlockQuote": "blockquote", "Emphasis": "em", "Strong": "strong"}
 _LARGEST_HEADINGS = ("H1", "H2")
 
@@ -162,10 +164,9 @@ class _Writer:
         self.out.append(self.closings.pop())
 
     def _emphasis(self, kind: str, start: int, end: int) -> None:
-        touches_word = (
-            self.source[max(start - 1, 0) : start].isalnum() or self.source[end : end + 1].isalnum()
-        )
-        if touches_word or _NOT_EMPHASIS.fullmatch(self.source, start, end):
+        before, after = self.source[max(start - 1, 0) : start], self.source[end : end + 1]
+        is_arithmetic = _ENDS_OPERAND.match(before) or _BEGINS_OPERAND.match(after)
+        if is_arithmetic or _NOT_EMPHASIS.fullmatch(self.source, start, end):
             signs = self._slice(start, start + (2 if kind == "Strong" else 1))
             self._open(signs, signs)
         else:

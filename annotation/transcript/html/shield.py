@@ -22,7 +22,7 @@ _LITERAL = re.compile(
     r"|^#{1,6}(?= [-$]?\d[^\w\n]*+(?:\d[^\w\n]*+)*+$)"  # "#### 2" is an answer, not a heading.
     r"|(?<= )#+(?= *$)"  # Nor does "# Press #" end in a closing fence.
     r"|^>(?=[^\s>]| [\d=$]|>>)"  # ">5 mg" and ">>> x" are not quotations.
-    r"|(?<=[A-Za-z0-9)])\*++(?=[A-Za-z0-9(])",  # 2*3*4
+    r"|(?<=[A-Za-z0-9)])\*++(?=[A-Za-z0-9($])",  # 2*3*4
     re.MULTILINE,
 )
 _RICH = re.compile(f"(?P<media>{EMBEDDED})|{FORMULA}")
