@@ -60,7 +60,7 @@ def add_examples(
         with transaction.atomic():
             fresh, now = _lock(dataset.pk)
             known = _known(fresh, batch)
-            rows = {}
+            rows: dict[str, dict[str, Any]] = {}
             for record in batch:
                 stored = known.get(("id", record.public_id)) or known.get(
                     ("key", record.source_key)

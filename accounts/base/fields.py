@@ -1,6 +1,6 @@
 """Columns that take any input on both databases."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 from django import forms
 from django.db import models
@@ -8,15 +8,11 @@ from django.db import models
 from accounts.base import exact_json
 from accounts.base.text import storable
 
-if TYPE_CHECKING:
-    _TextField = models.TextField[Any, str]
-    _AnyField = models.Field[Any, Any]
-else:
-    _TextField = models.TextField
-    _AnyField = models.Field
+_Set = TypeVar("_Set", contravariant=True)
+_Get = TypeVar("_Get", covariant=True)
 
 
-class Text(_TextField):
+class Text(models.TextField[_Set, _Get]):
     """Text in which NUL, which PostgreSQL refuses, is stored and looked up as a visible sign."""
 
     def get_prep_value(self, value: Any) -> Any:
@@ -24,14 +20,14 @@ class Text(_TextField):
         return storable(value) if isinstance(value, str) else value
 
 
-class Line(Text):
+class Line(Text[_Set, _Get]):
     """A one-line `Text`: a name, a key or an id."""
 
     def formfield(self, *args: Any, **kwargs: Any) -> Any:
         return super().formfield(*args, **{**kwargs, "widget": forms.TextInput})
 
 
-class ExactJSON(_AnyField):
+class ExactJSON(models.Field[Any, Any]):
     """Any JSON value, stored as text because jsonb reorders keys and refuses NUL and NaN.
 
     `contains` and `icontains` lookups search the text.

@@ -1,3 +1,5 @@
+import sys
+
 import click
 
 from annotation.cli.common import pick_queue, pick_workspace, workspace_option
@@ -39,7 +41,7 @@ def command(
         key=key,
         messages=messages,
     )
-    output = click.get_binary_stream("stdout")
+    output = sys.stdout.buffer
     for chunk in export_queue(export, format_).chunks:
         output.write(chunk)
         output.flush()

@@ -140,12 +140,13 @@ def give_feedback(
     if answer.is_blank:
         raise Invalid(f"Give “{criterion.key}” an answer.", criterion.key)
     feedback, _ = Feedback.objects.update_or_create(
+        defaults={**feedback_columns(criterion, answer), "updated_at": timezone.now()},
+        create_defaults=None,
         workspace_id=member.workspace_id,
         source=Source.MEMBER,
         author=member,
         criterion=criterion,
         queue_id=None,
         **target.columns,
-        defaults={**feedback_columns(criterion, answer), "updated_at": timezone.now()},
     )
     return feedback

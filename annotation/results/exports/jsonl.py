@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
+from uuid import UUID
 
 from django.db.models import Q
 
@@ -184,7 +185,7 @@ def _notes_on(item: LabelledItem, notes: dict[tuple[str, str], list[Record]]) ->
 
 
 def _history(batch: list[LabelledItem]) -> defaultdict[str, list[Record]]:
-    ids = [review.id for item in batch for review in item.reviews]
+    ids = [UUID(review.id) for item in batch for review in item.reviews]
     versions = defaultdict(list)
     for version in ReviewVersion.objects.filter(review__in=ids).order_by("id"):
         answers = {

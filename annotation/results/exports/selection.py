@@ -1,7 +1,10 @@
 from dataclasses import dataclass
+from typing import cast
+
+from django.db.models import QuerySet
 
 from accounts.models import Member
-from annotation.queues.models import ItemQuerySet, Queue
+from annotation.queues.models import Item, ItemQuerySet, Queue
 
 
 @dataclass(frozen=True)
@@ -12,7 +15,7 @@ class Export:
     # Decides which answers are held back. None is the command line, which sees all.
     member: Member | None
     # None is the whole queue.
-    items: ItemQuerySet | None = None
+    items: QuerySet[Item] | None = None
     unreviewed: bool = False
     expected_output: bool = False
     # JSON Lines: each review's earlier versions too.
@@ -23,7 +26,7 @@ class Export:
 
     @property
     def selected(self) -> ItemQuerySet:
-        items = self.queue.items.live() if self.items is None else self.items
+        items = self.queue.items.live() if self.items is None else cast(ItemQuerySet, self.items)
         return items if self.unreviewed else items.filter(review_count__gt=0)
 
     @property
