@@ -1,0 +1,110 @@
+"""Final values for items on which reviewers differ. The reviews themselves never change."""
+
+from uuid import UUID
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.lookups import Exact
+
+from accounts.base.bulk import insert_rows
+from accounts.base.errors import Conflict, Invalid
+from accounts.base.ids import uuid7
+from accounts.models import Member
+from annotation.feedback.answers import Answer, clean_answer, current_labels
+from annotation.feedback.display import value_text
+from annotation.feedback.models import (
+    Assessment,
+    Criterion,
+    CriterionType,
+    Feedback,
+    Preference,
+    Source,
+)
+from annotation.queues.activity import log_activity
+from annotation.queues.locks import item_in, managing
+from annotation.queues.models import Activity, Item, ItemStatus, Queue, RubricEntry
+from annotation.queues.submissions import answer_rows
+
+_SIDES: dict[str, str] = {
+    Preference.FIRST: "A better",
+    Preference.SECOND: "B better",
+    Preference.EQUAL: "Equal",
+}
+
+
+def settleable(queue: Queue) -> QuerySet[RubricEntry]:
+    """Texts always differ, so they are not settled."""
+    entries = queue.rubric.select_related("criterion")
+    return entries.exclude(criterion__type=CriterionType.FREEFORM)
+
+
+def disputed_answers(queue: Queue, *, unsettled: bool) -> QuerySet[Feedback]:
+    """Reviewers' answers from which another reviewer's differs."""
+    alongside = Feedback.objects.filter(
+        item_id=OuterRef("item_id"), criterion=OuterRef("criterion")
+    )
+    # A pair's two rows hold the whole vote in their scores.
+    differs = Q(score__gt=OuterRef("score")) | Q(choices__gt=OuterRef("choices"))
+    differs |= Q(Exact(OuterRef("assessment"), Assessment.FAIL), assessment=Assessment.PASS)
+    criteria = list(settleable(queue).values_list("criterion_id", flat=True))
+    answers = Feedback.objects.filter(
+        Exists(alongside.filter(differs, source=Source.REVIEW, side=OuterRef("side"))),
+        source=Source.REVIEW,
+        criterion__in=criteria,
+    )
+    if unsettled:
+        return answers.filter(~Exists(alongside.filter(source=Source.ADJUDICATION)))
+    return answers
+
+
+def disputed_items(queue: Queue, *, unsettled: bool) -> QuerySet[Item]:
+    answers = disputed_answers(queue, unsettled=unsettled).filter(item_id=OuterRef("pk"))
+    return Item.objects.completed().filter(Exists(answers), queue=queue, review_count__gt=1)
+
+
+def answer_words(feedback: Feedback, criterion: Criterion) -> str:
+    """A stored answer under today's labels. A pair's first trace is A."""
+    if feedback.choices is not None:
+        return ", ".join(current_labels(criterion, feedback.value, feedback.choices)) or "None"
+    return (_SIDES.get(feedback.value) if feedback.side else value_text(feedback)) or "No value"
+
+
+def settle(
+    *, queue: Queue, item_id: UUID, criterion: Criterion, answer: Answer, member: Member
+) -> None:
+    """Record the final value, in place of any earlier one, which the activity log keeps."""
+    with managing(queue, member) as fresh:
+        item = item_in(fresh, item_id)
+        if item.status != ItemStatus.COMPLETED:
+            raise Conflict("This item is no longer completed, so it cannot be settled.")
+        entry = settleable(fresh).filter(criterion=criterion).first()
+        if entry is None:
+            raise Invalid(f"“{criterion.key}” is not a choice or a score in this rubric.")
+        answer = clean_answer(entry.criterion, answer)
+        if answer.value is None:
+            raise Invalid("Choose the final value.", criterion.key)
+        earlier = _remove(item, criterion)
+        rows = [
+            {**columns, "id": (row_id := uuid7()), "public_id": str(row_id)}
+            | {"source": Source.ADJUDICATION, "author_id": member.id}
+            for columns in answer_rows(fresh, item, entry.criterion, answer)
+        ]
+        insert_rows(Feedback, rows)
+        summary = f"settled “{criterion.key}” as {answer_words(Feedback(**rows[0]), criterion)}"
+        summary += f", in place of {earlier}" if earlier else ""
+        log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))
+
+
+def unsettle(*, queue: Queue, item_id: UUID, criterion: Criterion, member: Member) -> None:
+    with managing(queue, member) as fresh:
+        item = item_in(fresh, item_id)
+        if earlier := _remove(item, criterion):
+            summary = f"took back the final value of “{criterion.key}”, {earlier}"
+            log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))
+
+
+def _remove(item: Item, criterion: Criterion) -> str:
+    """Delete the final value, and say what it was."""
+    rows = Feedback.objects.filter(item_id=item.id, criterion=criterion, source=Source.ADJUDICATION)
+    words = [f"{answer_words(row, criterion)} (set by {row.author})" for row in rows]
+    rows.delete()
+    return words[0] if words else ""

@@ -1,0 +1,114 @@
+"""Naming failure modes, filing remarks under them, and turning them into a criterion."""
+
+from collections.abc import Sequence
+from uuid import UUID
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.text import clean_name
+from accounts.models import Member
+from annotation.feedback.answers import check_length
+from annotation.feedback.criteria import number_categories
+from annotation.feedback.models import Criterion, CriterionType
+from annotation.queues.lifecycle import update_queue
+from annotation.queues.locks import managing
+from annotation.queues.models import Queue, Round, RubricEntry
+from annotation.queues.rubrics import rubric_of
+from annotation.results.models import FailureMode, FailureModeEntry
+from annotation.results.new_rounds import send_to_new_round
+from annotation.results.remarks import Remark
+
+CRITERION_KEY = "failure_modes"
+# Without it, an item with no failure would look unanswered, and every mode more common.
+NONE_OF_THESE = "None of these"
+
+
+def mode_in(queue: Queue, mode_id: UUID | None) -> FailureMode:
+    if mode := queue.failure_modes.filter(pk=mode_id).first():
+        return mode
+    raise NotFound("That failure mode has been merged or deleted. Reload the page.")
+
+
+def _namesake(queue: Queue, name: str) -> FailureMode | None:
+    modes = queue.failure_modes.all()
+    return next((mode for mode in modes if mode.name.casefold() == name.casefold()), None)
+
+
+def ensure_mode(*, queue: Queue, name: str, actor: Member) -> FailureMode:
+    """The mode of that name in any letter case, created if new."""
+    name = clean_name(name)
+    with managing(queue, actor):
+        return _namesake(queue, name) or queue.failure_modes.create(name=name)
+
+
+def rename_mode(*, queue: Queue, mode_id: UUID, name: str, description: str, actor: Member) -> None:
+    name = clean_name(name)
+    check_length(description, "description")
+    with managing(queue, actor):
+        mode = mode_in(queue, mode_id)
+        if _namesake(queue, name) not in (None, mode):
+            raise Invalid(f"There is already a mode named “{name}”. You can merge the two.", "name")
+        mode.name, mode.description = name, description.strip()
+        mode.save()
+
+
+def merge_modes(*, queue: Queue, mode_id: UUID, into_id: UUID | None, actor: Member) -> None:
+    with managing(queue, actor):
+        mode, into = mode_in(queue, mode_id), mode_in(queue, into_id)
+        if mode == into:
+            raise Invalid("Choose another mode to merge into.", "into")
+        for column in ("note", "feedback"):
+            there = into.entries.filter(**{f"{column}__isnull": False}).values(column)
+            mode.entries.filter(**{f"{column}__in": there}).delete()
+        mode.entries.update(mode=into)
+        mode.delete()
+
+
+def delete_mode(*, queue: Queue, mode_id: UUID, actor: Member) -> None:
+    """Its notes stay."""
+    with managing(queue, actor):
+        mode_in(queue, mode_id).delete()
+
+
+def file_remark(
+    *, queue: Queue, remark: Remark, mode_id: UUID | None, filed: bool, actor: Member
+) -> None:
+    with managing(queue, actor):
+        entry = {"mode": mode_in(queue, mode_id), f"{remark.column}_id": remark.id}
+        if filed:
+            FailureModeEntry.objects.get_or_create(**entry, defaults={"filed_by": actor})
+        else:
+            FailureModeEntry.objects.filter(**entry).delete()
+
+
+def relabel(*, queue: Queue, item_ids: Sequence[UUID], actor: Member) -> Round:
+    """Add the modes to the rubric as a multiple choice, and open a round of these items."""
+    if queue.is_pairwise:
+        raise Invalid("A pairwise queue only asks which side is better, so it cannot relabel.")
+    if not item_ids:
+        raise Invalid("There are no items to relabel yet.")
+    with managing(queue, actor) as fresh:
+        modes = list(fresh.failure_modes.all())
+        if not modes:
+            raise Invalid("Name at least one failure mode first.")
+        rubric = rubric_of(fresh)
+        entry = _entry_for_modes(fresh, rubric)
+        labels = list(dict.fromkeys([*(mode.name for mode in modes), NONE_OF_THESE]))
+        entry.criterion.categories = number_categories(labels, entry.criterion)
+        entry.criterion.passing_values = []
+        numbers = {label: number for number, label in entry.criterion.labels.items()}
+        entry.value_descriptions = {numbers[mode.name]: mode.description for mode in modes}
+        update_queue(queue=fresh, actor=actor, rubric=rubric)
+    return send_to_new_round(queue=queue, item_ids=item_ids, stem="Relabel", actor=actor)
+
+
+def _entry_for_modes(queue: Queue, rubric: list[RubricEntry]) -> RubricEntry:
+    """The entry that an earlier relabelling made, else a new one at the rubric's end."""
+    for entry in rubric:
+        criterion = entry.criterion
+        if criterion.key == CRITERION_KEY:
+            if criterion.queue_id == queue.id and criterion.multiple:
+                return entry
+            raise Invalid(f"The rubric has another criterion named “{CRITERION_KEY}”. Rename it.")
+    criterion = Criterion(key=CRITERION_KEY, type=CriterionType.CATEGORICAL, multiple=True)
+    rubric.append(RubricEntry(criterion=criterion, description="What went wrong, if anything?"))
+    return rubric[-1]

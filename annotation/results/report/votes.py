@@ -1,0 +1,70 @@
+"""One criterion's answers as parallel arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from annotation.results.statistics.estimate import Floats, Integers
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Votes:
+    #: Positions in `Answers.items` and `Answers.names`.
+    items: Integers
+    authors: Integers
+    #: As the criterion's `Scale` numbers them.
+    values: Floats
+    #: 1, 0, or NaN where the answer neither passes nor fails.
+    passed: Floats
+    #: An adjudicated value rather than a reviewer's.
+    settled: Mask
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def where(self, kept: Mask) -> "Votes":
+        return Votes(*(column[kept] for column in vars(self).values()))
+
+    @property
+    def reviews(self) -> "Votes":
+        return self.where(~self.settled)
+
+    @property
+    def final(self) -> "Votes":
+        """An adjudicated value takes the place of its item's reviews."""
+        return self.where(self.settled | ~np.isin(self.items, self.items[self.settled]))
+
+
+def averages(items: Integers, values: Floats) -> tuple[Integers, Floats]:
+    """Each item that has a value, and the mean of its values."""
+    known = ~np.isnan(values)
+    counts = np.bincount(items[known])
+    present = np.flatnonzero(counts)
+    return present, np.bincount(items[known], values[known])[present] / counts[present]
+
+
+def majorities(items: Integers, values: Floats) -> tuple[Integers, Floats]:
+    """Each item that has a value, and its most common one: NaN where the top is tied."""
+    known = ~np.isnan(values)
+    if not known.any():
+        return items[known], values[known]
+    distinct, codes = np.unique(values[known], return_inverse=True)
+    cells, counts = np.unique(items[known] * len(distinct) + codes, return_counts=True)
+    present, starts, owner = np.unique(
+        cells // len(distinct), return_index=True, return_inverse=True
+    )
+    on_top = counts == np.maximum.reduceat(counts, starts)[owner]
+    winners = np.empty(len(present))
+    winners[owner[on_top]] = distinct[cells[on_top] % len(distinct)]
+    winners[np.bincount(owner[on_top]) > 1] = np.nan
+    return present, winners
+
+
+def spread(size: int, items: Integers, values: Floats) -> Floats:
+    """One value for each of `size` items, NaN for those that have none."""
+    full = np.full(size, np.nan)
+    full[items] = values
+    return full

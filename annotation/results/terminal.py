@@ -1,0 +1,89 @@
+"""The report as plain text."""
+
+import re
+from collections.abc import Iterator
+
+from accounts.base.text import counted
+from annotation.results.wording import Block, figures_in, show
+
+# Names and labels come from files, and must not be able to steer the terminal.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def report_text(report: Block) -> str:
+    return "\n".join(_CONTROLS.sub(" ", line) for line in _lines(report))
+
+
+def _lines(report: Block) -> Iterator[str]:
+    yield report["queue"]["name"] + (f", {report['round']['name']}" if report["round"] else "")
+    if not report["reviews"]:
+        yield "Nothing has been reviewed yet."
+        return
+    items = f"{report['reviewed_items']:,} of {counted(report['items'], 'item')}"
+    yield f"{counted(report['reviews'], 'review')} of {items}. Ranges are 95% intervals."
+    for question, part, write in (
+        ("What did we find?", "findings", _findings),
+        ("Which model wins?", "winners", _winners),
+        ("Do reviewers agree?", "agreement", _agreement),
+        ("Can the LLM judge be trusted?", "judges", _judge),
+    ):
+        criteria = [criterion for criterion in report["criteria"] if criterion[part]]
+        if criteria:
+            yield from ("", question)
+        for criterion in criteria:
+            for block in criterion[part] if part == "judges" else [criterion[part]]:
+                yield from ("", f"  {criterion['name']}: {block['summary']}")
+                yield from (f"    {line}" for line in write(block))
+    yield from ("", "Reviewers", "")
+    for person in report["reviewers"]:
+        time = f", median time {show(person, 'median_seconds')}" if person["median_seconds"] else ""
+        yield f"  {person['reviewer']}: {counted(person['reviews'], 'review')}{time}"
+
+
+def _figures(block: Block) -> list[str]:
+    return [f"{shown.label}: {shown}" for shown in figures_in(block)]
+
+
+def _rows(blocks: list[Block], label: str, suffix: str = "") -> list[str]:
+    return [f"{block[label]}{suffix}. {'; '.join(_figures(block))}" for block in blocks]
+
+
+def _findings(block: Block) -> Iterator[str]:
+    if block["headline"] != "share":
+        yield from _figures(block)
+    for bar in block["distribution"]:
+        yield f"{bar['label']}: {counted(bar['items'], 'item')}, {show(bar, 'share')}"
+    yield from _rows(block["rounds"], "round")
+
+
+def _winners(block: Block) -> Iterator[str]:
+    for record in block["models"] + (block["matchups"] if len(block["models"]) > 2 else []):
+        counts = f"{record['wins']:,} won, {record['ties']:,} tied, {record['losses']:,} lost"
+        yield f"{record.get('label', record['model'])}: {counts}; win rate {show(record, 'win_rate')}"
+    yield from _rows(block["ranking"], "model", ", Bradley-Terry")
+    yield from _figures(block)
+    yield from filter(None, [block["ranking_missing"], *block["warnings"]])
+
+
+def _agreement(block: Block) -> Iterator[str]:
+    yield from _figures(block)
+    yield f"Level of measurement: {block['level']}"
+    yield from _rows(block["options"] + block["pairs"], "label")
+    yield from _rows(block["reviewers"], "reviewer", " with the rest")
+
+
+def _judge(block: Block) -> Iterator[str]:
+    yield from _figures(block)
+    for label, counts in zip(block["labels"], block["confusion"], strict=True):
+        given = ", ".join(f"{name} {n:,}" for name, n in zip(block["labels"], counts, strict=True))
+        yield f"People said {label}; the judge said {given}"
+    for each in block["unreadable_values"]:
+        yield f"Unreadable: “{each['value']}” on {counted(each['items'], 'item')}"
+    yield f"Left out: {block['human_ties']:,} with tied reviewers, {block['unscored']:,} not scored"
+    if block["assumed"]:
+        yield block["assumed"]
+    if corrected := block["corrected"]:
+        yield corrected["summary"]
+        if corrected["sample"]:
+            yield f"Population: {corrected['population_size']:,} {corrected['population']}"
+            yield from _figures(corrected) + corrected["warnings"]

@@ -1,0 +1,1 @@
+"""The Results, Disagreements and Failure modes pages."""

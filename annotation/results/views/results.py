@@ -1,0 +1,104 @@
+"""The Results page, and the items behind each of its bars and cells."""
+
+from urllib.parse import urlencode
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_http_methods, require_safe
+
+from accounts.access import fetch
+from accounts.base.errors import Invalid
+from accounts.base.text import counted
+from annotation.queues.models import Queue
+from annotation.results.item_rows import item_rows
+from annotation.results.new_rounds import send_to_new_round
+from annotation.results.options import ReportOptions, read_mapping
+from annotation.results.views.common import queue_url
+
+PAGE_SIZE = 50
+_GENERAL = ("round", "ordinal", "sample")
+_FOR_JUDGE = ("criterion", "judge_key", "threshold", "mapping")
+
+
+def _given(query: QueryDict, names: tuple[str, ...]) -> dict[str, str]:
+    return {name: text for name in names if (text := query.get(name, "").strip())}
+
+
+def _options(given: dict[str, str]) -> ReportOptions:
+    try:
+        threshold = float(given["threshold"]) if "threshold" in given else None
+    except ValueError:
+        raise Invalid("The threshold must be a number, such as 0.5.", "threshold") from None
+    return ReportOptions(
+        round=given.get("round", ""),
+        ordinal="ordinal" in given,
+        sample=given.get("sample", ""),
+        criterion=given.get("criterion", ""),
+        judge_key=given.get("judge_key", ""),
+        threshold=threshold,
+        mapping=read_mapping(given.get("mapping", "").splitlines()),
+    )
+
+
+@require_safe
+def results(request: HttpRequest, queue_id: str) -> HttpResponse:
+    from annotation.results.report.build import build_report
+
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
+    typed = given = _given(request.GET, _GENERAL + _FOR_JUDGE)
+    error = ""
+    try:
+        report = build_report(queue=queue, member=member, options=_options(given))
+    except Invalid as refusal:
+        error, given = refusal.message, _given(request.GET, _GENERAL)
+        report = build_report(queue=queue, member=member, options=_options(given))
+    criteria = report["criteria"]
+    agreeing = [each for each in criteria if each["agreement"]]
+    by_reviewer = [
+        {row["reviewer"]: row for row in each["agreement"]["reviewers"]} for each in agreeing
+    ]
+    context = {
+        "queue": queue,
+        "tab": "results",
+        "report": report,
+        "rounds": list(queue.rounds.all()),
+        "typed": typed,
+        "error": error,
+        "items_url": f"{queue_url('result_items', queue)}?{urlencode({**given, 'group': ''})}",
+        "agreeing": agreeing,
+        "can_rank": any(each["agreement"]["can_be_ordinal"] for each in agreeing),
+        "people": [
+            (person, [rows.get(person["reviewer"]) for rows in by_reviewer])
+            for person in report["reviewers"]
+        ],
+        "checkable": [each for each in criteria if each["type"] != "freeform"],
+        "judged": [each for each in criteria if each["judges"]],
+    }
+    return render(request, "results/results.html", context, status=400 if error else 200)
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+def result_items(request: HttpRequest, queue_id: str) -> HttpResponse:
+    from annotation.results.report.build import items_in_group
+
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
+    given = _given(request.GET, _GENERAL + _FOR_JUDGE)
+    title, item_ids = items_in_group(
+        queue=queue, member=member, options=_options(given), group=request.GET.get("group", "")
+    )
+    if request.method == "POST":
+        round = send_to_new_round(queue=queue, item_ids=item_ids, stem="Second look", actor=member)
+        messages.success(request, f"Opened “{round}” with {counted(round.item_count, 'item')}.")
+        return redirect(queue_url("queue", queue, round=round.id))
+    page = Paginator(item_ids, PAGE_SIZE).get_page(request.GET.get("page"))
+    context = {
+        "queue": queue,
+        "tab": "results",
+        "title": title,
+        "page": page,
+        "rows": item_rows(queue, member, list(page)),
+        "back_url": queue_url("results", queue, **given),
+    }
+    return render(request, "results/items.html", context)
