@@ -58,6 +58,7 @@ def serve_part(request: HttpRequest, display: Display) -> HttpResponse:
 
 def part_response(request: HttpRequest, draw: Later, canvas: Canvas) -> HttpResponse:
     """What `draw` draws, or the piece of it that the request names."""
+    path = [_position(text) for text in request.GET.get("open", "").split(".") if text]
     drawn = draw_part(draw, canvas, path) if len(path) <= _DEEPEST_PATH else None
     if drawn is None:
         raise NotFound(_GONE)
