@@ -39,7 +39,7 @@ def as_chat(value: Any) -> list[Message] | None:
     """The messages in a value: a list of them, or the text of one in a spreadsheet's cell."""
     if isinstance(value, str) and OPENS_LIKE_A_LIST_OF_OBJECTS.match(value):
         value = _decoded(value)
-        if exact_json.deeper_than(value, settings.MAX_JSON_DEPTH):
+        if exact_json.deeper_than([value], settings.MAX_JSON_DEPTH):
             return None
     if isinstance(value, list) and any(speaker(entry) in SPEAKERS for entry in value):
         return value if all(isinstance(entry, dict) for entry in value) else None

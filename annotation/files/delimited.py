@@ -88,7 +88,7 @@ def _read(source: Source, dialect: Dialect) -> Generator[Cells, None, None]:
             if "unexpected end" in str(error):
                 cause = "a quote in this row is never closed."
             else:
-                cause = 'text follows a closing quote in this row. Inside a quoted cell, write a quote as "".'
+                cause = 'text follows a closing quote. Inside a quoted cell, write a quote as "".'
             raise bad_line(lines.record_start, cause) from error
 
 
@@ -134,11 +134,18 @@ def _fit(head: list[Cells]) -> tuple[int, float, int]:
 
 def _quotes_are_text(source: Source, dialect: Dialect) -> bool:
     """Databases write TSV with no quoting at all, so a cell may simply begin with a quote."""
+    most = 1000 if source.glance else None
     try:
-        for _ in _read(source, dialect):
+        for _ in islice(_read(source, dialect), most):
             pass
     except Invalid:
         return (
-            len({len(cells.values) for cells in _read(source, replace(dialect, quoted=False))}) == 1
+            len(
+                {
+                    len(cells.values)
+                    for cells in islice(_read(source, replace(dialect, quoted=False)), most)
+                }
+            )
+            == 1
         )
     return False

@@ -22,6 +22,7 @@ MARKS = (
 )
 # What Excel's plain "CSV" means on Windows outside Western Europe and the Americas.
 OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "cp950"]
+GLANCE_CHUNKS = 16
 SAMPLE_BYTES = 64 * 1024
 HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 RESAVE = "Save the file as UTF-8 and try again."
@@ -31,7 +32,8 @@ RESAVE = "Save the file as UTF-8 and try again."
 def open_text(source: Source, *, newline: str | None = "") -> Iterator[TextIO]:
     source.encoding = source.encoding or _find_encoding(source)
     with source.open() as stream:
-        yield io.TextIOWrapper(stream, encoding=source.encoding, newline=newline)
+        errors = "replace" if source.glance else "strict"
+        yield io.TextIOWrapper(stream, source.encoding, errors, newline)
 
 
 def _find_encoding(source: Source) -> str:
@@ -52,7 +54,8 @@ def _find_encoding(source: Source) -> str:
         raise bad_line(line, f"this is not text in any encoding that could be recognised. {RESAVE}")
     if encoding != "cp1252":
         source.notice(
-            f"The file is not UTF-8 and was read as {encoding}. If it looks wrong, save it as UTF-8."
+            f"The file is not UTF-8 and was read as {encoding}. If it looks wrong, save it as "
+            "UTF-8."
         )
     return encoding
 
@@ -72,8 +75,10 @@ def _first_undecodable_line(source: Source, encoding: str) -> int | None:
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     try:
-        for chunk in source.chunks():
+        for number, chunk in enumerate(source.chunks()):
             line += decoder.decode(chunk).count("\n")
+            if source.glance and number == GLANCE_CHUNKS:
+                return None
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         return line + error.object[: error.start].count(b"\n")
@@ -81,9 +86,8 @@ def _first_undecodable_line(source: Source, encoding: str) -> int | None:
 
 
 def _sample_beyond_ascii(source: Source) -> bytes:
-    lines = (
-        line for chunk in source.chunks() if not chunk.isascii() for line in chunk.split(b"\n")
-    )
+    chunks = islice(source.chunks(), GLANCE_CHUNKS + 1 if source.glance else None)
+    lines = (line for chunk in chunks if not chunk.isascii() for line in chunk.split(b"\n"))
     sample = bytearray()
     for line in islice((line for line in lines if not line.isascii()), 2000):
         sample += line + b"\n"

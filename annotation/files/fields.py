@@ -21,7 +21,7 @@ MISSING: Any = object()
 
 @dataclass(frozen=True)
 class Fields:
-    """A choice of fields. None leaves that part to be recognised; an empty value means there is none."""
+    """A choice of fields. None leaves a part to be recognised; empty means there is none."""
 
     id: str | None = None
     inputs: Sequence[str] | None = None
@@ -47,7 +47,7 @@ def field_names(rows: Sequence[Row]) -> list[str]:
 
 
 def recognise_fields(rows: Sequence[Row], chosen: Fields, *, references: bool = False) -> Fields:
-    """Completes a choice from a file's first rows. The id is left open: only the whole file can tell.
+    """Completes a choice from the first rows, but for the id: only the whole file can tell that.
 
     With `references`, the output wanted is the right answer and not what a model said.
     """
@@ -98,7 +98,8 @@ def _resolve(wanted: Sequence[str], present: list[str], rows: Sequence[Row]) -> 
             resolved.append(found[0])
         else:
             raise Invalid(
-                f"The file's first records have no field {shown(name)}. They have {listed(present)}."
+                f"The file's first records have no field {shown(name)}. They have "
+                f"{listed(present)}."
             )
     return resolved
 
@@ -141,7 +142,7 @@ def _inputs(rows: Sequence[Row], free: list[str]) -> list[str]:
 
 
 def _best_chat(rows: Sequence[Row], free: list[str]) -> str:
-    """Among several chat logs: the one with the usual name, else the first in which someone asks."""
+    """The chat log with a usual name, else the first in which someone asks."""
     logs = [
         (path, chats.as_chat(value_at(row.fields, path)))
         for row in rows

@@ -37,7 +37,7 @@ OPENS_WITH_A_MESSAGE = re.compile(r'\[\s*\{\s*"(role|from|content|value)"')
 # A fault this close to the window's end may be a token cut in two, such as "-Infinit".
 LONGEST_TOKEN = 16
 CAUSES = {
-    "Expecting property name": "a field name in double quotes was expected (is there a comma too many?)",
+    "Expecting property name": "a name lacks its double quotes, or there is a comma too many",
     "Expecting ',' delimiter": "a comma or a closing bracket is missing",
     "Expecting ':' delimiter": "a colon is missing after a field name",
     "Expecting value": "a value was expected",
@@ -55,6 +55,7 @@ class Window:
         self.text = ""
         self.at = 0
         self.line = 1
+        self.last_size = 0
         self.limit: int = settings.MAX_PAYLOAD_BYTES
         self.decode = json.JSONDecoder().raw_decode
 
@@ -87,7 +88,7 @@ class Window:
                     continue
                 raise self._explain(error) from error
             except RecursionError as error:
-                raise self._too_deep() from error
+                raise _too_deep(self.line) from error
             except ValueError as error:
                 raise bad_line(
                     self.line, "a number here has thousands of digits. Put it in quotes."
@@ -127,18 +128,12 @@ class Window:
         return bool(more)
 
     def _check_limits(self, value: Any, end: int) -> None:
-        size = end - self.at
+        size = self.last_size = end - self.at
         if size * 4 > self.limit and len(self.text[self.at : end].encode()) > self.limit:
             raise record_too_large(self.line)
         brackets = self.text.count("{", self.at, end) + self.text.count("[", self.at, end)
         if brackets > settings.MAX_JSON_DEPTH and deeper_than(value, settings.MAX_JSON_DEPTH):
-            raise self._too_deep()
-
-    def _too_deep(self) -> TooLarge:
-        return TooLarge(
-            f"Line {self.line:,}: this record is nested deeper than {settings.MAX_JSON_DEPTH} levels, "
-            "the limit (TRACEJURY_MAX_JSON_DEPTH)."
-        )
+            raise _too_deep(self.line)
 
     def _explain(self, error: json.JSONDecodeError) -> Exception:
         if error.pos >= len(self.text.rstrip()):
@@ -160,7 +155,7 @@ def json_rows(stream: TextIO) -> Iterator[Row]:
         yield from _first_object(window)
     while start := window.peek():
         if start == "{" or _at_bare_chat(window):
-            yield _row(window.line, window.value())
+            yield _row(window)
         elif start == "[":
             yield from _array(window)
         else:
@@ -178,7 +173,7 @@ def _first_object(window: Window) -> Iterator[Row]:
         return
     key = "" if window.peek() else _wrapper_key(value)
     if not key:
-        yield Row(line, value)
+        yield Row(line, value, window.last_size)
         return
     # The object was decoded whole, so read it once more for the line of each record.
     window.stream.seek(0)
@@ -211,7 +206,7 @@ def _wrapper(window: Window, keys: tuple[str, ...]) -> Iterator[Row]:
             raise window.unexpected("a colon")
         if key in keys and window.peek() == "[":
             for row in _array(window):
-                yield row if key in WRAPPERS else Row(row.line, {key: [row.fields]})
+                yield row if key in WRAPPERS else row._replace(fields={key: [row.fields]})
         else:
             window.value()
         if not window.take(",") and window.peek() != "}":
@@ -223,7 +218,7 @@ def _array(window: Window) -> Iterator[Row]:
     while not window.take("]"):
         if not window.peek():
             raise window.unexpected("a record or ]")
-        yield _row(window.line, window.value())
+        yield _row(window)
         if not window.take(",") and window.peek() != "]":
             raise window.unexpected("a comma or ]")
 
@@ -240,11 +235,21 @@ def _at_bare_chat(window: Window) -> bool:
     return chats.speaker(first) in chats.SPEAKERS and first.keys() <= MESSAGE_KEYS
 
 
-def _row(line: int, value: Any) -> Row:
+def _row(window: Window) -> Row:
+    line, value = window.line, window.value()
     if isinstance(value, dict):
-        return Row(line, value)
+        return Row(line, value, window.last_size)
     if isinstance(value, list) and chats.as_chat(value):
-        return Row(line, {"messages": value})
+        if deeper_than([value], settings.MAX_JSON_DEPTH):
+            raise _too_deep(line)
+        return Row(line, {"messages": value}, window.last_size)
     raise bad_line(
         line, f"a record should be an object in {{ }} or a list of messages, not {shown(value)}."
+    )
+
+
+def _too_deep(line: int) -> TooLarge:
+    return TooLarge(
+        f"Line {line:,}: this record is nested deeper than {settings.MAX_JSON_DEPTH} levels, "
+        "the limit (TRACEJURY_MAX_JSON_DEPTH)."
     )

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from accounts.base.errors import Invalid
 from annotation.files import names
 from annotation.files.fields import listed
 from annotation.files.records import as_id
-from annotation.files.source import Row, bad_line
+from annotation.files.source import Row, bad_line, shown
 
 COLUMNS = {
     "id": ("id", "content_id", "record_id", "idx", "uid"),
@@ -50,6 +51,14 @@ def labels_of(rows: Iterable[Row]) -> Iterator[Label]:
         )
 
 
+def contradiction(label: Label, earlier: Label) -> Invalid:
+    return bad_line(
+        label.line,
+        f"{shown(label.author)} gave {shown(label.id)} another {shown(label.key)} on line "
+        f"{earlier.line:,}. Keep one of the two.",
+    )
+
+
 def _columns(row: Row) -> dict[str, str]:
     columns = {
         role: found[0]
@@ -59,7 +68,8 @@ def _columns(row: Row) -> dict[str, str]:
     if missing := [role for role in (*NAMING, "value") if role not in columns]:
         raise bad_line(
             row.line,
-            f"there is no {' and no '.join(missing)}. Labels need the columns id, author, key and value, "
+            f"there is no {' and no '.join(missing)}. Labels need the columns id, author, key and "
+            "value, "
             f"and may have reasoning; this file has {listed(list(row.fields))}.",
         )
     return columns

@@ -16,13 +16,13 @@ WEAK_INPUTS = ("questions", "prompts", "user", "human", "message", "text", "cont
 BEFORE_INPUTS = ("system", "system_prompt")
 AFTER_INPUTS = ("context", "contexts", "retrieved_contexts")
 OUTPUTS = (
-    "output", "outputs", "response", "completion", "actual_output", "model_output", "model_response",
-    "model_answer", "generated_answer", "prediction", "generation", "answer", "assistant_response",
-    "output_text", "reply", "answers", "responses", "assistant",
+    "output", "outputs", "response", "completion", "actual_output", "model_output",
+    "model_response", "model_answer", "generated_answer", "prediction", "generation", "answer",
+    "assistant_response", "output_text", "reply", "answers", "responses", "assistant",
 )  # fmt: skip
 REFERENCES = (
-    "expected_output", "reference_output", "reference_outputs", "reference_answer", "expected_answer",
-    "ground_truth", "reference", "expected", "ideal", "target",
+    "expected_output", "reference_output", "reference_outputs", "reference_answer",
+    "expected_answer", "ground_truth", "reference", "expected", "ideal", "target",
 )  # fmt: skip
 CHATS = ("messages", "conversations", "conversation", "chat", "dialogue", "transcript", "history")
 LABELS = ("author", "key", "value")

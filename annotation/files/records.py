@@ -29,8 +29,11 @@ class Record:
     inputs: dict[str, Any]
     outputs: dict[str, Any] | None
     metadata: dict[str, Any]
+    size: int
     model: str = ""
     """For one side of a pair: its model, else its field."""
+    example_ref: str = ""
+    """The example that it answers."""
     key: str = ""
     fingerprint: str = ""
     """Equal for equal content, in whatever order the columns stood."""
@@ -85,7 +88,9 @@ def _record(row: Row, fields: Fields, output_fields: Sequence[str]) -> Record:
             inputs["messages"], outputs = chat[:-1], {"messages": chat[-1:]}
         used += _add_companions(row.fields, chat_path, inputs)
     record_id = as_id(value_at(row.fields, fields.id)) if fields.id else ""
-    return Record(row.line, record_id, inputs, outputs or None, _metadata(row.fields, used))
+    return Record(
+        row.line, record_id, inputs, outputs or None, _metadata(row.fields, used), row.size
+    )
 
 
 def _payload(row: dict[str, Any], paths: Sequence[str]) -> tuple[dict[str, Any], str]:

@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple, cast
 from django.conf import settings
 
 from accounts.base.errors import Invalid, TooLarge
+from accounts.base.text import megabytes
 
 CHUNK_BYTES = 256 * 1024
 GZIP_MAGIC = b"\x1f\x8b"
@@ -23,6 +24,8 @@ class Row(NamedTuple):
 
     line: int
     fields: dict[str, Any]
+    size: int
+    """In characters, as it stands in the file."""
 
 
 @dataclass
@@ -33,6 +36,8 @@ class Source:
     open_raw: Callable[[], IO[bytes]]
     max_bytes: int | None = None
     """The limit on its size once decompressed."""
+    glance: bool = False
+    """Only its beginning matters, as for a preview."""
     notices: list[str] = field(default_factory=list)
     """What the readers left out or had to assume."""
     encoding: str = ""
@@ -90,14 +95,11 @@ class Source:
                 size += len(chunk)
                 if self.max_bytes is not None and size > self.max_bytes:
                     raise TooLarge(
-                        f"Unpacked, the file is larger than {in_megabytes(self.max_bytes)}, the limit "
+                        f"Unpacked, the file is larger than {megabytes(self.max_bytes)}, the "
+                        "limit "
                         "for an upload. The command `tracejury import` has no such limit."
                     )
                 yield chunk
-
-
-def in_megabytes(size: int) -> str:
-    return f"{size / 2**20:,.0f} MB" if size >= 2**20 else f"{size:,} bytes"
 
 
 def bad_line(line: int, cause: str) -> Invalid:
@@ -107,7 +109,8 @@ def bad_line(line: int, cause: str) -> Invalid:
 def record_too_large(line: int) -> TooLarge:
     return TooLarge(
         f"Line {line:,}: the record that starts here is larger than "
-        f"{in_megabytes(settings.MAX_PAYLOAD_BYTES)}, the limit for one record (TRACEJURY_MAX_PAYLOAD_BYTES). "
+        f"{megabytes(settings.MAX_PAYLOAD_BYTES)}, the limit for one record "
+        "(TRACEJURY_MAX_PAYLOAD_BYTES). "
         "If it should be smaller, look for a quote or bracket that is never closed."
     )
 

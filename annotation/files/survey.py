@@ -1,8 +1,10 @@
 """Reading a file as records: first a check of all of it, then the records themselves."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
+
+from django.conf import settings
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
@@ -18,21 +20,38 @@ from annotation.files.fields import (
 )
 from annotation.files.records import MAX_ID_LENGTH, Record, as_id, records_of
 from annotation.files.rows import read_rows
-from annotation.files.source import Row, Source, bad_line, shown
+from annotation.files.source import Row, Source, bad_line, record_too_large, shown
 from annotation.files.tally import Tally
 
+MAX_MODELS = 500
 FIRST_ROWS = 100
 FIRST_CHARACTERS = 4_000_000
+
+
+def _check_stored_size(record: Record) -> None:
+    """Escaping can make a character six, and storing must not fail halfway through the file."""
+    if record.size * 6 > settings.MAX_PAYLOAD_BYTES:
+        stored = exact_json.dumps([record.inputs, record.outputs, record.metadata])
+        if len(stored.encode()) > settings.MAX_PAYLOAD_BYTES:
+            raise record_too_large(record.line)
 
 
 def first_rows(source: Source) -> list[Row]:
     rows, size = [], 0
     for row in islice(read_rows(source), FIRST_ROWS):
         rows.append(row)
-        size += len(exact_json.dumps(row.fields))
+        size += row.size
         if size > FIRST_CHARACTERS:
             break
     return rows
+
+
+def likely_id(rows: Sequence[Row]) -> str:
+    """The field that will be the id, if the rest of the file bears these rows out."""
+    for name in names.matching(names.IDS, field_names(rows)):
+        if len({as_id(row.fields.get(name)) for row in rows} - {""}) == len(rows):
+            return name
+    return ""
 
 
 @dataclass
@@ -44,10 +63,12 @@ class RecordFile:
     chosen: Fields
     fields: Fields
     references: bool
+    models: set[str] = field(default_factory=set)
 
     @classmethod
-    def open(cls, source: Source, chosen: Fields, *, references: bool = False) -> "RecordFile":
-        first = first_rows(source)
+    def open(
+        cls, source: Source, first: list[Row], chosen: Fields, *, references: bool = False
+    ) -> "RecordFile":
         return cls(
             source,
             first,
@@ -61,17 +82,22 @@ class RecordFile:
         fields = self.fields
         if not (fields.inputs or fields.outputs or fields.pair):
             raise Invalid(
-                "None of the fields is a conversation or has a usual name, such as question and answer. "
-                f"Say which are the input and the output (--input, --output): {listed(field_names(self.first))}."
+                "None of the fields is a conversation or has a usual name, such as question and "
+                "answer. "
+                "Say which are the input and the output (--input, --output): "
+                f"{listed(field_names(self.first))}."
             )
         candidates = [fields.id] if fields.id else self._id_candidates()
         count = blanks = first_blank = 0
         with Tally() as seen:
             for row in rows:
-                if not self._records(row):
+                if not (records := self._records(row)):
                     blanks, first_blank = blanks + 1, first_blank or row.line
                     continue
                 count += 1
+                for record in records:
+                    _check_stored_size(record)
+                    self._note_model(record)
                 candidates = [name for name in candidates if self._identifies(name, row, seen)]
         if not count:
             raise Invalid("The file holds no records: the input and output are empty in every row.")
@@ -115,8 +141,19 @@ class RecordFile:
                 return records_of(row, replace(own, id=self.fields.id))
         raise bad_line(
             row.line,
-            f"this record has none of the fields {listed(wanted)}, only {listed(list(row.fields))}.",
+            f"this record has none of the fields {listed(wanted)}, only "
+            f"{listed(list(row.fields))}.",
         )
+
+    def _note_model(self, record: Record) -> None:
+        if record.model:
+            self.models.add(record.model)
+        if len(self.models) > MAX_MODELS:
+            raise bad_line(
+                record.line,
+                f"more than {MAX_MODELS} models are named. Is {listed(self.fields.models or ())} "
+                "the right field for them?",
+            )
 
     def _id_candidates(self) -> list[str]:
         if self.fields.id is not None:
@@ -130,9 +167,15 @@ class RecordFile:
         if times == 1:
             return True
         if times:
-            cause = f"{shown(name)} is {shown(value)} here and on line {first_line:,}, but an id must be unique."
+            cause = (
+                f"{shown(name)} is {shown(value)} here and on line {first_line:,}, but an id must "
+                "be unique."
+            )
         else:
-            cause = f"{shown(name)} is empty, or is not a number or a line of up to {MAX_ID_LENGTH} characters."
+            cause = (
+                f"{shown(name)} is empty, or is not a number or a line of up to {MAX_ID_LENGTH} "
+                "characters."
+            )
         if self.chosen.id:
             raise bad_line(row.line, cause)
         if names.fold(name) == "id":
@@ -147,7 +190,8 @@ class RecordFile:
             notice(f"Line {first_blank:,} has no input and no output, and was left out.")
         elif blanks:
             notice(
-                f"{blanks:,} rows have no input and no output, and were left out; the first is line {first_blank:,}."
+                f"{blanks:,} rows have no input and no output, and were left out; the first is "
+                f"line {first_blank:,}."
             )
         if fields.pair:
             return
@@ -155,5 +199,6 @@ class RecordFile:
             notice("No field was taken as the input.")
         if not fields.outputs and (pair := likely_pair(field_names(self.first))):
             notice(
-                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which --pair would compare."
+                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which --pair would "
+                "compare."
             )

@@ -101,8 +101,10 @@ def _row(cells: Cells, columns: list[str]) -> Row:
         count = len(values) if len(values) < len(columns) else _extent(cells)
         raise bad_line(
             cells.line,
-            f"this row has {count} {'cell' if count == 1 else 'cells'}, but the header has {len(columns)}. "
-            "Every column needs a name and a cell, and text with a separator or a line break needs quotes.",
+            f"this row has {count} {'cell' if count == 1 else 'cells'}, but the header has "
+            f"{len(columns)}. "
+            "Every column needs a name and a cell, and text with a separator or a line break "
+            "needs quotes.",
         )
     fields = dict(zip(columns, values, strict=False))
     if "" in fields:
@@ -114,7 +116,7 @@ def _row(cells: Cells, columns: list[str]) -> Row:
                 if not name and values[at]
             }
         )
-    return Row(cells.line, fields)
+    return Row(cells.line, fields, sum(map(len, values)))
 
 
 def _is_totals(cells: Cells) -> bool:

@@ -1,6 +1,7 @@
 """Counting keys over a file of any size."""
 
 import sqlite3
+from collections.abc import Iterator
 from types import TracebackType
 
 
@@ -8,7 +9,8 @@ class Tally:
     """Remembers keys in a scratch file, which keeps memory flat where a set would grow."""
 
     def __init__(self) -> None:
-        # With no name, SQLite keeps a few megabytes in memory, spills the rest, and cleans up itself.
+        # With no name, SQLite keeps a few megabytes in memory, spills the rest, and cleans up
+        # itself.
         self._scratch = sqlite3.connect("")
         self._scratch.execute("PRAGMA journal_mode = OFF")
         self._scratch.execute("PRAGMA cache_size = -16000")
@@ -39,3 +41,7 @@ class Tally:
             "SELECT times, line FROM seen WHERE key = ?", (stored,)
         ).fetchone()
         return times, first
+
+    def in_order(self) -> Iterator[str]:
+        for (stored,) in self._scratch.execute("SELECT key FROM seen ORDER BY line, key"):
+            yield stored.decode("utf-8", "surrogatepass")

@@ -19,10 +19,12 @@ from python_calamine import (
 )
 
 from accounts.base.errors import Invalid, TooLarge
-from annotation.files.source import CHUNK_BYTES, Source, in_megabytes, record_too_large, shown
+from accounts.base.text import megabytes
+from annotation.files.source import CHUNK_BYTES, Source, record_too_large, shown
 from annotation.files.tables import Cells, head_of, is_blank, known_names
 
-# The library holds a sheet as a full grid, empty cells included, so two far-apart cells can fill memory.
+# The library holds a sheet as a full grid, empty cells included, so two far-apart cells can fill
+# memory.
 MAX_GRID_CELLS = 5_000_000
 CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,7})([0-9]{1,10})["']""")
 USE_CSV = "Save the sheet as CSV, which is read a row at a time."
@@ -52,13 +54,15 @@ def _check_size(file: IO[bytes]) -> None:
     with zipfile.ZipFile(file) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise Invalid(
-                "This is a zip archive, not an Excel workbook. Unpack it, or save the sheet as XLSX or CSV."
+                "This is a zip archive, not an Excel workbook. Unpack it, or save the sheet as "
+                "XLSX or CSV."
             )
         parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
         if sum(part.file_size for part in parts) > settings.MAX_DECOMPRESSED_BYTES:
-            limit = in_megabytes(settings.MAX_DECOMPRESSED_BYTES)
+            limit = megabytes(settings.MAX_DECOMPRESSED_BYTES)
             raise TooLarge(
-                f"Unpacked, the workbook is larger than {limit} (TRACEJURY_MAX_DECOMPRESSED_BYTES). {USE_CSV}"
+                f"Unpacked, the workbook is larger than {limit} "
+                f"(TRACEJURY_MAX_DECOMPRESSED_BYTES). {USE_CSV}"
             )
         for part in parts:
             # Reading each part to its end also proves the size that the archive claims for it.

@@ -6,7 +6,7 @@ import openpyxl
 from annotation.files.fields import Fields
 from annotation.files.rows import read_rows
 from annotation.files.source import Source
-from annotation.files.survey import RecordFile
+from annotation.files.survey import RecordFile, first_rows
 
 
 def source_of(content, name="file.csv"):
@@ -18,7 +18,7 @@ def rows(content, name="file.csv"):
 
 
 def checked(source, *, references=False, **chosen):
-    file = RecordFile.open(source, Fields(**chosen), references=references)
+    file = RecordFile.open(source, first_rows(source), Fields(**chosen), references=references)
     file.check(read_rows(source))
     return file
 

@@ -53,7 +53,7 @@ def test_json_is_the_same_wherever_the_window_cuts_it(seed, monkeypatch):
         ]
         lines = [json.dumps(entry, ensure_ascii=rng.random() < 0.5) for entry in objects]
         content = rng.choice(["\n".join(lines), "[" + ",\n".join(lines) + "]"])
-        assert rows(content, "a.json") == list(enumerate(objects, start=1))
+        assert [row[:2] for row in rows(content, "a.json")] == list(enumerate(objects, start=1))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -107,7 +107,7 @@ def test_sheet_cells_read_as_their_text_on_their_own_lines():
         [[], [], [None, "question", "answer", "day"], [None, 12, 0.5, dt.date(2024, 2, 1)]]
     )
     [row] = rows(content, "a.xlsx")
-    assert row == (4, {"question": "12", "answer": "0.5", "day": "2024-02-01"})
+    assert row[:2] == (4, {"question": "12", "answer": "0.5", "day": "2024-02-01"})
 
 
 def test_payloads_are_exact():

@@ -1,3 +1,12 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import URLPattern, URLResolver, path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from annotation.explore.imports import job_views, views
+
+urlpatterns: list[URLPattern | URLResolver] = [
+    path("import/", views.import_file, name="import_file"),
+    path("import/<uuid:upload_id>/", views.import_preview, name="import_preview"),
+    path("import/<uuid:upload_id>/part/", views.import_preview_part, name="import_preview_part"),
+    path("demo/", views.demo_queue, name="demo_queue"),
+    path("queues/<ref:queue_ref>/import-labels/", views.import_feedback, name="import_feedback"),
+    path("jobs/<uuid:job_id>/", job_views.job, name="job"),
+]

@@ -1,0 +1,82 @@
+from pathlib import Path
+
+import click
+
+from annotation.cli.common import pick_workspace, workspace_option
+from annotation.cli.importing import file_argument, progress_bar, report, source_at
+from annotation.files.fields import Fields
+from annotation.intake.importing.files import import_file
+from annotation.intake.importing.options import ImportOptions
+
+
+@click.command("import")
+@file_argument
+@click.option(
+    "--project", metavar="NAME", default="", help="Where the traces go. Default: the file's name."
+)
+@click.option(
+    "--queue", metavar="NAME", default="", help="Add them to this queue, which is made if need be."
+)
+@click.option("--round", "round_name", metavar="NAME", default="", help="The round of that queue.")
+@click.option(
+    "--dataset",
+    metavar="NAME",
+    default="",
+    help="Alone: import examples. With --project: the dataset that the file answers.",
+)
+@click.option(
+    "--id", "id_field", metavar="FIELD", help="The field that identifies a record; '' for none."
+)
+@click.option(
+    "--input", "inputs", metavar="FIELD", multiple=True, help="An input field. Repeatable."
+)
+@click.option(
+    "--output", "outputs", metavar="FIELD", multiple=True, help="An output field. Repeatable."
+)
+@click.option(
+    "--pair", metavar="FIELD FIELD", nargs=2, help="Two answers, to be compared side by side."
+)
+@click.option(
+    "--model",
+    "models",
+    metavar="FIELD",
+    multiple=True,
+    help="With --pair: the field that names each side's model (twice), or both (once).",
+)
+@workspace_option
+def command(
+    file: Path,
+    project: str,
+    queue: str,
+    round_name: str,
+    dataset: str,
+    id_field: str | None,
+    inputs: tuple[str, ...],
+    outputs: tuple[str, ...],
+    pair: tuple[str, str] | None,
+    models: tuple[str, ...],
+    workspace: str | None,
+) -> None:
+    """Import conversations, traces or examples from a file.
+
+    FILE is CSV, TSV, XLSX, JSON or JSON Lines, plain or gzipped. Importing it again adds nothing,
+    and finishes an import that was interrupted.
+    """
+    if pair and outputs:
+        raise click.UsageError("--pair names the outputs, so leave out --output.")
+    fields = Fields(id_field, _chosen(inputs), _chosen(outputs), pair or (), _chosen(models))
+    options = ImportOptions(project, queue, round_name, dataset, fields)
+    with source_at(file) as source, progress_bar() as progress:
+        outcome = import_file(
+            workspace=pick_workspace(workspace),
+            member=None,
+            source=source,
+            options=options,
+            progress=progress,
+        )
+    report(outcome)
+
+
+def _chosen(names: tuple[str, ...]) -> list[str] | None:
+    """Without the option the field is recognised; with '' there is none."""
+    return [name for name in names if name] if names else None

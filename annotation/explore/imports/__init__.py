@@ -1,0 +1,1 @@
+"""Pages for uploading a file, previewing it, and following the import."""

@@ -1,0 +1,244 @@
+"""The upload's forms: the file, what to make of it, and which field is which."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.db import models
+from django.http import QueryDict
+
+from accounts.base.text import MAX_NAME_LENGTH
+from accounts.forms import Form
+from annotation.explore.imports.preview import Glance
+from annotation.files.fields import Fields
+from annotation.intake.importing.options import ImportOptions
+from annotation.intake.uploads import too_large_message
+from annotation.queues.models import Queue
+
+ACCEPTED = ".csv,.tsv,.tab,.txt,.xlsx,.json,.jsonl,.ndjson,.gz"
+AUTOMATIC, NO_ID = "", "none"
+
+
+class Purpose(models.TextChoices):
+    REVIEW = "review", "Review them one at a time"
+    COMPARE = "compare", "Compare two answers side by side"
+    EXAMPLES = "examples", "Keep them as a dataset’s examples"
+    EXPERIMENT = "experiment", "Add them as a model’s answers to a dataset"
+    TRACES = "traces", "Only store them as traces"
+
+
+NAMES = {
+    Purpose.REVIEW: ("queue", "round", "project"),
+    Purpose.COMPARE: ("queue", "round"),
+    Purpose.EXAMPLES: ("dataset",),
+    Purpose.EXPERIMENT: ("dataset", "project"),
+    Purpose.TRACES: ("project",),
+}
+SINGLE_ROLES = ("inputs", "outputs", "id")
+PAIR_ROLES = ("inputs", "answer_a", "answer_b", "model_a", "model_b", "id")
+
+
+class FileForm(Form):
+    file = forms.FileField(
+        error_messages={"required": "Choose a file.", "empty": "The file is empty."}
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["file"].widget.attrs.update(
+            {
+                "accept": ACCEPTED,
+                "data-max-bytes": settings.MAX_UPLOAD_BYTES,
+                "data-too-large": too_large_message(),
+            }
+        )
+
+
+class LabelsForm(FileForm):
+    made_by = forms.ChoiceField(
+        label="Who made them",
+        initial="people",
+        widget=forms.RadioSelect,
+        choices=[
+            ("people", "People: they count as reviews"),
+            ("machine", "A judge or a script: they are machine scores"),
+        ],
+    )
+
+    def __init__(self, *args: Any, queue: Queue, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        rounds = [(str(each.id), each.name) for each in queue.rounds.order_by("id")]
+        if len(rounds) > 1:
+            self.fields["round"] = forms.ChoiceField(
+                choices=[("", "Any round"), *rounds],
+                required=False,
+                help_text="Needed when an item is in several rounds.",
+            )
+
+
+def _name_field(
+    label: str, help_text: str = "", *, suggestions: str = "", required: bool = True
+) -> forms.CharField:
+    widget = forms.TextInput(
+        {"autocomplete": "off", **({"list": suggestions} if suggestions else {})}
+    )
+    return forms.CharField(
+        label=label,
+        help_text=help_text,
+        max_length=MAX_NAME_LENGTH,
+        required=required,
+        widget=widget,
+    )
+
+
+class ImportForm(Form):
+    """Always bound, and holding only the fields that its purpose needs.
+
+    A file's fields go by their position in `glance.names`, because a name may hold anything.
+    """
+
+    purpose = forms.ChoiceField(
+        label="What do you want to do?", choices=Purpose.choices, widget=forms.RadioSelect
+    )
+
+    def __init__(self, data: QueryDict, *, glance: Glance) -> None:
+        super().__init__(data)
+        self.glance = glance
+        self.goal = purpose_in(data)
+        if glance.export:
+            self.fields["purpose"].choices = [
+                each for each in Purpose.choices if each[0] != Purpose.COMPARE
+            ]  # type: ignore[attr-defined]
+        self.name_fields = NAMES[self.goal]
+        self.role_fields = (
+            () if glance.export else PAIR_ROLES if self.goal == Purpose.COMPARE else SINGLE_ROLES
+        )
+        offered = self._name_fields() | self._role_fields()
+        self.fields.update({name: offered[name] for name in (*self.name_fields, *self.role_fields)})
+
+    @classmethod
+    def suggested(cls, glance: Glance, given: Mapping[str, Any]) -> "ImportForm":
+        """With the purpose and names in `given`, and all else as recognised in the file."""
+        purpose = purpose_in(given)
+        fields = glance.recognised(
+            pair=purpose == Purpose.COMPARE, references=purpose == Purpose.EXAMPLES
+        )
+        data = QueryDict(mutable=True)
+        data["purpose"] = purpose
+        for name in ("queue", "project", "dataset"):
+            answers_a_dataset = name == "dataset" and purpose == Purpose.EXPERIMENT
+            data[name] = given.get(name) or ("" if answers_a_dataset else glance.stem)
+        data["round"] = given.get("round", "")
+        data.setlist("inputs", glance.positions(fields.inputs))
+        data.setlist("outputs", glance.positions(fields.outputs))
+        data.update(
+            dict(zip(("answer_a", "answer_b"), glance.positions(fields.pair), strict=False))
+        )
+        models = glance.positions(fields.models)
+        data.update(dict(zip(("model_a", "model_b"), models * 2, strict=False)))
+        return cls(data, glance=glance)
+
+    def chosen_fields(self) -> Fields:
+        """Whatever is chosen so far, since the preview follows a form that is not yet valid."""
+        if not self.role_fields:
+            return Fields()
+        picked = {role: self.glance.names_at(self.values_of(role)) for role in self.role_fields}
+        record_id = "" if self.data.get("id") == NO_ID else next(iter(picked["id"]), None)
+        if self.goal == Purpose.COMPARE:
+            models = list(dict.fromkeys(picked["model_a"] + picked["model_b"]))
+            return Fields(
+                record_id, picked["inputs"], [], picked["answer_a"] + picked["answer_b"], models
+            )
+        usual = self.glance.recognised(references=self.goal == Purpose.EXAMPLES)
+        inputs = sorted(picked["inputs"], key=lambda name: _rank(name, list(usual.inputs or ())))
+        fields = Fields(record_id, inputs, picked["outputs"])
+        is_usual = (inputs, picked["outputs"]) == (
+            list(usual.inputs or ()),
+            list(usual.outputs or ()),
+        )
+        # Left to recognition, a file may change shape midway, as on the command line.
+        return replace(fields, inputs=None, outputs=None) if is_usual else fields
+
+    def options(self) -> ImportOptions:
+        names = {name: self.cleaned_data[name] for name in self.name_fields}
+        return ImportOptions(**names, fields=self.chosen_fields())
+
+    def clean(self) -> dict[str, Any]:
+        cleaned = self.cleaned_data
+        if self.role_fields and not any(
+            cleaned.get(role) for role in ("inputs", "outputs", "answer_a")
+        ):
+            self.add_error("inputs", "Tick the fields that reviewers should read.")
+        if bool(cleaned.get("model_a")) != bool(cleaned.get("model_b")):
+            self.add_error("model_b", "Name the models of both answers, or of neither.")
+        return cleaned
+
+    def values_of(self, name: str) -> list[str]:
+        return self.data.getlist(name)  # type: ignore[attr-defined, no-any-return]
+
+    def _name_fields(self) -> dict[str, forms.Field]:
+        if self.goal == Purpose.EXPERIMENT:
+            dataset = _name_field(
+                "Dataset",
+                "Answers find their examples by id, else by equal input.",
+                suggestions="datasets",
+            )
+            return {
+                "dataset": dataset,
+                "project": _name_field("Experiment", "Usually the model’s name."),
+            }
+        new_or_known = "A new name, or one that you have already."
+        return {
+            "queue": _name_field("Queue", new_or_known, suggestions="queues"),
+            "round": _name_field(
+                "Round", "Leave it empty for the queue’s default round.", required=False
+            ),
+            "project": _name_field("Project", "Where the traces are kept."),
+            "dataset": _name_field("Dataset", new_or_known, suggestions="datasets"),
+        }
+
+    def _role_fields(self) -> dict[str, forms.Field]:
+        names = [(str(position), name) for position, name in enumerate(self.glance.names)]
+        ticks: dict[str, Any] = {
+            "choices": names,
+            "required": False,
+            "widget": forms.CheckboxSelectMultiple,
+        }
+        answers: dict[str, Any] = {
+            "choices": [("", "Choose a field"), *names],
+            "error_messages": {"required": "Choose the field with this answer."},
+        }
+        models: dict[str, Any] = {"choices": [("", "Not in the file"), *names], "required": False}
+        return {
+            "inputs": forms.MultipleChoiceField(label="Input", **ticks),
+            "outputs": forms.MultipleChoiceField(
+                label="Output",
+                help_text="With none ticked, a conversation’s last answer is the output. "
+                "Other fields are kept as details.",
+                **ticks,
+            ),
+            "answer_a": forms.ChoiceField(label="First answer", **answers),
+            "answer_b": forms.ChoiceField(label="Second answer", **answers),
+            "model_a": forms.ChoiceField(label="First answer’s model", **models),
+            "model_b": forms.ChoiceField(
+                label="Second answer’s model",
+                help_text="If one field names both, as in “first_second”, choose it twice.",
+                **models,
+            ),
+            "id": forms.ChoiceField(
+                label="Id",
+                required=False,
+                choices=[(AUTOMATIC, self.glance.id_suggestion), (NO_ID, "None"), *names],
+                help_text="Exports name each record by it.",
+            ),
+        }
+
+
+def purpose_in(data: Mapping[str, Any]) -> Purpose:
+    return Purpose(data["purpose"]) if data.get("purpose") in Purpose.values else Purpose.REVIEW
+
+
+def _rank(name: str, usual: list[str]) -> int:
+    return usual.index(name) if name in usual else len(usual)

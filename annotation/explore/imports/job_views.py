@@ -1,0 +1,67 @@
+"""Following a job to its end, and on to what it made."""
+
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_http_methods
+from django.views.decorators.vary import vary_on_headers
+from django_htmx.http import HttpResponseClientRedirect
+
+from accounts.access import fetch
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.jobs import IMPORT, LABELS, UNFINISHED, resume_if_silent, retry_job
+from annotation.intake.models import Job
+
+
+@require_http_methods(["GET", "POST"])
+@vary_on_headers("HX-Request")
+def job(request: HttpRequest, job_id: UUID) -> HttpResponse:
+    job, _ = fetch(request, Job.objects.all(), job_id, field="id")
+    if request.method == "POST":
+        retry_job(job=job)
+        return redirect("job", job.id)
+    resume_if_silent(job)
+    is_polling = "HX-Request" in request.headers
+    if is_polling and job.state not in UNFINISHED:
+        return go_to(request, onward_from(request, job))
+    context = {"job": job, "is_unfinished": job.state in UNFINISHED, "links": _links(job)}
+    return render(
+        request, "imports/job.html#progress" if is_polling else "imports/job.html", context
+    )
+
+
+def go_to(request: HttpRequest, url: str) -> HttpResponse:
+    return HttpResponseClientRedirect(url) if "HX-Request" in request.headers else redirect(url)
+
+
+def onward_from(request: HttpRequest, job: Job) -> str:
+    """Straight on to the work, unless there is something to read first."""
+    if job.state == Job.State.DONE and job.kind == IMPORT:
+        outcome = Outcome(**job.result)
+        if outcome.is_news and not outcome.warnings and (links := _links(job)):
+            messages.success(request, outcome.summary[-1])
+            return links[0][1]
+    return reverse("job", args=[job.id])
+
+
+def _links(job: Job) -> list[tuple[str, str]]:
+    """Where to go from a finished job, the likeliest first."""
+    outcome = Outcome(**job.result)
+    links = []
+    if outcome.queue_ref:
+        in_round = {"round": outcome.round_id} if outcome.round_id else {}
+        if job.kind == LABELS:
+            links.append(("See the results", reverse("results", args=[outcome.queue_ref])))
+        else:
+            links.append(
+                ("Start reviewing", reverse("review", args=[outcome.queue_ref], query=in_round))
+            )
+        links.append(("Open the queue", reverse("queue", args=[outcome.queue_ref], query=in_round)))
+    if outcome.dataset_ref:
+        links.append(("Open the dataset", reverse("dataset", args=[outcome.dataset_ref])))
+    if outcome.project_ref:
+        links.append(("See the traces", reverse("traces", query={"project": outcome.project_ref})))
+    return links

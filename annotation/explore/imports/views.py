@@ -1,0 +1,213 @@
+from functools import partial
+from typing import Any
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.http import urlencode
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
+
+from accounts.access import fetch, require_member
+from accounts.base.errors import Invalid, NotFound, Refusal
+from accounts.models import Member
+from annotation.explore.imports.forms import FileForm, ImportForm, LabelsForm, Purpose
+from annotation.explore.imports.job_views import go_to, onward_from
+from annotation.explore.imports.preview import Glance, canvas_for, cards, record_html
+from annotation.files.records import Record
+from annotation.intake.demo import create_demo_queue
+from annotation.intake.importing.destination import Destination
+from annotation.intake.jobs import start_import, start_label_import
+from annotation.intake.models import Job, Upload
+from annotation.intake.uploads import discard_upload, store_upload
+from annotation.queues.models import Queue, QueueKind
+from annotation.queues.rubrics import rubric_of
+from annotation.traces.display.component import part_response
+from datasets_app.models import Dataset
+
+MOST_SUGGESTIONS = 200
+
+
+@require_http_methods(["GET", "POST"])
+def import_file(request: HttpRequest) -> HttpResponse:
+    queue, dataset, member = _aim(request)
+    form = FileForm(request.POST, request.FILES) if request.method == "POST" else FileForm()
+    if form.is_valid():
+        upload = store_upload(member=member, file=form.cleaned_data["file"])
+        try:
+            Glance(upload)
+        except Refusal as refusal:
+            discard_upload(upload)
+            form.add_error("file", refusal.message)
+        else:
+            return go_to(request, reverse("import_preview", args=[upload.id], query=request.GET))
+    return _form_page(
+        request, "imports/choose.html", {"form": form, "queue": queue, "dataset": dataset}
+    )
+
+
+@require_http_methods(["GET", "POST"])
+def import_preview(request: HttpRequest, upload_id: UUID) -> HttpResponse:
+    upload, member = _upload(request, upload_id)
+    glance = Glance(upload)
+    is_submitted = request.method == "POST" and "changed" not in request.POST
+    if request.method == "GET":
+        form = ImportForm.suggested(glance, _first_choices(request, glance))
+    elif request.POST.get("changed") == "purpose":
+        form = ImportForm.suggested(glance, request.POST.dict())
+    else:
+        form = ImportForm(request.POST, glance=glance)
+    if is_submitted and form.is_valid() and (job := _start(form, upload, member)):
+        return go_to(request, onward_from(request, job))
+    if not is_submitted:
+        form.errors.clear()
+    context = {
+        "upload": upload,
+        "glance": glance,
+        "form": form,
+        "name_fields": [
+            form[name] for name in form.name_fields[: 1 if "queue" in form.fields else 2]
+        ],
+        "more_fields": [form[name] for name in form.name_fields[1:] if "queue" in form.fields],
+        "role_fields": [form[name] for name in form.role_fields],
+        **_suggestions(member, form),
+    }
+    try:
+        context["cards"] = cards(_records(form), _parts_url(upload, form))
+    except Refusal as refusal:
+        context["problem"] = refusal.message
+    return render(
+        request,
+        "imports/preview.html#form" if "changed" in request.POST else "imports/preview.html",
+        context,
+    )
+
+
+@require_GET
+def import_preview_part(request: HttpRequest, upload_id: UUID) -> HttpResponse:
+    """What the preview left folded."""
+    upload, _ = _upload(request, upload_id)
+    form = ImportForm(request.GET, glance=Glance(upload))
+    for position, sides in enumerate(_records(form)):
+        if str(position) == request.GET.get("record"):
+            return part_response(
+                request, partial(record_html, sides), canvas_for(_parts_url(upload, form), position)
+            )
+    raise NotFound("The preview has no such record.")
+
+
+@require_http_methods(["GET", "POST"])
+def import_feedback(request: HttpRequest, queue_ref: str) -> HttpResponse:
+    queue, member = fetch(request, Queue.objects.all(), queue_ref)
+    posted = (request.POST, request.FILES) if request.method == "POST" else ()
+    form = LabelsForm(*posted, queue=queue)
+    if form.is_valid():
+        chosen = form.cleaned_data
+        upload = store_upload(member=member, file=chosen["file"])
+        job = start_label_import(
+            member=member,
+            upload=upload,
+            queue=queue,
+            machine=chosen["made_by"] == "machine",
+            round=chosen.get("round", ""),
+        )
+        if job.state != Job.State.FAILED:
+            return go_to(request, onward_from(request, job))
+        discard_upload(upload)
+        form.add_error("file", job.error)
+    keys = [entry.criterion.key for entry in rubric_of(queue)]
+    return _form_page(request, "imports/labels.html", {"form": form, "queue": queue, "keys": keys})
+
+
+@require_POST
+def demo_queue(request: HttpRequest) -> HttpResponse:
+    return redirect("review", create_demo_queue(member=require_member(request)).public_id)
+
+
+def _aim(request: HttpRequest) -> tuple[Queue | None, Dataset | None, Member]:
+    """The queue or dataset from whose page the person came."""
+    if ref := request.GET.get("queue"):
+        queue, member = fetch(request, Queue.objects.all(), ref)
+        return queue, None, member
+    if ref := request.GET.get("dataset"):
+        return None, *fetch(request, Dataset.objects.all(), ref)
+    return None, None, require_member(request)
+
+
+def _first_choices(request: HttpRequest, glance: Glance) -> dict[str, str]:
+    queue, dataset, member = _aim(request)
+    if queue:
+        has_namesake = (
+            Queue.objects.filter(workspace=member.workspace_id, name=queue.name).count() > 1
+        )
+        purpose = Purpose.COMPARE if queue.is_pairwise and not glance.export else Purpose.REVIEW
+        return {
+            "purpose": purpose,
+            "queue": queue.public_id if has_namesake else queue.name,
+            "round": request.GET.get("round", ""),
+        }
+    asked = request.GET.get("purpose")
+    if dataset:
+        return {"purpose": asked or Purpose.EXAMPLES, "dataset": dataset.name}
+    return {"purpose": asked or (Purpose.COMPARE if glance.has_pair else Purpose.REVIEW)}
+
+
+def _upload(request: HttpRequest, upload_id: UUID) -> tuple[Upload, Member]:
+    require_member(request)
+    try:
+        return fetch(
+            request, Upload.objects.filter(uploaded_by__user=request.user.pk), upload_id, field="id"
+        )
+    except NotFound:
+        raise NotFound(
+            "This upload has been imported already, or has expired. Upload the file again if you "
+            "need to."
+        ) from None
+
+
+def _start(form: ImportForm, upload: Upload, member: Member) -> Job | None:
+    """None leaves the reason in the form, where another choice may mend it."""
+    options = form.options()
+    try:
+        Destination(member.workspace, member, options).check()
+    except Refusal as refusal:
+        form.add_error(refusal.field if refusal.field in form.fields else None, refusal.message)
+        return None
+    job = start_import(member=member, upload=upload, options=options)
+    if job.state != Job.State.FAILED:
+        return job
+    form.add_error(None, job.error)
+    return None
+
+
+def _records(form: ImportForm) -> list[list[Record]]:
+    chosen = form.chosen_fields()
+    if form.goal == Purpose.COMPARE and len(chosen.pair) < 2:
+        raise Invalid(
+            "Choose the two fields that hold the answers, and they will show here side by side."
+        )
+    return form.glance.records(chosen, references=form.goal == Purpose.EXAMPLES)
+
+
+def _parts_url(upload: Upload, form: ImportForm) -> str:
+    choices = {name: form.values_of(name) for name in ("purpose", *form.role_fields)}
+    return f"{reverse('import_preview_part', args=[upload.id])}?{urlencode(choices, doseq=True)}"
+
+
+def _suggestions(member: Member, form: ImportForm) -> dict[str, Any]:
+    kind = QueueKind.PAIRWISE if form.goal == Purpose.COMPARE else QueueKind.SINGLE
+    known = {
+        "queues": Queue.objects.filter(workspace=member.workspace_id, kind=kind),
+        "datasets": Dataset.objects.filter(workspace=member.workspace_id),
+    }
+    return {
+        "suggestions": {
+            name: rows.order_by("-id").values_list("name", flat=True)[:MOST_SUGGESTIONS]
+            for name, rows in known.items()
+        }
+    }
+
+
+def _form_page(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
+    is_fragment = request.method == "POST" and "HX-Request" in request.headers
+    return render(request, f"{template}#form" if is_fragment else template, context)

@@ -1,0 +1,1 @@
+"""Importing files: records, trace exports, examples and labels."""

@@ -1,0 +1,141 @@
+"""Where an import goes. Nothing is made until the first record is stored in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from accounts.base.errors import Conflict, Invalid, NotFound
+from accounts.base.text import clean_name, counted
+from accounts.models import Member, Workspace
+from annotation.intake.importing.options import ImportOptions
+from annotation.intake.importing.outcome import Outcome
+from annotation.queues.items import add_items
+from annotation.queues.lifecycle import ensure_queue
+from annotation.queues.models import Origin, Queue, QueueKind, Round
+from annotation.queues.rounds import ensure_round
+from annotation.traces.models import Project
+from annotation.traces.projects import project_named, update_project
+from annotation.traces.targets import Target
+from datasets_app.datasets import ensure_dataset, find_dataset
+from datasets_app.models import Dataset
+
+
+@dataclass
+class Destination:
+    workspace: Workspace
+    member: Member | None
+    options: ImportOptions
+    projects: dict[str, Project] = field(default_factory=dict)
+    queued: int = 0
+    already_queued: int = 0
+
+    def check(self) -> None:
+        """Refuses now whatever would otherwise stop the import halfway."""
+        options = self.options
+        for name in ("project", "queue", "round", "dataset"):
+            if getattr(options, name):
+                clean_name(getattr(options, name), name)
+        if options.round and not options.queue:
+            raise Invalid("A round belongs to a queue, so name the queue too.", "queue")
+        if options.dataset and options.fields.pair:
+            raise Invalid(
+                "A file of pairs cannot go to a dataset. Import each answer’s field on its own.",
+                "dataset",
+            )
+        queue = Queue.objects.named(self.workspace, options.queue) if options.queue else None
+        if queue and queue.kind != self._queue_kind:
+            holds = (
+                "pairs, so name two answers to compare"
+                if queue.is_pairwise
+                else "single items, not pairs"
+            )
+            raise Invalid(f"The queue “{queue.name}” holds {holds}.", "queue")
+        if options.dataset and not options.makes_examples:
+            self._check_experiment()
+
+    def _check_experiment(self) -> None:
+        dataset = find_dataset(self.workspace, self.options.dataset)
+        if dataset is None:
+            raise NotFound(
+                f"There is no dataset named “{self.options.dataset}” for this file to answer. "
+                "Import its examples first, naming the dataset and no project or queue.",
+                "dataset",
+            )
+        projects = Project.objects.filter(
+            workspace=self.workspace, name=self.options.project.strip()
+        )
+        if other := projects.exclude(dataset=None).exclude(dataset=dataset).first():
+            raise Conflict(
+                f"“{other}” is already an experiment on the dataset “{other.dataset}”.", "project"
+            )
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        return ensure_dataset(workspace=self.workspace, name=self.options.dataset)
+
+    @property
+    def answered_dataset(self) -> Dataset | None:
+        return self.dataset if self.options.dataset and not self.options.makes_examples else None
+
+    def project(self, name: str = "") -> Project:
+        name = name or self.options.project
+        if name not in self.projects:
+            project = self.projects[name] = project_named(workspace=self.workspace, name=name)
+            if self.answered_dataset and project.dataset_id is None:
+                update_project(project=project, dataset=self.answered_dataset)
+        return self.projects[name]
+
+    def add_to_queue(self, targets: Sequence[Target]) -> None:
+        if self.options.queue and targets:
+            result = add_items(
+                queue=self._round.queue,
+                round=self._round,
+                targets=targets,
+                origin=Origin.FILE,
+                actor=self.member,
+                known_present=True,
+            )
+            self.queued += result.added
+            self.already_queued += result.duplicates
+
+    def describe_projects(self) -> str:
+        names = sorted(f"“{project}”" for project in self.projects.values())
+        if len(names) > 6:
+            return counted(len(names), "project")
+        kind = "experiment" if self.answered_dataset else "project"
+        return f"the {kind}{'s' if len(names) > 1 else ''} {', '.join(names)}"
+
+    def tell(self, outcome: Outcome) -> None:
+        if len(self.projects) == 1:
+            outcome.project_ref = next(iter(self.projects.values())).public_id
+        if self.options.dataset:
+            outcome.dataset_ref = self.dataset.public_id
+        if not self.queued and not self.already_queued:
+            return
+        queue = self._round.queue
+        outcome.queue_ref = queue.public_id
+        outcome.round_id = str(self._round.id) if self.options.round else ""
+        place = f"the queue “{queue}”" + (f", round “{self._round}”" if self.options.round else "")
+        if self.queued:
+            outcome.is_news = True
+            rest = (
+                f" It already had the other {self.already_queued:,}." if self.already_queued else ""
+            )
+            outcome.summary.append(f"Added {counted(self.queued, 'item')} to {place}.{rest}")
+        else:
+            outcome.summary.append(f"Added nothing to {place}: all were added before.")
+
+    @property
+    def _queue_kind(self) -> QueueKind:
+        return QueueKind.PAIRWISE if self.options.fields.pair else QueueKind.SINGLE
+
+    @cached_property
+    def _round(self) -> Round:
+        queue = ensure_queue(
+            workspace=self.workspace,
+            actor=self.member,
+            name=self.options.queue,
+            kind=self._queue_kind,
+            project=None if self.options.fields.pair else self.project(),
+        )
+        return ensure_round(queue=queue, name_or_id=self.options.round)

@@ -1,0 +1,88 @@
+"""Importing a file: check all of it, then store it a batch at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from accounts.access import refuse_guest
+from accounts.base.errors import Invalid
+from accounts.models import Member, Workspace
+from annotation.files.fields import Fields, listed
+from annotation.files.records import Record
+from annotation.files.rows import read_rows
+from annotation.files.source import Row, Source
+from annotation.files.survey import RecordFile, first_rows
+from annotation.intake.importing.destination import Destination
+from annotation.intake.importing.examples import store_examples
+from annotation.intake.importing.options import ImportOptions
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.importing.progress import (
+    CHECKING,
+    STORING,
+    Progress,
+    in_batches,
+    no_progress,
+    reporting,
+)
+from annotation.intake.importing.records import store_records
+from annotation.intake.importing.trace_exports import check_export, store_export
+from annotation.traces.formats.files import recognise
+
+
+def import_file(
+    *,
+    workspace: Workspace,
+    member: Member | None,
+    source: Source,
+    options: ImportOptions,
+    progress: Progress = no_progress,
+) -> Outcome:
+    """A refusal leaves nothing behind. Running it again stores only what is still missing."""
+    options = replace(
+        options,
+        project=options.project or ("" if options.makes_examples else source.stem or source.name),
+    )
+    destination = Destination(workspace, member and refuse_guest(member), options)
+    destination.check()
+    first = first_rows(source)
+    rows = reporting(read_rows(source), progress, CHECKING)
+    outcome = Outcome()
+    if export_format(first, options.fields):
+        if options.fields.pair:
+            raise Invalid(
+                "This file holds traces. Import two such files, then run `tracejury pair`."
+            )
+        total = check_export(rows)
+        store_export(
+            reporting(read_rows(source), progress, STORING, total), source, destination, outcome
+        )
+    else:
+        file = RecordFile.open(source, first, options.fields, references=options.makes_examples)
+        total = file.check(rows)
+        outcome.summary.append(describe_fields(file.fields))
+        store = store_examples if options.makes_examples else store_records
+        store(_batches(file, progress, total), destination, outcome)
+    destination.tell(outcome)
+    outcome.warnings[:0] = source.notices
+    return outcome
+
+
+def export_format(first: Sequence[Row], chosen: Fields) -> str | None:
+    """The tool whose trace export this is. Naming fields has it read as plain records."""
+    return None if chosen.inputs or chosen.outputs else recognise(first[0].fields)
+
+
+def describe_fields(fields: Fields) -> str:
+    roles = {
+        "the id from": [fields.id] if fields.id else [],
+        "the input from": fields.inputs,
+        "the output from": fields.outputs,
+        "the two answers from": fields.pair,
+        "their models from": fields.models,
+    }
+    return f"Took {'; '.join(f'{role} {listed(names)}' for role, names in roles.items() if names)}."
+
+
+def _batches(file: RecordFile, progress: Progress, total: int) -> Iterator[list[list[Record]]]:
+    return in_batches(
+        reporting(file.keyed_records(), progress, STORING, total), lambda sides: sides[0].size
+    )

@@ -1,0 +1,35 @@
+"""Importing labels that were made elsewhere, as people's reviews or as a machine's scores."""
+
+from accounts.access import refuse_guest
+from accounts.models import Member
+from annotation.files.labels import labels_of
+from annotation.files.rows import read_rows
+from annotation.files.source import Source
+from annotation.intake.importing.labels.reviews import store_as_reviews
+from annotation.intake.importing.labels.scores import store_as_scores
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.importing.progress import CHECKING, Progress, no_progress, reporting
+from annotation.queues.models import Queue
+from annotation.queues.rounds import get_round
+
+
+def import_labels(
+    *,
+    queue: Queue,
+    member: Member | None,
+    source: Source,
+    machine: bool = False,
+    round: str = "",
+    progress: Progress = no_progress,
+) -> Outcome:
+    """Every label is checked before any is stored. Running it again changes nothing."""
+    if member:
+        refuse_guest(member)
+    items = (get_round(queue, round).items if round else queue.items).all()
+    labels = list(labels_of(reporting(read_rows(source), progress, CHECKING)))
+    outcome = Outcome(warnings=source.notices, queue_ref=queue.public_id)
+    if machine:
+        store_as_scores(labels, queue, items, progress, outcome)
+    else:
+        store_as_reviews(labels, queue, items, member, progress, outcome)
+    return outcome

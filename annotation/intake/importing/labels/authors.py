@@ -1,0 +1,70 @@
+"""The people who made imported labels."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from uuid import UUID
+
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+
+from accounts.base import exact_json
+from accounts.base.errors import Forbidden, Invalid
+from accounts.models import Member, User
+from accounts.users import clean_email
+from annotation.files.labels import Label
+from annotation.files.source import bad_line, shown
+
+# Reserved by RFC 2606, so no mail can ever go there.
+NO_MAIL_DOMAIN = "imported.invalid"
+
+
+def author_name(label: Label) -> str:
+    return " ".join(label.author.split()).casefold()
+
+
+def known_authors(
+    workspace_id: UUID, labels: Iterable[Label], importer: Member | None
+) -> dict[str, Member]:
+    """By `author_name`, the members whose email or name it is."""
+    members = list(Member.objects.filter(workspace=workspace_id).select_related("user"))
+    named: dict[str, list[Member]] = defaultdict(list)
+    for member in members:
+        named[member.user.name.casefold()].append(member)
+    named.update({member.user.email.casefold(): [member] for member in members})
+    known = {}
+    for label in labels:
+        name = author_name(label)
+        if name in known or name not in named:
+            continue
+        if len(named[name]) > 1:
+            raise bad_line(
+                label.line, f"several members are named {shown(label.author)}. Use their email."
+            )
+        author = known[name] = named[name][0]
+        if importer and not importer.is_admin and author != importer and author.user.is_active:
+            raise Forbidden(
+                f"Line {label.line:,}: only an admin can import reviews in the name of another "
+                f"member ({author})."
+            )
+    return known
+
+
+@transaction.atomic
+def create_author(workspace_id: UUID, author: str) -> Member:
+    """An account that cannot sign in. Invited under the same email, its person takes it over."""
+    name = " ".join(author.split())
+    user, _ = User.objects.get_or_create(
+        email=_unclaimed_email(name)
+        or f"{exact_json.digest([str(workspace_id), name.casefold()])[:12]}@{NO_MAIL_DOMAIN}",
+        defaults={"name": name, "is_active": False, "password": make_password(None)},
+    )
+    return Member.objects.get_or_create(workspace_id=workspace_id, user=user)[0]
+
+
+def _unclaimed_email(name: str) -> str:
+    """A real account of another workspace must not be drawn into this one by a line in a file."""
+    try:
+        email = clean_email(name)
+    except Invalid:
+        return ""
+    return "" if User.objects.filter(email=email).exists() else email

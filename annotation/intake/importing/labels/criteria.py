@@ -1,0 +1,60 @@
+"""Which criterion a label's key names."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from annotation.feedback.models import Criterion
+from annotation.files.labels import Label
+from annotation.files.source import bad_line, shown
+from annotation.intake.importing.labels.values import criterion_for
+from annotation.queues.models import Queue, RubricEntry
+from annotation.queues.rubrics import preference_entry
+
+MOST_NEW_CRITERIA = 20
+NEARLY_THE_SAME = 0.88
+
+
+def rubric_criterion(rubric: Sequence[RubricEntry], key: str) -> Criterion | None:
+    criteria = [entry.criterion for entry in rubric]
+    exact = (criterion for criterion in criteria if criterion.key == key)
+    alike = (criterion for criterion in criteria if criterion.key.casefold() == key.casefold())
+    return next(exact, None) or next(alike, None)
+
+
+def missing_entries(
+    queue: Queue, rubric: Sequence[RubricEntry], labels: Sequence[Label]
+) -> list[RubricEntry]:
+    """For each key that the rubric lacks: a shared criterion, or a new one that fits the values."""
+    keys = [entry.criterion.key.casefold() for entry in rubric]
+    lacking: dict[str, list[Label]] = defaultdict(list)
+    for label in labels:
+        if label.key.casefold() not in keys:
+            lacking[label.key.casefold()].append(label)
+    entries = []
+    for key, given in lacking.items():
+        first = given[0]
+        if close := get_close_matches(key, keys, 1, NEARLY_THE_SAME):
+            raise bad_line(
+                first.line,
+                f"the rubric has no {shown(first.key)}, but has {shown(close[0])}. Correct the "
+                "key, or add it to the rubric first.",
+            )
+        if len(entries) == MOST_NEW_CRITERIA:
+            raise bad_line(
+                first.line,
+                f"more than {MOST_NEW_CRITERIA} keys are not in the rubric. Is “key” the right "
+                "column?",
+            )
+        entries.append(_entry(queue, first.key, given))
+    return entries
+
+
+def _entry(queue: Queue, key: str, labels: Sequence[Label]) -> RubricEntry:
+    if queue.is_pairwise:
+        return preference_entry(key)
+    shared = Criterion.objects.shared().filter(workspace=queue.workspace_id, key=key).first()
+    return RubricEntry(
+        criterion=shared or criterion_for(key, [label.value for label in labels]),
+        has_reasoning=any(label.reasoning for label in labels),
+    )

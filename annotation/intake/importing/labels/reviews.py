@@ -1,0 +1,139 @@
+"""Labels as people's reviews."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from accounts.base.bulk import batched
+from accounts.base.errors import Refusal
+from accounts.base.text import counted
+from accounts.models import Member
+from annotation.feedback.answers import Answer
+from annotation.files.fields import listed
+from annotation.files.labels import Label, contradiction
+from annotation.files.source import bad_line
+from annotation.intake.importing.labels.authors import author_name, create_author, known_authors
+from annotation.intake.importing.labels.criteria import missing_entries, rubric_criterion
+from annotation.intake.importing.labels.subjects import Subject, Subjects
+from annotation.intake.importing.labels.values import answer_to
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.importing.progress import STORING, Progress, reporting
+from annotation.queues.imported_reviews import ImportedReview, ReviewsImported, import_reviews
+from annotation.queues.lifecycle import update_queue
+from annotation.queues.models import Item, Queue, RubricEntry
+from annotation.queues.rubrics import rubric_of
+from annotation.queues.rules import apply_rules
+
+# For each item and author, the answers by their criterion's key.
+Grouped = dict[tuple[Subject, str], dict[str, tuple[Label, Answer]]]
+
+
+def store_as_reviews(
+    labels: Sequence[Label],
+    queue: Queue,
+    items: QuerySet[Item],
+    member: Member | None,
+    progress: Progress,
+    outcome: Outcome,
+) -> None:
+    if blank := [label for label in labels if label.is_blank()]:
+        outcome.warnings.append(
+            f"Left out {counted(len(blank), 'row')} with no value; the first is line "
+            f"{blank[0].line:,}."
+        )
+        labels = [label for label in labels if not label.is_blank()]
+    rubric = rubric_of(queue)
+    added_entries = missing_entries(queue, rubric, labels)
+    grouped = _group(labels, Subjects(queue, items, labels), rubric + added_entries, outcome)
+    authors = known_authors(queue.workspace_id, labels, member)
+
+    if added_entries:
+        update_queue(queue=queue, actor=member, rubric=rubric + added_entries)
+        kinds = ", ".join(
+            f"“{entry}” ({entry.criterion.get_type_display().lower()})" for entry in added_entries
+        )
+        outcome.warnings.append(
+            f"The rubric lacked {kinds}, now added. Edit the queue to refine it."
+        )
+    newcomers = {
+        name: label.author
+        for label in reversed(labels)
+        if (name := author_name(label)) not in authors
+    }
+    authors |= {
+        name: create_author(queue.workspace_id, author) for name, author in newcomers.items()
+    }
+    criterion_ids = {entry.criterion.key: str(entry.criterion_id) for entry in rubric_of(queue)}
+    reviews = (
+        ImportedReview(
+            _item_id(subject),
+            authors[name],
+            {criterion_ids[key]: answer for key, (_, answer) in answers.items()},
+        )
+        for (subject, name), answers in grouped.items()
+    )
+    result = import_reviews(
+        queue=queue, reviews=reporting(reviews, progress, STORING, len(grouped)), actor=member
+    )
+    if result.added or result.revised:
+        for refs in batched({subject.target.trace_ref for subject, _ in grouped} - {""}):
+            apply_rules(queue.workspace, refs)
+    _tell(outcome, result, queue, sorted(newcomers.values()))
+
+
+def _item_id(subject: Subject) -> UUID:
+    assert subject.item_id is not None  # only machine scores reach beyond the queue
+    return subject.item_id
+
+
+def _group(
+    labels: Sequence[Label], subjects: Subjects, rubric: list[RubricEntry], outcome: Outcome
+) -> Grouped:
+    grouped: Grouped = defaultdict(dict)
+    criteria = {key: rubric_criterion(rubric, key) for key in {label.key for label in labels}}
+    deleted = 0
+    for label in labels:
+        subject, criterion = subjects.of(label), criteria[label.key]
+        assert criterion is not None  # the missing ones are in this rubric by now
+        try:
+            answer = answer_to(criterion, label)
+        except Refusal as refusal:
+            raise bad_line(label.line, refusal.message) from refusal
+        if subject.is_deleted:
+            deleted += 1
+            continue
+        earlier, its_answer = grouped[subject, author_name(label)].setdefault(
+            criterion.key, (label, answer)
+        )
+        if its_answer != answer:
+            raise contradiction(label, earlier)
+    if deleted:
+        outcome.warnings.append(
+            f"Left out {counted(deleted, 'label')} on deleted items. To keep them, undo the "
+            "deletion and import again."
+        )
+    return grouped
+
+
+def _tell(outcome: Outcome, result: ReviewsImported, queue: Queue, newcomers: list[str]) -> None:
+    known = (
+        f"{counted(result.unchanged, 'review')} {'was' if result.unchanged == 1 else 'were'} "
+        "already"
+    )
+    if result.added or result.revised:
+        rest = f" {known} there." if result.unchanged else ""
+        outcome.summary.append(
+            f"Imported {counted(result.added + result.revised, 'review')} into the queue "
+            f"“{queue}”.{rest}"
+        )
+    else:
+        outcome.summary.append(f"Nothing new: {known} in the queue “{queue}”.")
+    if result.revised:
+        outcome.warnings.append(
+            f"Revised {counted(result.revised, 'review')} that had been submitted before. The "
+            "earlier versions are kept."
+        )
+    if newcomers:
+        outcome.summary.append(f"Made accounts that cannot sign in for {listed(newcomers)}.")

@@ -1,0 +1,144 @@
+"""Labels as a machine's scores. An unreadable value is kept as it came, for reports to count."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from accounts.base import exact_json
+from accounts.base.bulk import batched
+from accounts.base.errors import Invalid, Refusal
+from accounts.base.text import counted, storable
+from annotation.feedback.answers import feedback_columns
+from annotation.feedback.models import Criterion, Feedback, Preference
+from annotation.feedback.scores import ScoreRecord, store_scores, validate_score
+from annotation.files.labels import Label, contradiction
+from annotation.files.source import bad_line, shown
+from annotation.intake.importing.labels.criteria import rubric_criterion
+from annotation.intake.importing.labels.subjects import Subject, Subjects
+from annotation.intake.importing.labels.values import answer_to, as_number
+from annotation.intake.importing.outcome import Counts, Outcome
+from annotation.intake.importing.progress import STORING, Progress, reporting
+from annotation.queues.models import Item, Queue
+from annotation.queues.rubrics import preference_entry, rubric_of
+from annotation.queues.rules import apply_rules
+from annotation.traces.targets import Target
+
+
+def store_as_scores(
+    labels: Sequence[Label],
+    queue: Queue,
+    items: QuerySet[Item],
+    progress: Progress,
+    outcome: Outcome,
+) -> None:
+    subjects = Subjects(queue, items, labels)
+    if not queue.is_pairwise:
+        subjects.include_unqueued()
+    rubric = rubric_of(queue)
+    criteria = {key: rubric_criterion(rubric, key) for key in {label.key for label in labels}}
+    scores: dict[str, tuple[Label, Subject, ScoreRecord]] = {}
+    unreadable = []
+    for label in labels:
+        subject = subjects.of(label, any_round=True)
+        try:
+            score, readable = _score(label, subject, criteria[label.key])
+        except Refusal as refusal:
+            raise bad_line(label.line, refusal.message) from refusal
+        earlier, _, its_score = scores.setdefault(score.public_id, (label, subject, score))
+        if its_score != score:
+            raise contradiction(label, earlier)
+        if not readable:
+            unreadable.append(label)
+
+    counts, replaced = Counts("machine score"), 0
+    for batch in batched(reporting(scores.values(), progress, STORING, len(scores)), 100):
+        stored = _stored(queue, [score.public_id for _, _, score in batch])
+        new = [
+            (subject, score)
+            for _, subject, score in batch
+            if stored.get(score.public_id) != _content(score)
+        ]
+        records = [
+            record for subject, score in new for record in _on_each_trace(score, subject, queue)
+        ]
+        apply_rules(queue.workspace, store_scores(workspace=queue.workspace, records=records))
+        counts.added += len(new)
+        counts.known += len(batch) - len(new)
+        replaced += sum(score.public_id in stored for _, score in new)
+    counts.tell(outcome, f"the queue “{queue}”")
+    if replaced:
+        outcome.warnings.append(
+            f"Replaced {counted(replaced, 'score')} from the same author with the file’s."
+        )
+    if unreadable:
+        first = unreadable[0]
+        outcome.warnings.append(
+            f"Kept {counted(len(unreadable), 'value')} that the rubric does not offer, such as "
+            f"{shown(first.value)} on line {first.line:,}. Results count them apart."
+        )
+
+
+def _score(label: Label, subject: Subject, criterion: Criterion | None) -> tuple[ScoreRecord, bool]:
+    """The score, and whether its value could be read."""
+    key = criterion.key if criterion else label.key
+    asked = criterion or (
+        preference_entry(key).criterion if subject.target.second_trace_ref else None
+    )
+    columns: dict[str, Any] = {"key": key, "value": label.value, "reasoning": label.reasoning}
+    readable = asked is None
+    if asked and not label.is_blank():
+        try:
+            columns, readable = feedback_columns(asked, answer_to(asked, label)), True
+            columns["criterion_id"] = criterion.id if criterion else None
+        except Invalid:
+            readable = False
+    if "score" not in columns and not subject.target.second_trace_ref:
+        if isinstance(label.value, bool):
+            columns["score"] = float(label.value)
+        elif (number := as_number(label.value)) is not None:
+            columns |= {"score": number, "value": None}
+    # The same author's word on the same thing always gets the same id, so it is never there twice.
+    public_id = str(UUID(exact_json.digest([subject.target.key, label.author, key])))
+    score = ScoreRecord(
+        **columns, target=subject.target, public_id=public_id, author_name=label.author
+    )
+    validate_score(score)
+    return score, readable
+
+
+def _on_each_trace(score: ScoreRecord, subject: Subject, queue: Queue) -> Iterator[ScoreRecord]:
+    """A choice between two traces is stored on both, as a person's is."""
+    pair = subject.target
+    if not pair.second_trace_ref:
+        yield score
+        return
+    second_id = str(UUID(exact_json.digest(score.public_id)))
+    for side, ref, public_id in [
+        (Preference.FIRST, pair.trace_ref, score.public_id),
+        (Preference.SECOND, pair.second_trace_ref, second_id),
+    ]:
+        yield replace(
+            score,
+            target=Target.trace(ref),
+            public_id=public_id,
+            side=side,
+            score=float(score.value in (side, Preference.EQUAL))
+            if score.value in Preference.values
+            else None,
+            comparison_ref=str(subject.item_id),
+            queue_id=queue.id,
+            item_id=subject.item_id,
+        )
+
+
+def _stored(queue: Queue, public_ids: list[str]) -> dict[str, str]:
+    found = Feedback.objects.filter(workspace=queue.workspace_id, public_id__in=public_ids)
+    return {feedback.public_id: _content(feedback) for feedback in found}
+
+
+def _content(score: ScoreRecord | Feedback) -> str:
+    said = score.score if score.value is None else score.value
+    return exact_json.dumps([said, storable(score.reasoning)])

@@ -1,0 +1,29 @@
+"""What a person asks of an import, on the command line or in the upload."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from annotation.files.fields import Fields
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    project: str = ""
+    """Defaults to the file's name."""
+    queue: str = ""
+    """A name or an id. A queue of that name is made if there is none."""
+    round: str = ""
+    dataset: str = ""
+    """Alone, the dataset to fill. With a project or a queue, the one that the file answers."""
+    fields: Fields = field(default_factory=Fields)
+
+    @property
+    def makes_examples(self) -> bool:
+        return bool(self.dataset) and not (self.project or self.queue or self.fields.pair)
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "ImportOptions":
+        return cls(**{**stored, "fields": Fields(**stored["fields"])})

@@ -1,0 +1,21 @@
+// The file box: its chosen name, its size limit, and the upload's progress.
+(() => {
+  // Captured, so that a file past the limit is refused before its form sends it.
+  document.addEventListener("change", ({ target }) => {
+    const [file] = target.files ?? [];
+    if (!file) return;
+    target.closest("[data-drop]").querySelector("[data-file-name]").textContent = file.name;
+    target.setCustomValidity(file.size > Number(target.dataset.maxBytes) ? target.dataset.tooLarge : "");
+  }, true);
+
+  for (const type of ["dragenter", "dragleave", "drop"]) {
+    document.addEventListener(type, ({ target }) => {
+      target.closest?.("[data-drop]")?.toggleAttribute("data-over", type === "dragenter");
+    });
+  }
+
+  document.addEventListener("htmx:xhr:progress", ({ target, detail }) => {
+    const bar = target.querySelector("[data-upload-progress]");
+    if (bar && detail.total) Object.assign(bar, { hidden: false, value: detail.loaded / detail.total });
+  });
+})();
