@@ -1,7 +1,6 @@
 """Settings, read from the environment. docs/settings.md describes each variable."""
 
 import os
-import re
 import secrets
 from datetime import timedelta
 from pathlib import Path
@@ -11,7 +10,8 @@ import django_stubs_ext
 import environ
 import platformdirs
 from csp.constants import NONE, SELF
-from django.core.exceptions import ImproperlyConfigured
+
+from annotation import environment
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
@@ -44,49 +44,41 @@ def _stored_secret_key() -> str:
 SECRET_KEY = env.str("TRACEJURY_SECRET_KEY", "") or _stored_secret_key()
 DEBUG = env.bool("TRACEJURY_DEBUG", False)
 
-PUBLIC_URL: str = env.str("TRACEJURY_PUBLIC_URL", "").rstrip("/").lower()
-_public = re.fullmatch(r"(https?)://([\w.-]+|\[[\da-f:]+\])(:\d+)?", PUBLIC_URL)
-if PUBLIC_URL and not _public:
-    raise ImproperlyConfigured(
-        "TRACEJURY_PUBLIC_URL must be a scheme and a host with no path, "
-        f"such as https://review.example.com, not “{PUBLIC_URL}”."
-    )
-ALLOWED_HOSTS = [_public[2], "localhost", "127.0.0.1", "[::1]"] if _public else ["*"]
-CSRF_TRUSTED_ORIGINS = [PUBLIC_URL] if _public else []
+PUBLIC_URL, _public_host = environment.public_url("TRACEJURY_PUBLIC_URL")
+ALLOWED_HOSTS = [_public_host, "localhost", "127.0.0.1", "[::1]"] if PUBLIC_URL else ["*"]
+CSRF_TRUSTED_ORIGINS = [PUBLIC_URL] if PUBLIC_URL else []
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = PUBLIC_URL.startswith("https:")
 SECURE_HSTS_SECONDS = 180 * 24 * 3600 if SECURE_SSL_REDIRECT else 0
 # HSTS for subdomains, and preloading, would bind hosts that are not ours.
 SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 CSRF_FAILURE_VIEW = "annotation.serving.errors.csrf_failure"
-SERVER_THREADS: int = env.int("TRACEJURY_THREADS", 8)
+SERVER_THREADS = environment.whole_number("TRACEJURY_THREADS", 8)
 
 _MB = 1024 * 1024
-MAX_BODY_BYTES: int = env.int("TRACEJURY_MAX_BODY_BYTES", 64 * _MB)
-MAX_DECOMPRESSED_BYTES: int = env.int("TRACEJURY_MAX_DECOMPRESSED_BYTES", 256 * _MB)
-MAX_UPLOAD_BYTES: int = env.int("TRACEJURY_MAX_UPLOAD_BYTES", 1024 * _MB)
-MAX_PAYLOAD_BYTES: int = env.int("TRACEJURY_MAX_PAYLOAD_BYTES", 32 * _MB)
-MAX_JSON_DEPTH: int = env.int("TRACEJURY_MAX_JSON_DEPTH", 200)
-MAX_FILTER_LENGTH: int = env.int("TRACEJURY_MAX_FILTER_LENGTH", 10_000)
-MAX_FILTER_DEPTH: int = env.int("TRACEJURY_MAX_FILTER_DEPTH", 50)
-MAX_ANSWER_LENGTH: int = env.int("TRACEJURY_MAX_ANSWER_LENGTH", 100_000)
+MAX_BODY_BYTES = environment.whole_number("TRACEJURY_MAX_BODY_BYTES", 64 * _MB)
+MAX_DECOMPRESSED_BYTES = environment.whole_number("TRACEJURY_MAX_DECOMPRESSED_BYTES", 256 * _MB)
+MAX_UPLOAD_BYTES = environment.whole_number("TRACEJURY_MAX_UPLOAD_BYTES", 1024 * _MB)
+MAX_PAYLOAD_BYTES = environment.whole_number("TRACEJURY_MAX_PAYLOAD_BYTES", 32 * _MB)
+MAX_JSON_DEPTH = environment.whole_number("TRACEJURY_MAX_JSON_DEPTH", 200)
+MAX_FILTER_LENGTH = environment.whole_number("TRACEJURY_MAX_FILTER_LENGTH", 10_000)
+MAX_FILTER_DEPTH = environment.whole_number("TRACEJURY_MAX_FILTER_DEPTH", 50)
+MAX_ANSWER_LENGTH = environment.whole_number("TRACEJURY_MAX_ANSWER_LENGTH", 100_000)
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_BODY_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
 
 
 def _database() -> dict[str, Any]:
-    url = env.str("DATABASE_URL", "")
-    database: dict[str, Any] = (
-        env.db_url_config(url)
-        if url
-        else {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA_DIR / "tracejury.sqlite3")}
-    )
+    embedded = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA_DIR / "tracejury.sqlite3")}
+    database = environment.database_url("DATABASE_URL") or embedded
     if database["ENGINE"] == "django.db.backends.sqlite3":
         database["ENGINE"] = "accounts.base.sqlite"
         database["OPTIONS"] = {
             "transaction_mode": "IMMEDIATE",
-            "timeout": env.float("TRACEJURY_BUSY_SECONDS", 8.0),
+            "timeout": environment.seconds("TRACEJURY_BUSY_SECONDS", 8.0),
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
         }
+    else:
+        database["OPTIONS"] = {"connect_timeout": 10, **database.get("OPTIONS", {})}
     return {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True, **database}
 
 
@@ -159,7 +151,7 @@ TEMPLATES = [
 AUTH_USER_MODEL = "accounts.User"
 LOGIN_URL = LOGOUT_REDIRECT_URL = "sign_in"
 LOGIN_REDIRECT_URL = "/"
-SESSION_COOKIE_AGE = env.int("TRACEJURY_SIGN_IN_DAYS", 14) * 24 * 3600
+SESSION_COOKIE_AGE = environment.whole_number("TRACEJURY_SIGN_IN_DAYS", 14) * 24 * 3600
 AUTHENTICATION_BACKENDS = [
     "axes.backends.AxesStandaloneBackend",
     "django.contrib.auth.backends.ModelBackend",
@@ -168,21 +160,22 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
-AXES_FAILURE_LIMIT: int = env.int("TRACEJURY_SIGN_IN_ATTEMPTS", 5)
+AXES_FAILURE_LIMIT = environment.whole_number("TRACEJURY_SIGN_IN_ATTEMPTS", 5)
 AXES_COOLOFF_TIME = timedelta(minutes=10)
 # By address and account together, so that nobody can lock a colleague out from elsewhere.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_SENSITIVE_PARAMETERS = ["username", "current_password", "csrfmiddlewaretoken"]
 AXES_USERNAME_FORM_FIELD = "username"
 AXES_USERNAME_CALLABLE = "accounts.throttle.attempted_email"
 AXES_LOCKOUT_CALLABLE = "accounts.throttle.locked_out"
 AXES_RESET_ON_SUCCESS = AXES_DISABLE_ACCESS_LOG = True
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = AXES_ENABLE_ADMIN = AXES_VERBOSE = False
 
-SENDS_MAIL = bool(env.str("TRACEJURY_EMAIL_URL", ""))
-if SENDS_MAIL:
-    vars().update(env.email_url("TRACEJURY_EMAIL_URL"))
+_mail = environment.email_url("TRACEJURY_EMAIL_URL")
+vars().update(_mail)
+SENDS_MAIL = bool(_mail)
 DEFAULT_FROM_EMAIL = (
-    env.str("TRACEJURY_EMAIL_FROM", "") or f"tracejury@{_public[2] if _public else 'localhost'}"
+    env.str("TRACEJURY_EMAIL_FROM", "") or f"tracejury@{_public_host or 'localhost'}"
 )
 EMAIL_TIMEOUT = 10
 
@@ -198,7 +191,7 @@ LOGGING = {
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
-        "tracejury": {"level": env.str("TRACEJURY_LOG_LEVEL", "INFO").upper()},
+        "tracejury": {"level": environment.log_level("TRACEJURY_LOG_LEVEL")},
         # Without Django's own handlers, which would not hide secrets.
         "django": {"handlers": [], "level": "WARNING"},
         # The request's own line has its status already.
@@ -229,6 +222,6 @@ CONTENT_SECURITY_POLICY = {
 
 TASKS = {"default": {"BACKEND": "django_tasks_db.DatabaseBackend"}}
 
-TIME_ZONE = env.str("TRACEJURY_TIME_ZONE", "UTC")
+TIME_ZONE = environment.time_zone("TRACEJURY_TIME_ZONE")
 USE_TZ = True
 USE_I18N = False

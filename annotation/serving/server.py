@@ -91,6 +91,10 @@ class Supervisor(Arbiter):  # type: ignore[misc]
             self.next_start = time.monotonic() + RESTART_PAUSE_SECONDS
             self._start_task_worker()
 
+    def handle_term(self) -> None:
+        log.info("Shutting down, once the requests under way have finished.")
+        super().handle_term()
+
     def stop(self, graceful: bool = True) -> None:
         deadline = time.monotonic() + (GRACE_SECONDS if graceful else 0)
         self._signal_task_worker(signal.SIGTERM)

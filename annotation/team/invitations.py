@@ -10,6 +10,7 @@ from accounts.links import Purpose, create_link, open_links, spend_link
 from accounts.models import DEFAULT_WORKSPACE_NAME, Member, OneTimeLink, Role, User, Workspace
 from accounts.passwords import set_password
 from accounts.users import clean_email, ensure_user
+from annotation.queues.collaborators import give_access
 from annotation.queues.models import Queue
 from annotation.team.members import add_member
 
@@ -69,7 +70,7 @@ def accept_invitation(
         set_password(user=user, password=password)
     member = add_member(workspace=link.workspace, user=user, role=link.role)
     for queue in invited_queues(link):
-        give_access(queue=queue, member=member)
+        give_access(queue=queue, member=member, actor=link.created_by)
     return member
 
 
@@ -96,9 +97,3 @@ def _refuse_member(workspace: Workspace, email: str) -> None:
             f"{email} is deactivated here. An admin can reactivate them on the Members page.",
             "email",
         )
-
-
-def give_access(*args, **kwargs):  # LAZY
-    from annotation.queues import collaborators
-
-    collaborators.give_access(*args, **kwargs)

@@ -6,36 +6,34 @@ from accounts.base.errors import Conflict, Invalid
 from accounts.base.text import clean_name
 from accounts.links import open_links
 from accounts.models import Member, Role, User, Workspace
+from annotation.queues.collaborators import members_changed
 
 
-@transaction.atomic
 def add_member(*, workspace: Workspace, user: User, role: str) -> Member:
-    """Adds the person, or reactivates them with this role."""
+    """Adds the person, or reactivates them with this role. A newcomer completes no item."""
     member, created = Member.objects.get_or_create(
         workspace=workspace, user=user, defaults={"role": _clean_role(role)}
     )
-    if not created:
-        return change_member(member=member, role=role, is_active=True)
-    members_changed(workspace)
-    return member
+    return member if created else change_member(member=member, role=role, is_active=True)
 
 
-@transaction.atomic
 def change_member(
     *, member: Member, role: str | None = None, is_active: bool | None = None
 ) -> Member:
     """A deactivated member cannot sign in or use their keys. Their reviews stay, and count."""
-    # The lock orders two admins who demote each other at once, so one of them stays.
-    workspace = Workspace.objects.select_for_update(no_key=True).get(pk=member.workspace_id)
-    member = Member.objects.select_related("user").get(pk=member.pk)
-    was_admin = member.is_admin and member.is_active
-    member.role = member.role if role is None else _clean_role(role)
-    member.is_active = member.is_active if is_active is None else is_active
-    if was_admin and not (member.is_admin and member.is_active):
-        _step_down(member)
-    if not member.is_active:
-        open_links().filter(user=member.user, created_by__workspace=workspace).delete()
-    member.save(update_fields=["role", "is_active"])
+    with transaction.atomic():
+        # The lock orders two admins who demote each other at once, so one of them stays.
+        workspace = Workspace.objects.select_for_update(no_key=True).get(pk=member.workspace_id)
+        member = Member.objects.select_related("user").get(pk=member.pk)
+        was_admin = member.is_admin and member.is_active
+        member.role = member.role if role is None else _clean_role(role)
+        member.is_active = member.is_active if is_active is None else is_active
+        if was_admin and not (member.is_admin and member.is_active):
+            _step_down(member)
+        if not member.is_active:
+            open_links().filter(user=member.user, created_by__workspace=workspace).delete()
+        member.save(update_fields=["role", "is_active"])
+    # Outside the transaction, so that a large queue is recomputed in short batches.
     members_changed(workspace)
     return member
 
@@ -66,9 +64,3 @@ def _clean_role(role: str) -> str:
     if role not in Role.values:
         raise Invalid("The role must be admin, member or guest.", "role")
     return role
-
-
-def members_changed(*args, **kwargs):  # LAZY
-    from annotation.queues import collaborators
-
-    collaborators.members_changed(*args, **kwargs)

@@ -22,6 +22,7 @@ from accounts.forms import Form
 from accounts.links import LIFETIMES, Purpose, public_address
 from accounts.models import Member, Role
 from accounts.passwords import belongs_elsewhere, create_password_link
+from annotation.queues.collaborators import give_access
 from annotation.queues.models import Collaborator, Queue
 from annotation.team.forms import InviteForm, RoleForm, WorkspaceForm
 from annotation.team.invitations import invite, invited_queues, open_invitations
@@ -91,10 +92,9 @@ def member_role(request: HttpRequest, member_id: UUID) -> HttpResponse:
     form.offer_only(Queue.objects.exclude(collaborators__member=person))
     if form.is_valid():
         with form.showing_refusals():
-            with transaction.atomic():
-                person = change_member(member=person, role=form.cleaned_data["role"])
-                for queue in form.cleaned_data["queues"] if person.is_guest else []:
-                    give_access(queue=queue, member=person)
+            person = change_member(member=person, role=form.cleaned_data["role"])
+            for queue in form.cleaned_data["queues"]:
+                give_access(queue=queue, member=person)
             lost_admin = person == admin and not person.is_admin
             return _done(
                 request, f"{person} is now {person.role_with_article}.", "/" if lost_admin else ""
@@ -212,9 +212,3 @@ def _done(request: HttpRequest, message: str, then: str = "") -> HttpResponse:
     messages.success(request, message)
     then = then or reverse("members")
     return HttpResponseClientRedirect(then) if "HX-Request" in request.headers else redirect(then)
-
-
-def give_access(*args, **kwargs):  # LAZY
-    from annotation.queues import collaborators
-
-    collaborators.give_access(*args, **kwargs)

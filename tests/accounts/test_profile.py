@@ -1,3 +1,5 @@
+from axes.models import AccessAttempt
+
 from tests.factories import PASSWORD, MemberFactory
 
 
@@ -24,7 +26,8 @@ def test_new_password_ends_other_sign_ins_but_not_this_one(client_for, member):
 
 def test_password_needs_the_current_one_and_must_not_be_weak(client_for, member):
     client = client_for(member)
-    assert "not your current password" in change_password(client, current="wrong").text
+    assert "not your current password" in change_password(client, current="a wrong guess").text
+    assert "a wrong guess" not in AccessAttempt.objects.get().post_data
     assert "too short" in change_password(client, new="x1y2").text
     assert "too common" in change_password(client, new="password123").text
     member.user.refresh_from_db()

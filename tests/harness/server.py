@@ -7,12 +7,14 @@ import signal
 import subprocess
 import sys
 import time
-import urllib.request
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
+import httpx
 import pytest
 from django.db import connection
+
+from tests.factories import PASSWORD
 
 ROOT = Path(__file__).parent.parent.parent
 TRACEJURY = [sys.executable, "-m", "annotation.cli"]
@@ -56,7 +58,7 @@ class Installation:
         assert not check or result.returncode == 0, result.stderr
         return result
 
-    def start(self, workers=2):
+    def start(self, workers=2, **popen_options):
         """Start the server, on the port it had before if there was one, and wait until it answers."""
         with (self.folder / "server.log").open("w") as log:
             self.process = subprocess.Popen(
@@ -67,10 +69,10 @@ class Installation:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                **popen_options,
             )
         self.port = int(self.wait_for_log(r"http://127\.0\.0\.1:(\d+)")[1])
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        direct.open(f"{self.url}/healthz", timeout=START_SECONDS).close()
+        httpx.get(f"{self.url}/healthz", timeout=START_SECONDS, trust_env=False).raise_for_status()
         return self
 
     @property
@@ -80,6 +82,20 @@ class Installation:
     @property
     def log(self):
         return (self.folder / "server.log").read_text(errors="replace")
+
+    @contextlib.contextmanager
+    def signed_in(self, email, password=PASSWORD):
+        """An HTTP client that has signed in through the form, and may post."""
+        with httpx.Client(base_url=self.url, timeout=60, trust_env=False) as client:
+            client.get("/sign-in/")
+            form = {
+                "username": email,
+                "password": password,
+                "csrfmiddlewaretoken": client.cookies["csrftoken"],
+            }
+            assert client.post("/sign-in/", data=form).is_redirect
+            client.headers["X-CSRFToken"] = client.cookies["csrftoken"]
+            yield client
 
     def wait_for_log(self, pattern):
         deadline = time.monotonic() + START_SECONDS
@@ -129,7 +145,7 @@ def _session_server(django_db_setup, tmp_path_factory):
 @pytest.fixture
 def server(_session_server, transactional_db):
     """A server with two workers and the task worker over this test's database: `.url`, `.log`, `.run()`."""
-    if _session_server.process is None:
+    if _session_server.process is None or _session_server.process.poll() is not None:
         _session_server.start()
     logged_before = len(_session_server.log)
     yield _session_server
