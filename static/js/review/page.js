@@ -58,8 +58,9 @@
         answers.form().elements.version.value = answers.entry().version;
         outbox.put(move.key, { unconfirmed: answers.entry().unconfirmed ?? answers.entry().body });
       }
-      // htmx rejects when the network fails; that has been reported by then.
-      await issueRequest(true)?.catch(() => {});
+      issueRequest(true)?.catch(() => {});
+      await move.ended;
+      if (moving !== move) return;
       moving = null;
       root.classList.remove("moving");
     });
@@ -69,6 +70,10 @@
     if (detail.target.id !== "item") return;
     detail.timeout = 20000;
     if (detail.verb === "post") detail.parameters.reviewer = reviewer;
+  });
+
+  document.addEventListener("htmx:beforeSend", ({ detail: { target, xhr } }) => {
+    if (target.id === "item") moving.ended = new Promise((resolve) => xhr.addEventListener("loadend", resolve));
   });
 
   function fail({ problem, refusal }) {
