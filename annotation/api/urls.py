@@ -9,8 +9,17 @@ from annotation.api.core.api import build_api
 from annotation.api.core.dispatch import dispatcher
 
 ROUTE_MODULES = [
+    "otlp.routes",
+    "langsmith.info",
+    "langsmith.ingest",
+    "langsmith.sessions",
+    "langsmith.runs",
+    "langsmith.runs_v2",
+    "langsmith.threads",
+    "langsmith.feedback",
     "langfuse.projects",
     "langfuse.media",
+    "langfuse.observations",
     "core.attachments",
 ]
 

@@ -2,17 +2,18 @@
 
 import json
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Annotated, Literal
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 from ninja import Field, Schema
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import BeforeValidator
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
+from annotation.api.core.values import Time
 from annotation.api.langsmith.identity import by_wire_id, find_runs, spellings
 from annotation.search.queries import filter_runs
 from annotation.traces.models import Project, Run, Status, Trace
@@ -20,11 +21,6 @@ from annotation.traces.models import Project, Run, Status, Trace
 MOST_IDS = 1000
 
 
-def _in_utc(moment: datetime) -> datetime:
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-Time = Annotated[datetime, AfterValidator(_in_utc)]
 # One id will do where a list is expected.
 Ids = Annotated[
     list[UUID],

@@ -10,8 +10,8 @@ from accounts.base.errors import Conflict, NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import parse_json
 from annotation.api.core.paging import OffsetPage
+from annotation.api.core.values import Time
 from annotation.api.langsmith.identity import by_wire_id, wire_id
-from annotation.api.langsmith.run_queries import Time
 from annotation.api.langsmith.statistics import counted_feedback, feedback_stats, trace_totals
 from annotation.intake import deletion
 from annotation.traces import projects

@@ -28,7 +28,7 @@ def merged(old: RunRecord, new: RunRecord) -> RunRecord:
     if record.parent_ref and new.is_root and not new.parent_ref:
         record.is_root = old.is_root
     if LOG_EVENTS in old.extra and LOG_EVENTS in new.extra:
-        _extend_conversation(old, record)
+        _extend_conversation(old, new, record)
     return record
 
 
@@ -54,8 +54,10 @@ def with_facts(root: RunRecord, facts: dict[str, Any]) -> RunRecord:
     return record
 
 
-def _extend_conversation(old: RunRecord, record: RunRecord) -> None:
+def _extend_conversation(old: RunRecord, new: RunRecord, record: RunRecord) -> None:
     """A call's messages are separate log records, and a request may end between two of them."""
+    events = {**old.extra[LOG_EVENTS], **new.extra[LOG_EVENTS]}.items()
+    record.extra[LOG_EVENTS] = dict(sorted(events, key=lambda entry: entry[1]["time"]))
     before = conversation_in(old.extra[LOG_EVENTS].values())
     after = conversation_in(record.extra[LOG_EVENTS].values())
     if old.inputs == before[0]:
