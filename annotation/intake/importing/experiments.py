@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from django.db import transaction
 
-from accounts.base.bulk import update_rows
+from accounts.base.bulk import save_columns
 from accounts.base.text import counted
 from annotation.files.records import Record
 from annotation.intake.importing.outcome import Outcome
@@ -42,8 +42,8 @@ class Answering:
         for trace in traces:
             trace.example_ref = example_by_trace[trace.public_id]
         with transaction.atomic():
-            update_rows(traces, "example_ref")
-            update_rows(
+            save_columns(traces, "example_ref")
+            save_columns(
                 [Run(id=trace.root_id, example_ref=trace.example_ref) for trace in traces],
                 "example_ref",
             )
