@@ -12,7 +12,7 @@ from annotation.feedback.models import Feedback, Note
 from annotation.feedback.scores import link_feedback, store_scores, update_score, validate_score
 from annotation.queues.arrivals import targets_arrived
 from annotation.queues.models import Item
-from annotation.queues.rules import apply_rules
+from annotation.queues.rules import apply_rules, apply_rules_after_feedback
 from annotation.traces.models import Project
 from annotation.traces.presence import arrived
 from annotation.traces.records import Rejection, RunRecord, ScoreRecord
@@ -57,7 +57,7 @@ def ingest_scores(*, workspace: Workspace, scores: Sequence[ScoreRecord]) -> Non
 
 def revise_score(*, feedback: Feedback, actor: Member, **changes: Any) -> Feedback:
     feedback = update_score(feedback=feedback, actor=actor, **changes)
-    apply_rules(actor.workspace, [feedback.trace_ref])
+    apply_rules_after_feedback(actor.workspace_id, [feedback.target])
     return feedback
 
 
@@ -123,4 +123,5 @@ def _store_scores(workspace: Workspace, scores: Sequence[ScoreRecord]) -> list[s
     unplaced = [s.target for s in scores if s.target.run_ref and not s.target.trace_ref]
     late = arrived(workspace.id, unplaced).values()
     link_feedback(workspace=workspace, runs=late)
+    apply_rules_after_feedback(workspace.id, [s.target for s in scores if s.target.thread_ref])
     return [*trace_refs, *(target.trace_ref for target in late)]

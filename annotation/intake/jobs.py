@@ -21,6 +21,7 @@ from annotation.intake.importing.options import ImportOptions
 from annotation.intake.importing.outcome import Outcome
 from annotation.intake.importing.progress import Progress
 from annotation.intake.models import Job, Upload
+from annotation.intake.queueing import WORK
 from annotation.intake.uploads import discard_upload, upload_source
 from annotation.queues.models import Queue
 
@@ -145,6 +146,8 @@ def _update(job: Job, **values: Any) -> bool:
 def _work(job: Job, progress: Progress) -> Outcome:
     if job.attempts > MAX_ATTEMPTS:
         raise Invalid(f"It was interrupted {MAX_ATTEMPTS} times. {SAFE_TO_REPEAT}")
+    if job.kind in WORK:
+        return WORK[job.kind](job, progress)
     if job.upload is None:
         raise Invalid("The uploaded file is no longer here. Upload it again.")
     source = upload_source(job.upload)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -27,6 +28,7 @@ from annotation.queues.models import (
     ReviewVersion,
 )
 from annotation.queues.rubrics import rubric_of
+from annotation.queues.rules import apply_rules_after_feedback
 from annotation.queues.seats import review_for_writing
 from annotation.queues.submissions import (
     Rubric,
@@ -152,6 +154,7 @@ def submit_review(
         if swapped is not None:
             review.swapped = swapped
         record_submissions(fresh, rubric, [Submission(item, review, cleaned, previous)])
+        transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, [item.target]))
         return Saved(item, review)
 
 

@@ -1,6 +1,6 @@
 """Conditions on machine scores, end users' feedback and reviewers' labels."""
 
-from typing import cast
+from typing import Any, cast
 from uuid import UUID
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -13,7 +13,7 @@ from annotation.search.logic import all_of, any_of, by_equality, combined, unind
 from annotation.search.patterns import Pattern, Wildcard, matches
 from annotation.search.syntax import Comparison, Expression, Scalar
 from annotation.search.vocabulary import LARGEST, as_number, as_text
-from annotation.traces.models import Run, Trace
+from annotation.traces.models import Trace
 
 SOURCES_OF = {
     "machine": [Source.MACHINE],
@@ -32,11 +32,9 @@ def describes(entry: Entry) -> Q:
 
 def trace_has(feedback: QuerySet[Feedback], wanted: Q) -> Q:
     """On the trace, on any run in it, or on its thread."""
-    runs = Run.objects.filter(trace=OuterRef(OuterRef("pk"))).values("public_id")
     return _any(
         feedback.filter(unindexed(wanted)),
         Q(trace_ref=OuterRef("public_id")),
-        Q(trace_ref="", run_ref__in=runs),
         Q(trace_ref="", run_ref="", thread_ref=OuterRef("thread_ref")),
     )
 
@@ -45,25 +43,18 @@ def run_has(feedback: QuerySet[Feedback], wanted: Q) -> Q:
     """On the run itself. What is on a trace counts for its root."""
     feedback = feedback.filter(unindexed(wanted))
     trace_ref = OuterRef("trace__public_id")
-    own = _any(feedback, Q(trace_ref__in=[trace_ref, ""], run_ref=OuterRef("public_id")))
+    own = _any(feedback, Q(trace_ref=trace_ref, run_ref=OuterRef("public_id")))
     return own | Q(is_root=True) & _any(feedback, Q(trace_ref=trace_ref, run_ref=""))
 
 
-def traces_if_rare(feedback: QuerySet[Feedback], workspace_id: UUID) -> QuerySet[Trace] | None:
+def traces_if_rare(feedback: QuerySet[Feedback], workspace_id: UUID) -> QuerySet[Trace, Any] | None:
     """The keys of all traces that this feedback may be about, unless there is a lot of it."""
     if feedback[_RARE:].exists():
         return None
     traces = Trace.objects.filter(workspace=workspace_id)
-    runs = Run.objects.filter(workspace=workspace_id)
-    loose = feedback.filter(unindexed(Q(trace_ref="")))
+    threads = feedback.filter(unindexed(Q(trace_ref=""))).values("thread_ref")
     found = traces.filter(public_id__in=feedback.values("trace_ref")).values("pk")
-    return cast(
-        QuerySet[Trace],
-        found.union(
-            runs.filter(public_id__in=loose.values("run_ref")).values("trace"),
-            traces.filter(thread_ref__in=loose.values("thread_ref")).values("pk"),
-        ),
-    )
+    return found.union(traces.filter(thread_ref__in=threads).values("pk"))
 
 
 def _any(feedback: QuerySet[Feedback], *places: Q) -> Q:

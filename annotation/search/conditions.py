@@ -1,6 +1,7 @@
 """Turns an expression into a condition on traces or on runs."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from uuid import UUID
 
 from django.db.models import Exists, OuterRef, Q
@@ -45,6 +46,8 @@ class Compiler:
     of_runs: bool = False
     # The rows are already few, so each is tested and no search is planned.
     narrow: bool = False
+    # Ask what matched at this time: feedback given since then is left out.
+    feedback_until: datetime | None = None
 
     def condition(self, expression: Expression, *, negated: bool = False) -> Q:
         # Negation moves inward, which keeps a deep filter within SQLite's parser stack.
@@ -93,6 +96,8 @@ class Compiler:
         if entry.family == "metadata":
             return metadata_entry_condition(entry)
         feedback = Feedback.objects.visible_to(self.member).filter(workspace=self.workspace_id)
+        if self.feedback_until:
+            feedback = feedback.filter(updated_at__lte=self.feedback_until)
         wanted = by_feedback.describes(entry)
         found = (by_feedback.run_has if self.of_runs else by_feedback.trace_has)(feedback, wanted)
         if self.narrow:

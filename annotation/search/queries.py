@@ -6,6 +6,7 @@ Each function takes rows that are already confined to the workspace, and adds no
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import TypeVar
 from uuid import UUID
 
@@ -35,7 +36,7 @@ def filter_traces(
     trace_filter: str | None = None,
     tree_filter: str | None = None,
 ) -> QuerySet[Trace]:
-    return _narrowed(traces, Compiler(workspace_id, member), filter, trace_filter, tree_filter)
+    return narrowed(traces, Compiler(workspace_id, member), filter, trace_filter, tree_filter)
 
 
 def filter_runs(
@@ -49,7 +50,7 @@ def filter_runs(
 ) -> QuerySet[Run]:
     """`trace_filter` tests the root of a run's trace, and `tree_filter` any run in it."""
     compiler = Compiler(workspace_id, member, of_runs=True)
-    return _narrowed(runs, compiler, filter, trace_filter, tree_filter)
+    return narrowed(runs, compiler, filter, trace_filter, tree_filter)
 
 
 def filter_threads(
@@ -64,18 +65,22 @@ def filter_threads(
     """A thread matches if one of its traces does."""
     if not any(text and text.strip() for text in (filter, trace_filter, tree_filter)):
         return threads
-    traces = Trace.objects.filter(workspace=workspace_id)
-    compiler = Compiler(workspace_id, member, narrow=True)
-    traces = _narrowed(traces, compiler, filter, trace_filter, tree_filter)
-    return threads.filter(Exists(traces.filter(thread_ref=OuterRef("public_id"))))
+    compiler = Compiler(workspace_id, member)
+    return threads.filter(has_turn(compiler, filter, trace_filter, tree_filter))
 
 
-def _narrowed(
+def has_turn(compiler: Compiler, *filters: str | None) -> Exists:
+    traces = Trace.objects.filter(workspace=compiler.workspace_id)
+    traces = narrowed(traces, replace(compiler, narrow=True), *filters)
+    return Exists(traces.filter(thread_ref=OuterRef("public_id")))
+
+
+def narrowed(
     rows: QuerySet[Row],
     compiler: Compiler,
     filter: str | None,
-    trace_filter: str | None,
-    tree_filter: str | None,
+    trace_filter: str | None = None,
+    tree_filter: str | None = None,
 ) -> QuerySet[Row]:
     own = parse(filter or "")
     root = parse(trace_filter or "", field="trace_filter")

@@ -60,11 +60,15 @@ def walk(expression: Expression) -> Iterator[Expression]:
         yield from walk(expression.part)
 
 
-def fields_in(expression: Expression) -> set[str]:
-    return {part.field for part in walk(expression) if isinstance(part, Comparison)}
+def comparisons_in(expression: Expression | None) -> list[Comparison]:
+    return [part for part in walk(expression) if isinstance(part, Comparison)] if expression else []
 
 
-def write(operator: str, field: str, value: str | float | bool | list[str] | None) -> str:
+def asks_about_feedback(expression: Expression | None) -> bool:
+    return any(each.field.startswith("feedback_") for each in comparisons_in(expression))
+
+
+def write(operator: str, field: str, value: str | float | bool | list[str | bool] | None) -> str:
     """One comparison as text, with its value quoted so that it cannot change the filter."""
     return f"{operator}({field}, {json.dumps(value, ensure_ascii=False)})"
 

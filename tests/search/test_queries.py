@@ -80,7 +80,6 @@ TRACES = {
     "eq(feedback_value, true)": "a",
     'has(feedback_comment, "useless")': "b",
     'eq(feedback_key, "whole_chat")': "a b",
-    'eq(feedback_key, "early")': "a",
 }
 RUNS = {
     'eq(run_type, "tool")': "a-tool",
@@ -89,7 +88,7 @@ RUNS = {
     'eq(parent_run_id, "a")': "a-tool",
     "eq(parent_run_id, null)": "a b c",
     'eq(feedback_key, "thumbs")': "a b",
-    'in(feedback_key, ["judge", "early"])': "a-tool",
+    'in(feedback_key, ["judge", "other"])': "a-tool",
     'trace(has(tags, "prod"))': "a a-tool",
     'search("limit")': "a-tool",
 }
@@ -127,7 +126,6 @@ def data(workspace, outsider):
     feedback_row(workspace, "c", "verdict", Source.REVIEW, score=0, value="Fail")
     feedback_row(workspace, "c", "modes", Source.MEMBER, value=["Slow", "Rude"])
     feedback_row(workspace, "", "whole_chat", thread_ref="t1", score=3)
-    feedback_row(workspace, "", "early", run_ref="a-tool", score=2)
     trace_row(outsider.workspace, "c")
     feedback_row(outsider.workspace, "c", "thumbs", score=0)
 

@@ -1,3 +1,14 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from annotation.explore.table import adding, backfill, views
+
+urlpatterns = [
+    path("traces/", views.table, name="traces"),
+    path("trace-count/", views.count, name="trace_count"),
+    path("add-to-queue/", adding.add_to_queue, name="add_to_queue"),
+    path(
+        "queues/<ref:queue_ref>/rules/<uuid:rule_id>/backfill/",
+        backfill.rule_backfill,
+        name="rule_backfill",
+    ),
+]

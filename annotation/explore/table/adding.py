@@ -1,0 +1,106 @@
+"""The add-to-queue dialog, which is a page of its own where there is no table behind it."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_http_methods
+from django.views.decorators.vary import vary_on_headers
+from django_htmx.http import HttpResponseClientRedirect
+
+from accounts.base.errors import Invalid
+from annotation.explore.table.sources import Source, source_of
+from annotation.intake import queueing
+from annotation.intake.jobs import start_job
+from annotation.intake.models import Job
+from annotation.queues.destination_form import DestinationForm
+from annotation.queues.items import add_items
+from annotation.queues.models import Origin, Round
+from annotation.queues.samples import LARGEST_SAMPLE
+from annotation.search.wording import describe
+
+LAST_QUEUE = "last_queue_added_to"
+DEFAULT_SAMPLE_SIZE = 100
+
+
+class AddForm(DestinationForm):
+    extent = forms.ChoiceField(required=False, choices=[("all", "all"), ("sample", "sample")])
+    size = forms.IntegerField(
+        label="Size of the sample",
+        required=False,
+        min_value=1,
+        max_value=LARGEST_SAMPLE,
+        help_text="The draw is recorded, so that Results can estimate a rate for all that match.",
+    )
+
+    def sample_size(self, source: Source) -> int | None:
+        if self.cleaned_data["extent"] != "sample" or len(source.sets) != 1:
+            return None
+        if self.cleaned_data["size"] is None:
+            raise Invalid("Say how many to draw.", "size")
+        return int(self.cleaned_data["size"])
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+@vary_on_headers("HX-Request")
+def add_to_queue(request: HttpRequest) -> HttpResponse:
+    source = source_of(request)
+    initial = {
+        "queue": request.GET.get("queue") or request.session.get(LAST_QUEUE),
+        "round": request.GET.get("round", ""),
+        "extent": request.GET.get("extent", "all"),
+        "size": min(DEFAULT_SAMPLE_SIZE, source.count),
+    }
+    # A selection is posted to open the dialog, since it may be too long for an address.
+    data = request.POST if "queue" in request.POST else None
+    form = AddForm(data, member=source.member, initial=initial, auto_id="add-%s")
+    if form.is_valid():
+        with form.showing_refusals():
+            with transaction.atomic():
+                size = form.sample_size(source)
+                queue, round = form.destination()
+            request.session[LAST_QUEUE] = queue.public_id
+            return _add(request, source, round, size)
+    context: dict[str, Any] = {
+        "form": form,
+        "source": source,
+        "selected": request.POST.getlist("selected"),
+        "condition": describe(source.sets[0].filter) if source.sets else "",
+    }
+    template = "table/add.html#form" if _in_dialog(request) else "table/add.html"
+    return render(request, template, context, status=422 if form.errors else 200)
+
+
+def _add(request: HttpRequest, source: Source, round: Round, size: int | None) -> HttpResponse:
+    queue, member = round.queue, source.member
+    if source.targets:
+        added = add_items(
+            queue=queue, round=round, targets=source.targets, origin=Origin.HAND, actor=member
+        )
+        return _done(request, round, str(added))
+    job = start_job(
+        member=member,
+        kind=queueing.SAMPLE if size else queueing.ADD,
+        title=f"Adding to “{queue.name}”",
+        arguments=queueing.adding_arguments(source.sets, round, size),
+        at_once=source.count <= queueing.AT_ONCE,
+    )
+    if job.state == Job.State.DONE:
+        return _done(request, round, " ".join(job.result["summary"]))
+    url = reverse("job", args=[job.id])
+    return HttpResponseClientRedirect(url) if _in_dialog(request) else redirect(url)
+
+
+def _done(request: HttpRequest, round: Round, summary: str) -> HttpResponse:
+    if _in_dialog(request):
+        return render(request, "table/added.html", {"round": round, "summary": summary})
+    messages.success(request, summary)
+    return redirect("queue", round.queue.public_id)
+
+
+def _in_dialog(request: HttpRequest) -> bool:
+    return "HX-Request" in request.headers

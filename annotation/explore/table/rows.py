@@ -1,0 +1,145 @@
+"""What the table shows beside its rows: their feedback, and suggestions for the controls."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from urllib.parse import urlencode
+
+from django.db import connection
+from django.db.models import Q, QuerySet
+from django.urls import reverse
+from django.utils import timezone
+
+from accounts.models import Member
+from annotation.feedback.display import value_text
+from annotation.feedback.models import Criterion, Feedback, Source
+from annotation.queues.models import Progress
+from annotation.traces.display.wording import duration
+from annotation.traces.models import Run, Thread, Trace
+from annotation.traces.targets import Kind, Target
+
+SHOWN_FEEDBACK = 3
+MOST_FEEDBACK = 2000
+MOST_SUGGESTIONS = 200
+ICONS: dict[str, str] = {Source.MACHINE: "spark", Source.APP: "user"}
+
+
+@dataclass(frozen=True)
+class Badge:
+    key: str
+    value: str
+    source: str
+    icon: str
+
+
+@dataclass(frozen=True)
+class TableRow:
+    record: Any
+    # Names its target in a selection.
+    value: str
+    url: str
+    badges: list[Badge]
+    more_badges: int
+
+    @property
+    def latency(self) -> str:
+        return duration(self.record.latency)
+
+    @property
+    def time(self) -> datetime:
+        moment: datetime = getattr(self.record, "last_start_time", self.record.start_time)
+        return moment
+
+    @property
+    def is_this_year(self) -> bool:
+        return self.time.year == timezone.now().year
+
+
+def table_rows(
+    records: Sequence[Trace | Run | Thread], kind: Kind, member: Member
+) -> list[TableRow]:
+    targets = [target_of(record) for record in records]
+    badges: dict[Target, dict[Badge, None]] = defaultdict(dict)
+    for feedback in _feedback_on(targets, kind, member):
+        about = Target.trace(feedback.trace_ref) if kind == Kind.TRACE else feedback.target
+        badges[about][_badge(feedback)] = None
+    rows = []
+    for record, target in zip(records, targets, strict=True):
+        found = list(badges[target])
+        if isinstance(record, Run) and record.is_root and target.run_ref:
+            found += badges[Target.trace(target.trace_ref)]
+        hidden = max(len(found) - SHOWN_FEEDBACK, 0)
+        rows.append(
+            TableRow(
+                record, json.dumps(target.columns), url_of(target), found[:SHOWN_FEEDBACK], hidden
+            )
+        )
+    return rows
+
+
+def target_of(record: Trace | Run | Thread) -> Target:
+    if isinstance(record, Run):
+        return Target.run(record.public_id, record.trace.public_id)
+    return (Target.thread if isinstance(record, Thread) else Target.trace)(record.public_id)
+
+
+def url_of(target: Target) -> str:
+    if target.kind == Kind.THREAD:
+        return reverse("thread", args=[target.thread_ref])
+    run = f"?{urlencode({'run': target.run_ref})}" if target.run_ref else ""
+    return reverse("trace", args=[target.trace_ref]) + run
+
+
+def may_be_held_back_from(member: Member) -> bool:
+    """Whether others have answered items that are still open. Read from counters, so it is cheap."""
+    others = Progress.objects.filter(
+        round__queue__workspace=member.workspace_id,
+        round__queue__deleted_at=None,
+        needs_others_count__gt=0,
+    ).exclude(reviewer=member)
+    return not member.is_admin and others.exists()
+
+
+def suggestions(records: Sequence[Any], member: Member) -> dict[str, list[str]]:
+    """The options of each control's datalist."""
+    criteria = Criterion.objects.filter(workspace=member.workspace_id, deleted_at=None)
+    categories = criteria.order_by("-id").values_list("categories", flat=True)[:MOST_SUGGESTIONS]
+    labels = {str(category["label"]) for each in categories for category in each}
+    return {
+        "names": sorted({getattr(record, "name", "") for record in records} - {""}),
+        "run-types": ["chain", "llm", "tool", "retriever", "embedding", "prompt", "parser"],
+        "feedback-keys": _feedback_keys(member),
+        "labels": sorted(labels)[:MOST_SUGGESTIONS],
+    }
+
+
+def _feedback_on(targets: list[Target], kind: Kind, member: Member) -> QuerySet[Feedback]:
+    if kind == Kind.THREAD:
+        about = Q(trace_ref="", run_ref="", thread_ref__in=[each.thread_ref for each in targets])
+    else:
+        about = Q(trace_ref__in={each.trace_ref for each in targets})
+    feedback = Feedback.objects.visible_to(member).filter(about, comparison_ref="")
+    columns = ("trace_ref", "run_ref", "thread_ref", "key", "score", "value", "source", "side")
+    return feedback.only(*columns)[:MOST_FEEDBACK]
+
+
+def _badge(feedback: Feedback) -> Badge:
+    icon = ICONS.get(feedback.source, "check")
+    return Badge(feedback.key, value_text(feedback)[:80], feedback.get_source_display(), icon)
+
+
+def _feedback_keys(member: Member) -> list[str]:
+    """Hops along the index from one key to the next, where DISTINCT would read every row."""
+    least = f'SELECT MIN(f."key") FROM {Feedback._meta.db_table} f WHERE f.workspace_id = %s'
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""WITH RECURSIVE found(name) AS (
+                SELECT ({least}) UNION ALL
+                SELECT ({least} AND f."key" > found.name) FROM found WHERE name IS NOT NULL
+            ) SELECT name FROM found WHERE name IS NOT NULL LIMIT {MOST_SUGGESTIONS}""",
+            [member.workspace_id.hex] * 2,
+        )
+        return [name for (name,) in cursor.fetchall()]

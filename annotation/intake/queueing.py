@@ -1,0 +1,157 @@
+"""Jobs that fill a queue from stored traces: all that match, a sample, or a rule's backfill."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from accounts.base.errors import NotFound
+from accounts.base.text import counted
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.importing.progress import Progress
+from annotation.intake.models import Job
+from annotation.queues.items import Added, add_items
+from annotation.queues.models import Origin, Round, Rule
+from annotation.queues.rounds import ensure_round
+from annotation.queues.rule_backfill import backfill_matching, backfill_rule
+from annotation.queues.samples import draw_sample
+from annotation.search.matching import Matching
+from annotation.traces.models import Project
+from annotation.traces.targets import Kind
+
+ADD, SAMPLE, BACKFILL = "add", "sample", "backfill"
+# Going through this many takes under a second, so it is done in the request.
+AT_ONCE = 2000
+
+
+def adding_arguments(sets: Sequence[Matching], round: Round, size: int | None) -> dict[str, Any]:
+    return {
+        "round": str(round.id),
+        "size": size,
+        "sets": [
+            {
+                "kind": each.kind,
+                "project": each.project_id and str(each.project_id),
+                "filter": each.filter,
+                **_written(each.since, each.until),
+            }
+            for each in sets
+        ],
+    }
+
+
+def backfill_arguments(
+    rule: Rule, since: datetime | None, until: datetime | None
+) -> dict[str, Any]:
+    return {"rule": str(rule.id), **_written(since, until)}
+
+
+def _add(job: Job, progress: Progress) -> Outcome:
+    round, sets = _round(job), _sets(job)
+    total, result, done = sum(each.rows().count() for each in sets), Added(), 0
+    for matching in sets:
+        is_experiment = Project.objects.filter(
+            pk=matching.project_id, dataset__isnull=False
+        ).exists()
+        origin = Origin.EXPERIMENT if is_experiment and not matching.filter else Origin.HAND
+        for batch in matching.targets():
+            progress("Adding to the queue", done, total)
+            added = add_items(
+                queue=round.queue,
+                round=round,
+                targets=batch,
+                origin=origin,
+                actor=job.started_by,
+                known_present=True,
+            )
+            result.added += added.added
+            result.duplicates += added.duplicates
+            done += len(batch)
+    return _outcome(round, str(result))
+
+
+def _sample(job: Job, progress: Progress) -> Outcome:
+    round, (matching,) = _round(job), _sets(job)
+    total = matching.rows().count()
+    sample, result = draw_sample(
+        queue=round.queue,
+        round=round,
+        matching=matching,
+        size=job.arguments["size"],
+        actor=job.started_by,
+        sample_id=job.id,
+        report=lambda done: progress("Drawing the sample", done, total),
+    )
+    drawn = f"Drew {sample.size:,} of {counted(sample.population_size, sample.kind)} at random."
+    return _outcome(round, drawn, str(Added(result.added, result.duplicates)))
+
+
+def _backfill(job: Job, progress: Progress) -> Outcome:
+    rule = Rule.objects.filter(queue__workspace=job.workspace_id, pk=job.arguments["rule"]).first()
+    if rule is None:
+        raise NotFound("The rule has been deleted.")
+    since, until = _read(job.arguments)
+    matching = backfill_matching(rule=rule, actor=job.started_by, since=since, until=until)
+    total = matching.rows().count()
+    result = backfill_rule(
+        rule=rule,
+        actor=job.started_by,
+        since=since,
+        until=until,
+        sample_id=job.id,
+        report=lambda done: progress("Applying the rule", done, total),
+    )
+    matched = f"“{rule.name}” matched {counted(result.matched, Kind(matching.kind).value)}."
+    round = rule.round or ensure_round(queue=rule.queue)
+    return _outcome(round, matched, str(Added(result.added, result.duplicates)))
+
+
+WORK: dict[str, Callable[[Job, Progress], Outcome]] = {
+    ADD: _add,
+    SAMPLE: _sample,
+    BACKFILL: _backfill,
+}
+
+
+def _round(job: Job) -> Round:
+    rounds = Round.objects.filter(queue__workspace=job.workspace_id, queue__deleted_at=None)
+    if round := rounds.filter(pk=job.arguments["round"]).select_related("queue").first():
+        return round
+    raise NotFound("The queue or its round has been deleted.")
+
+
+def _sets(job: Job) -> list[Matching]:
+    sets = []
+    for each in job.arguments["sets"]:
+        since, until = _read(each)
+        sets.append(
+            Matching(
+                workspace_id=job.workspace_id,
+                member=job.started_by,
+                kind=each["kind"],
+                project_id=each["project"] and UUID(each["project"]),
+                filter=each["filter"],
+                since=since,
+                until=until,
+                as_of=job.created_at,
+            )
+        )
+    return sets
+
+
+def _written(since: datetime | None, until: datetime | None) -> dict[str, str | None]:
+    return {
+        "since": since.isoformat() if since else None,
+        "until": until.isoformat() if until else None,
+    }
+
+
+def _read(arguments: dict[str, Any]) -> tuple[datetime | None, datetime | None]:
+    since, until = (
+        arguments[name] and datetime.fromisoformat(arguments[name]) for name in ("since", "until")
+    )
+    return since, until
+
+
+def _outcome(round: Round, *summary: str) -> Outcome:
+    return Outcome(summary=list(summary), queue_ref=round.queue.public_id, round_id=str(round.id))

@@ -1,0 +1,140 @@
+"""Rules in Django admin: on their own, and as an inline of their queue."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from accounts.access import current_member
+from accounts.admin_site import WorkspaceAdmin, WorkspaceStackedInline
+from accounts.base.text import MAX_NAME_LENGTH, counted
+from accounts.models import Member
+from annotation.queues.models import Queue, QueueKind, Rule
+from annotation.queues.rounds import ensure_round
+from annotation.queues.rule_editing import (
+    SETTINGS,
+    create_rule,
+    delete_rule,
+    switch_rule,
+    update_rule,
+)
+from annotation.queues.rule_firing import room_under_cap
+from annotation.queues.rule_forms import CAP_HELP, KINDS, RATE_HELP, filter_field
+
+FIELDS = [
+    "name",
+    "project",
+    "filter",
+    "kind",
+    "sampling_percent",
+    "round_name",
+    "max_pending",
+    "enabled",
+]
+
+
+class RuleAdminForm(forms.ModelForm[Rule]):
+    filter = filter_field("Filter", help_text="Empty matches everything. It applies from now on.")
+    kind = forms.ChoiceField(label="What to add", choices=KINDS, initial=KINDS[0][0])
+    # By name, because a queue that is being added has no rounds to choose from.
+    round_name = forms.CharField(
+        label="Round",
+        required=False,
+        max_length=MAX_NAME_LENGTH,
+        help_text="A new name starts a new round. Empty is the queue’s first round.",
+    )
+
+    class Meta:
+        help_texts = {
+            "project": "Empty is every project.",
+            "sampling_percent": RATE_HELP,
+            "max_pending": CAP_HELP,
+        }
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.instance.round:
+            self.initial["round_name"] = self.instance.round.name
+
+    def save_rule(self, queue: Queue, actor: Member) -> Rule:
+        settings = {name: self.cleaned_data[name] for name in SETTINGS.keys() - {"round"}}
+        settings["round"] = ensure_round(queue=queue, name_or_id=self.cleaned_data["round_name"])
+        if self.instance._state.adding:
+            return create_rule(queue=queue, actor=actor, **settings)
+        return update_rule(rule=self.instance, actor=actor, **settings)
+
+
+class RuleFormSet(forms.BaseInlineFormSet[Rule, Queue, RuleAdminForm]):
+    actor: Member
+
+    def save_new(self, form: RuleAdminForm, commit: bool = True) -> Rule:
+        return form.save_rule(self.instance, self.actor)
+
+    def save_existing(self, form: RuleAdminForm, obj: Rule, commit: bool = True) -> Rule:
+        return form.save_rule(self.instance, self.actor)
+
+    def delete_existing(self, obj: Rule, commit: bool = True) -> None:
+        delete_rule(rule=obj, actor=self.actor)
+
+
+class RuleInline(WorkspaceStackedInline):
+    model = Rule
+    form = RuleAdminForm
+    formset = RuleFormSet
+    fields = FIELDS
+
+    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+        formset: Any = super().get_formset(request, obj, **kwargs)
+        formset.actor = current_member(request)
+        return formset
+
+
+@admin.register(Rule)
+class RuleAdmin(WorkspaceAdmin):
+    form = RuleAdminForm
+    list_display = ["name", "queue", "state", "sampling_percent", "added_count", "last_added_at"]
+    list_filter = ["enabled", "queue"]
+    list_select_related = ["queue"]
+    search_fields = ["name"]
+    ordering = ["-id"]
+    actions = ["switch_on", "switch_off"]
+
+    def get_fields(self, request: HttpRequest, obj: Rule | None = None) -> Any:
+        return ["queue", *FIELDS, *self.get_readonly_fields(request, obj)[1:]]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Rule | None = None) -> list[str]:
+        return ["queue", "state", "added_count", "last_added_at", "last_error"] if obj else []
+
+    def formfield_for_foreignkey(self, db_field: Any, request: Any, **kwargs: Any) -> Any:
+        if db_field.name == "queue":
+            kwargs["queryset"] = Queue.objects.filter(kind=QueueKind.SINGLE).order_by("name")
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+
+    def save_model(self, request: HttpRequest, obj: Rule, form: Any, change: bool) -> None:
+        obj.pk = form.save_rule(obj.queue, current_member(request)).pk
+
+    def delete_model(self, request: HttpRequest, obj: Rule) -> None:
+        delete_rule(rule=obj, actor=current_member(request))
+
+    @admin.display()
+    def state(self, rule: Rule) -> str:
+        if not rule.enabled:
+            return "Off"
+        return "Paused by its cap" if room_under_cap(rule) == 0 else "On"
+
+    @admin.action(description="Switch on the selected rules")
+    def switch_on(self, request: HttpRequest, rules: QuerySet[Rule]) -> None:
+        self._switch(request, rules, enabled=True)
+
+    @admin.action(description="Switch off the selected rules")
+    def switch_off(self, request: HttpRequest, rules: QuerySet[Rule]) -> None:
+        self._switch(request, rules, enabled=False)
+
+    def _switch(self, request: HttpRequest, rules: QuerySet[Rule], *, enabled: bool) -> None:
+        for rule in rules:
+            switch_rule(rule=rule, actor=current_member(request), enabled=enabled)
+        self.message_user(
+            request, f"Switched {'on' if enabled else 'off'} {counted(len(rules), 'rule')}."
+        )

@@ -1,0 +1,125 @@
+"""Creating, changing, switching and deleting rules."""
+
+import copy
+from typing import Any
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.text import clean_name
+from accounts.models import Member
+from annotation.queues.activity import log_activity
+from annotation.queues.locks import managing
+from annotation.queues.models import Activity, Queue, Rule, SampleMember
+from annotation.queues.rule_firing import begin_sample, compiler_for, end_sample
+from annotation.queues.samples import check_single
+from annotation.search.matching import MODELS
+from annotation.search.queries import narrowed
+from annotation.traces.models import Run, Trace
+from annotation.traces.targets import Kind
+
+# Each setting, and what the Activity tab calls it.
+SETTINGS = {
+    "name": "name",
+    "project": "project",
+    "filter": "filter",
+    "kind": "what it adds",
+    "sampling_percent": "sampling rate",
+    "round": "round",
+    "max_pending": "cap",
+    "enabled": "switch",
+}
+# A change to these makes it a rule about other traces, which again applies from now on.
+STARTS_AFRESH = {"project", "filter", "kind", "enabled"}
+STARTS_A_SAMPLE = STARTS_AFRESH | {"sampling_percent", "round"}
+LARGEST_CAP = 1_000_000_000
+_RELEASED_AT_ONCE = 2000
+
+
+def create_rule(*, queue: Queue, actor: Member | None, name: str, **settings: Any) -> Rule:
+    """It applies from now on. `settings` are those in `SETTINGS`."""
+    with managing(queue, actor) as fresh:
+        rule = Rule(queue=fresh, created_by=actor)
+        _apply(rule, {"name": name, **settings})
+        rule.save(force_insert=True)
+        if rule.enabled:
+            begin_sample(rule)
+        _log(rule, actor, "created")
+    return rule
+
+
+def update_rule(*, rule: Rule, actor: Member | None, **settings: Any) -> Rule:
+    """Change what is given. Saving also clears the rule's last error."""
+    with managing(rule.queue, actor):
+        before = Rule.objects.filter(pk=rule.pk).first()
+        if before is None:
+            raise NotFound("This rule has been deleted.")
+        fresh = copy.copy(before)
+        _apply(fresh, settings)
+        changed = {name for name in SETTINGS if getattr(before, name) != getattr(fresh, name)}
+        fresh.last_error, fresh.updated_at = "", timezone.now()
+        if changed & STARTS_AFRESH:
+            fresh.active_since = fresh.updated_at
+        if not fresh.enabled:
+            fresh.paused_at = None
+            end_sample(fresh)
+        elif changed & STARTS_A_SAMPLE:
+            begin_sample(fresh)
+        fresh.save()
+        if "enabled" in changed:
+            _log(fresh, actor, "switched on" if fresh.enabled else "switched off")
+        if edits := [words for name, words in SETTINGS.items() if name in changed - {"enabled"}]:
+            _log(fresh, actor, "changed", f" ({', '.join(edits)})")
+    rule.refresh_from_db()
+    return rule
+
+
+def switch_rule(*, rule: Rule, actor: Member | None, enabled: bool) -> Rule:
+    return update_rule(rule=rule, actor=actor, enabled=enabled)
+
+
+def delete_rule(*, rule: Rule, actor: Member | None) -> None:
+    """Its items and its samples stay."""
+    with managing(rule.queue, actor):
+        Rule.objects.filter(pk=rule.pk).update(enabled=False)
+        end_sample(rule)
+    members = SampleMember.objects.filter(rule=rule).values("pk")
+    # A rule may have decided on millions of traces, too many for one transaction.
+    while SampleMember.objects.filter(pk__in=members[:_RELEASED_AT_ONCE]).update(rule=None):
+        pass
+    with managing(rule.queue, actor):
+        if Rule.objects.filter(pk=rule.pk).delete()[0]:
+            _log(rule, actor, "deleted")
+
+
+def _apply(rule: Rule, settings: dict[str, Any]) -> None:
+    if unknown := settings.keys() - SETTINGS.keys():
+        raise TypeError(f"A rule has no settings {sorted(unknown)}")
+    for name, value in settings.items():
+        setattr(rule, name, value)
+    validate_rule(rule)
+
+
+def validate_rule(rule: Rule) -> None:
+    """Check, and tidy, a rule that is about to be saved."""
+    check_single(rule.queue)
+    rule.name, rule.filter = clean_name(rule.name), (rule.filter or "").strip()
+    if rule.kind not in MODELS:
+        raise Invalid(f"A rule adds a trace, a run or a thread, not “{rule.kind}”.", "kind")
+    if rule.sampling_percent is None or not 0 <= rule.sampling_percent <= 100:
+        raise Invalid("The sampling rate must be from 0 to 100%.", "sampling_percent")
+    if rule.max_pending is not None and not 1 <= rule.max_pending <= LARGEST_CAP:
+        raise Invalid(f"The cap must be from 1 to {LARGEST_CAP:,}, or empty.", "max_pending")
+    if rule.project and rule.project.workspace_id != rule.queue.workspace_id:
+        raise Invalid("That project is not in this workspace.", "project")
+    if rule.round and rule.round.queue_id != rule.queue_id:
+        raise Invalid("That round belongs to another queue.", "round")
+    if rule.round and rule.round.is_default:
+        rule.round = None
+    rows: QuerySet[Any] = (Run if rule.kind == Kind.RUN else Trace).objects.all()
+    narrowed(rows, compiler_for(rule), rule.filter)
+
+
+def _log(rule: Rule, actor: Member | None, verb: str, more: str = "") -> None:
+    log_activity(rule.queue, actor, Activity.Action.RULES, f"{verb} the rule “{rule.name}”{more}")

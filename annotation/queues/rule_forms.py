@@ -1,0 +1,84 @@
+from datetime import datetime
+from typing import Any
+
+from django import forms
+
+from accounts.base.errors import Invalid
+from accounts.base.text import MAX_NAME_LENGTH
+from annotation.queues.destination_form import DestinationForm
+from annotation.search.parser import parse
+from annotation.traces.models import Project
+from annotation.traces.targets import Kind
+
+KINDS = [
+    (Kind.TRACE.value, "The matching trace"),
+    (Kind.RUN.value, "Each matching run (the filter then tests runs)"),
+    (Kind.THREAD.value, "The whole thread of a matching trace"),
+]
+RATE_HELP = "The share of matches to add, picked at random. The draw is recorded as a sample."
+CAP_HELP = "The rule pauses while its round has this many items left to review. Empty is no cap."
+
+
+def filter_field(label: str, **options: Any) -> forms.CharField:
+    example = 'and(eq(status, "error"), gt(latency, "5s"))'
+    attrs = {"rows": 2, "class": "mono", "spellcheck": "false", "placeholder": example}
+    return forms.CharField(
+        label=label,
+        required=False,
+        validators=[_check_filter],
+        widget=forms.Textarea(attrs),
+        **options,
+    )
+
+
+def _check_filter(text: str) -> None:
+    try:
+        parse(text)
+    except Invalid as refusal:
+        raise forms.ValidationError(refusal.message) from None
+
+
+class TimeField(forms.DateTimeField):
+    """An optional moment, in the server's time zone."""
+
+    def __init__(self, label: str, **options: Any) -> None:
+        widget = forms.DateTimeInput({"type": "datetime-local"}, format="%Y-%m-%dT%H:%M")
+        super().__init__(label=label, required=False, widget=widget, **options)
+
+    def validate(self, value: datetime | None) -> None:
+        if value and not 1 < value.year < 9999:
+            raise forms.ValidationError("Enter a valid date and time.")
+
+
+class RuleForm(DestinationForm):
+    name = forms.CharField(
+        max_length=MAX_NAME_LENGTH,
+        widget=forms.TextInput({"autofocus": True, "placeholder": "Thumbs-down conversations"}),
+    )
+    project = forms.ModelChoiceField(
+        Project.objects.none(),
+        required=False,
+        empty_label="All projects",
+        to_field_name="public_id",
+    )
+    filter = filter_field("Filter", help_text="Empty matches everything.")
+    kind = forms.ChoiceField(
+        label="What to add", choices=KINDS, initial=Kind.TRACE.value, widget=forms.RadioSelect
+    )
+    sampling_percent = forms.FloatField(
+        label="Sampling rate (%)", min_value=0, max_value=100, initial=100, help_text=RATE_HELP
+    )
+    max_pending = forms.IntegerField(
+        label="Cap on pending items", required=False, min_value=1, help_text=CAP_HELP
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        project: Any = self.fields["project"]
+        project.queryset = Project.objects.filter(workspace=self.member.workspace_id).order_by(
+            "name"
+        )
+
+    def settings(self) -> dict[str, Any]:
+        names = self.fields.keys() - DestinationForm.base_fields.keys()
+        return {name: self.cleaned_data[name] for name in names}

@@ -1,0 +1,164 @@
+"""Finds what the rules match among traces that have just changed."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+from uuid import UUID
+
+from django.db import DatabaseError, connection, transaction
+from django.db.models import Q
+from django.utils import timezone
+from django_tasks import TaskResultStatus, task
+from django_tasks_db.models import DBTaskResult
+
+from accounts.base.bulk import batched
+from accounts.base.errors import Refusal
+from accounts.base.storage import storage_fault
+from accounts.models import Workspace
+from annotation.queues.models import Rule
+from annotation.queues.rule_firing import compiler_for, fire, target_for
+from annotation.search.conditions import Compiler
+from annotation.search.queries import narrowed
+from annotation.traces.models import Run, Status, Trace
+from annotation.traces.targets import Kind, Target
+
+log = logging.getLogger("tracejury.rules")
+
+# A trace whose root has not come counts as finished after this long without a new run.
+QUIET_FOR = timedelta(minutes=5)
+
+
+class Candidate(NamedTuple):
+    id: UUID
+    public_id: str
+    project_id: UUID
+    thread_ref: str | None
+    status: str
+    has_root: bool
+    updated_at: datetime
+
+
+def apply_rules(workspace: Workspace, trace_refs: Iterable[str]) -> None:
+    """Call it once runs or feedback are committed. It never raises: a fault is shown on its rule."""
+    with _never_failing(workspace.id):
+        if refs := sorted(set(trace_refs) - {""}):
+            _look_again(workspace.id, _apply(workspace.id, _rules_of(workspace.id), refs))
+
+
+def apply_rules_after_feedback(workspace_id: UUID, targets: Iterable[Target]) -> None:
+    """The same when only feedback has changed, which may be on a whole thread or on a pair."""
+    targets = list(targets)
+    with _never_failing(workspace_id):
+        rules = (
+            [each for each in _rules_of(workspace_id) if _reads_feedback(each)] if targets else []
+        )
+        refs = {ref for each in targets for ref in (each.trace_ref, each.second_trace_ref)}
+        for threads in batched({each.thread_ref for each in targets if rules} - {""}):
+            turns = Trace.objects.filter(workspace=workspace_id, thread_ref__in=threads)
+            refs.update(turns.values_list("public_id", flat=True))
+        _look_again(workspace_id, _apply(workspace_id, rules, sorted(refs - {""})))
+
+
+@task()
+def apply_rules_later(workspace_id: str, trace_refs: list[str]) -> None:
+    """A second look at traces that had no root yet, or that met a busy database."""
+    _apply(UUID(workspace_id), _rules_of(UUID(workspace_id)), trace_refs)
+    # There is one of these tasks for most batches of spans, so they clear up after themselves.
+    done = DBTaskResult.objects.filter(status=TaskResultStatus.SUCCESSFUL)
+    done.filter(task_path=apply_rules_later.module_path).delete()
+
+
+def _rules_of(workspace_id: UUID) -> list[Rule]:
+    rules = Rule.objects.filter(queue__workspace=workspace_id, queue__deleted_at=None, enabled=True)
+    return list(rules.select_related("queue").order_by("id"))
+
+
+def _reads_feedback(rule: Rule) -> bool:
+    """Errs towards yes, as for a tag named "feedback_form", and so needs no parsing."""
+    return "feedback_" in rule.filter.lower()
+
+
+def _look_again(workspace_id: UUID, trace_refs: set[str]) -> None:
+    if trace_refs:
+        later = apply_rules_later.using(run_after=timezone.now() + QUIET_FOR)
+        later.enqueue(str(workspace_id), sorted(trace_refs))
+
+
+def _apply(workspace_id: UUID, rules: list[Rule], refs: list[str]) -> set[str]:
+    """Returns the traces that need a second look."""
+    unsettled: set[str] = set()
+    for batch in batched(refs) if rules else ():
+        traces = Trace.objects.filter(workspace=workspace_id, public_id__in=batch)
+        found = [Candidate(*row) for row in traces.order_by("id").values_list(*Candidate._fields)]
+        quiet_since = timezone.now() - QUIET_FOR
+        for rule in rules:
+            mine = [trace for trace in found if rule.project_id in (None, trace.project_id)]
+            if rule.kind != Kind.RUN:
+                rootless = {t for t in mine if not t.has_root and t.updated_at > quiet_since}
+                unsettled |= {trace.public_id for trace in rootless}
+                mine = [t for t in mine if t.status != Status.PENDING and t not in rootless]
+            if mine and not _apply_one(rule, mine):
+                unsettled |= {trace.public_id for trace in mine}
+    return unsettled
+
+
+def _apply_one(rule: Rule, traces: list[Candidate]) -> bool:
+    """False if it is worth trying again."""
+    try:
+        with _own_savepoint():
+            for targets in batched(_newly_matching(rule, traces)):
+                fire(rule, targets)
+    except Exception as error:
+        log.exception("The rule %s failed.", rule.id)
+        fault = storage_fault(error)
+        known = error if isinstance(error, Refusal) else fault
+        cause = known.message if known else "It met an error, which the server’s log describes."
+        when = f"{timezone.localtime():%d %b %Y, %H:%M}"
+        with suppress(DatabaseError):
+            Rule.objects.filter(pk=rule.pk).update(last_error=f"{when}: {cause}")
+        return fault is None
+    return True
+
+
+def _newly_matching(rule: Rule, traces: list[Candidate]) -> list[Target]:
+    """A trace from before the rule counts only if feedback given since has made it match."""
+    compiler = compiler_for(rule)
+    older = [trace for trace in traces if trace.updated_at < rule.active_since]
+    if older and not _reads_feedback(rule):
+        traces, older = [trace for trace in traces if trace not in older], []
+    targets = _matching(rule, compiler, traces)
+    if targets and older:
+        already = set(_matching(rule, replace(compiler, feedback_until=rule.active_since), older))
+        return [target for target in targets if target not in already]
+    return targets
+
+
+def _matching(rule: Rule, compiler: Compiler, traces: list[Candidate]) -> list[Target]:
+    by_id = {trace.id: trace for trace in traces}
+    if rule.kind == Kind.RUN:
+        runs = narrowed(
+            Run.objects.filter(~Q(status=Status.PENDING), trace__in=by_id), compiler, rule.filter
+        )
+        found = sorted(runs.values_list("start_time", "public_id", "trace"))
+        return [Target.run(ref, by_id[trace_id].public_id) for _, ref, trace_id in found]
+    if rule.filter:
+        matched = narrowed(Trace.objects.filter(pk__in=by_id), compiler, rule.filter)
+        traces = [by_id[pk] for pk in sorted(matched.values_list("pk", flat=True))]
+    return [target_for(rule, trace.public_id, trace.thread_ref) for trace in traces]
+
+
+@contextmanager
+def _never_failing(workspace_id: UUID) -> Iterator[None]:
+    try:
+        with _own_savepoint():
+            yield
+    except Exception:
+        log.exception("The rules of workspace %s could not be applied.", workspace_id)
+
+
+def _own_savepoint() -> AbstractContextManager[object]:
+    """Inside a caller's transaction, a failed query must not spoil the rest of it."""
+    return transaction.atomic() if connection.in_atomic_block else nullcontext()

@@ -1,0 +1,97 @@
+"""A set of traces, runs or threads: what the table shows, and what can be sent to a queue."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from accounts.base.bulk import BATCH_SIZE, batched
+from accounts.base.text import counted
+from accounts.models import Member
+from annotation.search.conditions import Compiler
+from annotation.search.paging import in_batches
+from annotation.search.parser import parse
+from annotation.search.queries import has_turn, narrowed
+from annotation.search.syntax import comparisons_in
+from annotation.traces.models import Run, Status, Thread, Trace
+from annotation.traces.targets import Kind, Target
+
+MODELS: dict[str, type[Trace | Run | Thread]] = {
+    Kind.TRACE: Trace,
+    Kind.RUN: Run,
+    Kind.THREAD: Thread,
+}
+INDEXED = {"id", "trace_id", "thread_id", "reference_example_id", "name", "status"}
+COUNT_CAP = 10_000
+_READ_AT_ONCE = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matching:
+    workspace_id: UUID
+    # Whose view of reviewers' labels applies. None sees all.
+    member: Member | None
+    kind: str = Kind.TRACE
+    project_id: UUID | None = None
+    filter: str = ""
+    since: datetime | None = None
+    until: datetime | None = None
+    # Leaves out the traces and feedback that came later, so that the set holds still.
+    as_of: datetime | None = None
+    finished: bool = False
+
+    @property
+    def time_column(self) -> str:
+        return "last_start_time" if self.kind == Kind.THREAD else "start_time"
+
+    def rows(self) -> QuerySet[Any]:
+        """Raises `Invalid` if the filter is wrong."""
+        limits = {
+            "workspace": self.workspace_id if self._starts_from_workspace() else None,
+            "project": self.project_id,
+            f"{self.time_column}__gte": self.since,
+            "start_time__lt": self.until,
+            "created_at__lte": self.as_of,
+        }
+        rows: QuerySet[Any] = MODELS[self.kind].objects.filter(
+            **{name: value for name, value in limits.items() if value is not None}
+        )
+        if self.finished:
+            rows = rows.exclude(status=Status.PENDING)
+        compiler = Compiler(
+            self.workspace_id, self.member, of_runs=self.kind == Kind.RUN, feedback_until=self.as_of
+        )
+        if self.kind == Kind.THREAD and self.filter.strip():
+            return rows.filter(has_turn(compiler, self.filter))
+        return narrowed(rows, compiler, self.filter)
+
+    def count(self) -> int:
+        """Stops at one more than `COUNT_CAP`."""
+        return self.rows().values("pk")[: COUNT_CAP + 1].count()
+
+    def in_words(self, count: int) -> str:
+        noun = Kind(self.kind).value
+        return f"over {counted(COUNT_CAP, noun)}" if count > COUNT_CAP else counted(count, noun)
+
+    def values(self, *columns: str) -> Iterator[list[tuple[Any, ...]]]:
+        """In batches that suit a transaction, oldest first."""
+        order = ("id",) if self.kind == Kind.THREAD else ("start_time", "id")
+        for found in in_batches(self.rows(), columns, order=order, size=_READ_AT_ONCE):
+            yield from batched(found, BATCH_SIZE)
+
+    def targets(self) -> Iterator[list[Target]]:
+        if self.kind == Kind.RUN:
+            batches = self.values("public_id", "trace__public_id")
+            return ([Target.run(*row) for row in batch] for batch in batches)
+        target = Target.thread if self.kind == Kind.THREAD else Target.trace
+        return ([target(ref) for (ref,) in batch] for batch in self.values("public_id"))
+
+    def _starts_from_workspace(self) -> bool:
+        """Most indexes begin with the workspace, and SQLite prefers them to the project's own."""
+        return self.project_id is None or any(
+            each.field in INDEXED and each.operator in ("eq", "in") and each.value != Status.SUCCESS
+            for each in comparisons_in(parse(self.filter))
+        )
