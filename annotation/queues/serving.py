@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery, Value
+from django.db.models.functions import Coalesce
+from django.db.models.lookups import Exact
 
 from accounts.base.bulk import save_columns
 from accounts.models import Member
@@ -99,12 +101,11 @@ def _places(queue: Queue, member: Member, only: Round | None) -> list[Progress]:
 
 
 def _ahead(round_id: UUID, member: Member, position: int) -> QuerySet[Item]:
-    passed = Review.objects.filter(item=OuterRef("pk"), reviewer=member).exclude(
-        state=ReviewState.STARTED
-    )
-    return Item.objects.filter(
-        ~Exists(passed), round=round_id, status=ItemStatus.OPEN, position__gt=position
-    ).order_by("position")
+    # A scalar subquery, because PostgreSQL may plan NOT EXISTS as a scan of all their reviews.
+    mine = Review.objects.filter(item=OuterRef("pk"), reviewer=member).values("state")
+    items = Item.objects.filter(round=round_id, status=ItemStatus.OPEN, position__gt=position)
+    state = Coalesce(Subquery(mine), Value(ReviewState.STARTED))
+    return items.filter(Exact(state, ReviewState.STARTED)).order_by("position")
 
 
 def _each(items: QuerySet[Item], size: int = 20) -> Iterator[Item]:
