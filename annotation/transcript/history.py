@@ -53,6 +53,10 @@ def _open_call(
     return calls[0]
 
 
+def calls_a_tool(entry: object) -> bool:
+    return isinstance(entry, Message) and any(isinstance(part, ToolCall) for part in entry.parts)
+
+
 def fingerprint(message: Message) -> Fingerprint:
     """Equal for the same message in two shapes, such as a response and its echo in a request."""
     return (message.role, *filter(None, map(_part_fingerprint, message.parts)))
@@ -87,6 +91,7 @@ class History:
         self._instructions: Fingerprint | None = None
         self._openings: dict[tuple[int, Fingerprint], int] = {}
         self._tools = ""
+        self.has_tool_calls = False
 
     def offers(self, tools: str) -> bool:
         """Takes in the tools of a call, and says whether they differ from those before."""
@@ -110,6 +115,7 @@ class History:
         if instructions and instructions != self._instructions:
             new[:0] = sent[:opening]
             self._instructions = instructions
+        self.has_tool_calls |= any(map(calls_a_tool, received))
         answer_prints = [fingerprint(message) for message in received]
         self._spoken += spoken[known:] + answer_prints
         self._remember(spoken + answer_prints)

@@ -130,6 +130,10 @@ def _first_said(entries: list[Any], role: str) -> str:
         content = unwrapped[1].get("content")
         if content and isinstance(content, str):
             return content
+        # OpenTelemetry's usual message, without the cost of reading all of it.
+        match unwrapped[1].get("parts"):
+            case [{"type": "text", "content": str(text)}, *_] if text:
+                return text
         for part in read_message(*unwrapped).parts:
             if isinstance(part, Text) and part.text:
                 return part.text

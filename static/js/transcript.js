@@ -63,7 +63,11 @@
     for (const steps of all(root, ".steps:not([data-ready])")) {
       steps.dataset.ready = "";
       const current = steps.querySelector("[aria-current]");
-      if (!current) continue;
+      if (!current) {
+        // The run asked for lies beyond the rows that have loaded.
+        if (!isWide(steps)) steps.prepend(steps.querySelector(".step-panel"));
+        continue;
+      }
       const isAskedFor = "askedFor" in steps.dataset;
       if (!isWide(steps)) (isAskedFor || all(steps, ".step").length === 1 ? placePanel : closePanel)(current);
       if (isAskedFor) current.scrollIntoView({ block: "nearest" });

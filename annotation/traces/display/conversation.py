@@ -9,10 +9,10 @@ from annotation.traces.display.content import exchange_of, note_html, outcome_ht
 from annotation.traces.display.subjects import full_runs, payload_of, roots_of
 from annotation.traces.display.tree import Step, steps_within
 from annotation.traces.display.wording import MODEL_CALL, RETRIEVAL, TOOL_CALL
-from annotation.traces.models import Run, Trace
+from annotation.traces.models import Run, Status, Trace
 from annotation.transcript.content import read_tool_result
 from annotation.transcript.exchange import Entry, Exchange
-from annotation.transcript.history import History
+from annotation.transcript.history import History, calls_a_tool
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import entries_html
 from annotation.transcript.parts import ASSISTANT, Message, ToolCall
@@ -21,6 +21,7 @@ _RUNS_PER_QUERY = 20
 _TURNS_AT_ONCE = 50
 # Model calls repeat their history, so many bytes are read for each that is shown.
 _BYTES_READ_PER_SHOWN = 20
+_ACTIONS = (TOOL_CALL, RETRIEVAL)
 NOTHING_RECORDED = "No input or output was recorded."
 
 
@@ -43,22 +44,23 @@ def read_story(run: Run, canvas: Canvas, history: History | None = None) -> Stor
     if run.trace.run_count < 2 or (run.run_type in (MODEL_CALL, TOOL_CALL) and not is_whole_trace):
         return story
     if own.sent and own.received and run.trace.has_root:
-        story.has_steps_between = not any(map(_calls_a_tool, own.entries))
+        story.has_steps_between = not any(map(calls_a_tool, own.entries))
         return story
-    steps = _telling_steps(run)
+    steps = _steps_with_content(run)
+    calls = [step for step in steps if step.run_type == MODEL_CALL]
+    is_chat = any(isinstance(entry, Message) for entry in own.sent)
     if is_whole_trace and not run.trace.has_root and run.run_type == MODEL_CALL:
-        # A stand-in for the root is only one of the model calls.
-        story.history = history or _history_after(run, canvas)
+        # A stand-in for the root is only the first of the model calls.
         own = story.exchange = Exchange(own.entries, [])
-    elif own.entries and steps and steps[0].run_type != MODEL_CALL:
-        story.has_steps_between = True
+    elif own.entries and not (calls and (is_chat or not own.sent)):
+        # A run that failed gave no answer, whatever a model said along the way.
+        if calls and not own.received and run.status == Status.SUCCESS:
+            own.received = _answer_of(run, calls[-1], canvas)
+        story.has_steps_between = bool(steps)
         return story
-    elif own.sent and not any(isinstance(entry, Message) for entry in own.sent):
-        own.received = own.received or (_answer_of(run, steps[-1], canvas) if steps else [])
-        story.has_steps_between = True
-        return story
-    elif own.sent and history is None:
-        story.history = _history_after(run, canvas)
+    if own.sent and history is None:
+        exchange_of(run, blind=canvas.blind, history=story.history)
+    steps = calls or steps
     found, story.unread = _read_steps(run.workspace_id, steps, story.history, canvas)
     own.sent += found.sent
     if not own.received:
@@ -66,21 +68,10 @@ def read_story(run: Run, canvas: Canvas, history: History | None = None) -> Stor
     return story
 
 
-def _history_after(run: Run, canvas: Canvas) -> History:
-    history = History()
-    exchange_of(run, blind=canvas.blind, history=history)
-    return history
-
-
-def _calls_a_tool(entry: Entry) -> bool:
-    return isinstance(entry, Message) and any(isinstance(part, ToolCall) for part in entry.parts)
-
-
-def _telling_steps(run: Run) -> list[Step]:
-    """Model calls hold the whole conversation. Without them, tools do, or else any first step."""
+def _steps_with_content(run: Run) -> list[Step]:
+    """Model calls, tool calls and retrievals; without any, the first step that says anything."""
     steps = [step for step in steps_within(run) if step.input_preview or step.output_preview]
-    calls = [step for step in steps if step.run_type == MODEL_CALL]
-    return calls or [step for step in steps if step.run_type in (TOOL_CALL, RETRIEVAL)] or steps[:1]
+    return [step for step in steps if step.run_type in (MODEL_CALL, *_ACTIONS)] or steps[:1]
 
 
 def _runs(workspace_id: UUID, steps: Sequence[Step]) -> Iterator[Run]:
@@ -102,6 +93,8 @@ def _read_steps(
     whole = Exchange([], [])
     allowance = max(canvas.budget, 0) * _BYTES_READ_PER_SHOWN
     for position, run in enumerate(_runs(workspace_id, steps)):
+        if history.has_tool_calls and run.run_type in _ACTIONS:
+            continue  # The model asked for it, so the next model call holds its result.
         whole.sent += whole.received
         if allowance < 0:
             return Exchange(whole.sent, []), steps[position:]
@@ -151,7 +144,7 @@ def _unread_html(run: Run, steps: list[Step], history: History, canvas: Canvas) 
 
 def _between_html(run: Run, canvas: Canvas) -> str:
     history = History()
-    found, unread = _read_steps(run.workspace_id, _telling_steps(run), history, canvas)
+    found, unread = _read_steps(run.workspace_id, _steps_with_content(run), history, canvas)
     rest = _unread_html(run, unread, history, canvas) if unread else ""
     html = entries_html(found.entries, canvas) + rest
     return f'<div class="nested">{html or note_html("The steps recorded no content.")}</div>'

@@ -22,7 +22,8 @@ from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import entries_html
 from annotation.transcript.html.escaping import escape, escape_attribute
 
-_ROWS_AT_ONCE = 1500
+_FIRST_ROWS = 300
+_LATER_ROWS = 2000
 _DEEPEST_INDENT = 12
 _LONGEST_BADGE = 24
 _BAR_WIDTH = 100
@@ -93,11 +94,11 @@ class _Rows:
     def _offset(self, step: Step) -> float:
         return (step.start_time - self.start).total_seconds()
 
-    def html(self, nodes: list[Node], canvas: Canvas) -> str:
-        html = "".join(map(self._row, nodes[:_ROWS_AT_ONCE]))
-        if rest := nodes[_ROWS_AT_ONCE:]:
+    def html(self, nodes: list[Node], canvas: Canvas, count: int = _FIRST_ROWS) -> str:
+        html = "".join(map(self._row, nodes[:count]))
+        if rest := nodes[count:]:
             label = f"Show {counted(len(rest), 'more step')}"
-            html += canvas.more(label, lambda later: self.html(rest, later))
+            html += canvas.more(label, lambda later: self.html(rest, later, _LATER_ROWS))
         return html
 
     def _icon(self, name: str) -> str:

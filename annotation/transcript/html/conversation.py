@@ -194,7 +194,8 @@ def _data(value: Any, canvas: Canvas) -> str:
     value = decoded(value)
     if isinstance(value, str):
         has_media = ";base64," in value or "@@@langfuseMedia:" in value
-        return whole_text_html(value, canvas, markdown=has_media)
+        drawn = whole_text_html(value, canvas, markdown=has_media)
+        return f'<div class="lines">{drawn}</div>' if "\n" in value else drawn
     documents = read_documents(value)
     drawn = documents_html(documents, canvas) if documents else tree_html(value, canvas)
     if len(written) > _LONGEST_EXACT or not isinstance(value, dict | list):

@@ -79,4 +79,5 @@ def _leaf(value: Any, canvas: Canvas) -> str:
     if len(value) > _LONGEST_LEAF:
         return f"<div>{text_html(value, canvas, markdown=False)}</div>"
     canvas.spend(len(value))
-    return f'<span class="plain" dir="auto">{escape(value)}</span>'
+    lines = " lines" if "\n" in value else ""
+    return f'<span class="plain{lines}" dir="auto">{escape(value)}</span>'
