@@ -4,6 +4,7 @@ A table of their own would cost ingest several more index writes for each run.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from accounts.base import exact_json
@@ -42,12 +43,15 @@ def value_end(value: Any) -> str:
     return f"\t{_short(value if isinstance(value, str) else exact_json.dumps(value))}\n"
 
 
-def _short(text: str) -> str:
+@lru_cache(maxsize=4096)
+def _escaped(text: str) -> str:
     # JSON's escapes keep tabs and newlines, the separators, out of the text.
-    if len(text) > _LONGEST_VALUE:
-        text = exact_json.digest(text)
     escaped = exact_json.dumps(text)[1:-1]
     return "\\" + escaped if escaped.startswith("#") else escaped
+
+
+def _short(text: str) -> str:
+    return _escaped(exact_json.digest(text) if len(text) > _LONGEST_VALUE else text)
 
 
 def _entries(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:

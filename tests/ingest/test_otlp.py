@@ -106,12 +106,13 @@ TOOL_SPANS = {
     "Vercel": ("ai.operationId", "ai.toolCall", "ai.toolCall.args", "ai.toolCall.result"),
 }
 
+CALL = "llm.output_messages.0.message.tool_calls.0.tool_call"
 TOOL_CALLS = {
     "OpenInference": {
         "llm.output_messages.0.message.role": "assistant",
-        "llm.output_messages.0.message.tool_calls.0.tool_call.id": "c1",
-        "llm.output_messages.0.message.tool_calls.0.tool_call.function.name": "weather",
-        "llm.output_messages.0.message.tool_calls.0.tool_call.function.arguments": '{"city": "Oslo"}',
+        f"{CALL}.id": "c1",
+        f"{CALL}.function.name": "weather",
+        f"{CALL}.function.arguments": '{"city": "Oslo"}',
     },
     "OpenLLMetry": {
         "gen_ai.completion.0.tool_calls.0.id": "c1",
@@ -119,7 +120,9 @@ TOOL_CALLS = {
         "gen_ai.completion.0.tool_calls.0.arguments": '{"city": "Oslo"}',
     },
     "Vercel": {
-        "ai.response.toolCalls": '[{"toolCallId": "c1", "toolName": "weather", "input": {"city": "Oslo"}}]'
+        "ai.response.toolCalls": json.dumps(
+            [{"toolCallId": "c1", "toolName": "weather", "input": {"city": "Oslo"}}]
+        )
     },
 }
 

@@ -57,6 +57,8 @@ def as_tags(value: Any) -> list[str]:
 
 def amount(value: Any) -> float | None:
     """A plausible count or cost, which some exports write as text."""
+    if value is None:
+        return None
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -65,7 +67,7 @@ def amount(value: Any) -> float | None:
 
 
 def count(value: Any) -> int | None:
-    number = None if value is None else amount(value)
+    number = amount(value)
     return None if number is None else int(number)
 
 
@@ -118,4 +120,4 @@ def thread_in(metadata: Mapping[str, Any]) -> str | None:
 
 def present(**values: Any) -> dict[str, Any]:
     """The arguments that say something. 0, false and "" do."""
-    return {key: value for key, value in values.items() if value not in (None, [], {})}
+    return {key: value for key, value in values.items() if value or value not in (None, [], {})}

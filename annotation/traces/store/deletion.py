@@ -17,7 +17,7 @@ def delete_traces(workspace_id: UUID, trace_ids: Sequence[UUID]) -> dict[str, st
     refs = dict(traces.values_list("public_id", "thread_ref"))
     lock(Scope.WORKSPACE, workspace_id, [""], shared=True)
     lock(Scope.TRACE, workspace_id, refs)
-    runs = Run.objects.filter(trace__in=trace_ids, workspace=workspace_id)
+    runs = Run.objects.filter(trace__in=traces)
     Attachment.objects.filter(workspace=workspace_id, run_ref__in=runs.values("public_id")).delete()
     traces.only("id").delete()
     refresh_threads(workspace_id, refs.values())

@@ -1,6 +1,5 @@
 """A record as the rows that hold it, and back. No queries, so it runs outside transactions."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
@@ -16,7 +15,7 @@ from accounts.base.text import MAX_NAME_LENGTH, megabytes
 from annotation.traces.facets import facets_of
 from annotation.traces.models import Payload, Status
 from annotation.traces.records import RunRecord
-from annotation.transcript.text import preview
+from annotation.transcript.text import Side, preview
 
 Row = dict[str, Any]
 
@@ -43,10 +42,15 @@ class RunRows:
     payload: Row
 
 
-def run_rows(record: RunRecord, run_id: UUID | None = None) -> RunRows:
-    """Raises a Refusal if the run is past a limit. The run's row does not yet say where it goes."""
-    run_id = run_id or uuid7()
-    payload = _payload_row(record, run_id)
+def run_rows(record: RunRecord, earlier: RunRows | None = None) -> RunRows:
+    """Raises a Refusal if the run is past a limit. The run's row does not yet say where it goes.
+
+    `earlier` is the same run before a change. Content that has not changed is not worked on again.
+    """
+    run_id = earlier.run["id"] if earlier else uuid7()
+    inputs, input_preview = _content(record, earlier, "input")
+    outputs, output_preview = _content(record, earlier, "output")
+    payload = _payload_row(record, run_id, inputs, outputs)
     start, end, total = record.start_time, record.end_time, record.total_tokens
     if total is None:
         total = _sum_of_tokens(record.input_tokens, record.output_tokens)
@@ -63,8 +67,8 @@ def run_rows(record: RunRecord, run_id: UUID | None = None) -> RunRows:
         "output_tokens": record.output_tokens,
         "total_tokens": total,
         "total_cost": record.total_cost,
-        "input_preview": preview(record.inputs, "input"),
-        "output_preview": preview(record.outputs, "output"),
+        "input_preview": input_preview,
+        "output_preview": output_preview,
         "facets": facets_of(record.tags, record.metadata),
         "thread_ref": _optional_ref(record.thread_ref, "thread id"),
         "example_ref": _optional_ref(record.example_ref, "example id"),
@@ -90,13 +94,13 @@ def lone_trace_rows(
     return trace, run, rows.payload
 
 
-def stored_record(run: Mapping[str, Any], payload: Payload) -> RunRecord:
+def stored_rows(run: Row, payload: Payload) -> RunRows:
     """All that has been said about a run so far."""
     said = {column: run[column] or None for column in _SAID_AS_STORED}
     usage = {column: run[column] for column in USAGE_COLUMNS}
     if usage["total_tokens"] == _sum_of_tokens(usage["input_tokens"], usage["output_tokens"]):
         usage["total_tokens"] = None
-    return RunRecord(
+    record = RunRecord(
         run["public_id"],
         inputs=payload.inputs,
         outputs=payload.outputs,
@@ -107,6 +111,8 @@ def stored_record(run: Mapping[str, Any], payload: Payload) -> RunRecord:
         **usage,
         **said,
     )
+    texts = {"inputs_json": payload.inputs_json, "outputs_json": payload.outputs_json}
+    return RunRows(record, run, texts)
 
 
 def _sum_of_tokens(read: int | None, written: int | None) -> int | None:
@@ -117,10 +123,16 @@ def _optional_ref(value: str | None, what: str) -> str | None:
     return clean_ref(value, what) if value else None
 
 
-def _payload_row(record: RunRecord, run_id: UUID) -> Row:
-    inputs, outputs = _json(record.inputs), _json(record.outputs)
+def _content(record: RunRecord, earlier: RunRows | None, side: Side) -> tuple[str | None, str]:
+    value = getattr(record, f"{side}s")
+    if earlier and value is getattr(earlier.record, f"{side}s"):
+        return earlier.payload[f"{side}s_json"], earlier.run[f"{side}_preview"]
+    return _json(value), preview(value, side)
+
+
+def _payload_row(record: RunRecord, run_id: UUID, inputs: str | None, outputs: str | None) -> Row:
     metadata = _json(record.metadata or None) or "{}"
-    rest = [_json(value or None) for value in (record.extra, record.tags, record.trace_facts)]
+    rest = [_json(value) for value in (record.extra, record.tags, record.trace_facts) if value]
     texts = [text for text in (inputs, outputs, metadata, record.error, *rest) if text]
     limit = settings.MAX_PAYLOAD_BYTES
     # A character takes four bytes at most, so most runs need no encoding to be measured.

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from uuid import UUID
 
-from django.db.models import Count, Max, Min
+from django.db.models import Count, Exists, OuterRef, Subquery
+from django.utils import timezone
 
-from accounts.base.bulk import insert_rows, update_rows
-from accounts.base.ids import uuid7
+from accounts.base.bulk import insert_rows
 from annotation.traces.models import Thread, Trace
 from annotation.traces.store.locks import Scope, lock
-from annotation.traces.store.rows import Row
 
 
 def refresh_threads(workspace_id: UUID, thread_refs: Iterable[str | None]) -> None:
@@ -18,33 +17,28 @@ def refresh_threads(workspace_id: UUID, thread_refs: Iterable[str | None]) -> No
     if not refs:
         return
     lock(Scope.THREAD, workspace_id, refs)
-    rows = _summaries(workspace_id, refs)
+    traces = Trace.objects.filter(workspace=workspace_id)
     threads = Thread.objects.filter(workspace=workspace_id, public_id__in=refs)
-    ids = dict(threads.values_list("public_id", "id"))
-    insert_rows(Thread, [{**row, "id": uuid7()} for ref, row in rows.items() if ref not in ids])
-    update_rows(Thread, [{**row, "id": ids[ref]} for ref, row in rows.items() if ref in ids])
-    if emptied := ids.keys() - rows.keys():
-        threads.filter(public_id__in=emptied).delete()
-
-
-def _summaries(workspace_id: UUID, refs: set[str]) -> dict[str, Row]:
-    traces = Trace.objects.filter(workspace=workspace_id, thread_ref__in=refs)
-    spans = traces.values_list("thread_ref").annotate(
-        first=Min("start_time"), last=Max("start_time"), count=Count("*")
+    turns = traces.filter(thread_ref=OuterRef("public_id"))
+    in_use = dict(threads.annotate(in_use=Exists(turns)).values_list("public_id", "in_use"))
+    threads.filter(public_id__in=[ref for ref, used in in_use.items() if not used]).delete()
+    begun = traces.filter(thread_ref__in=refs - in_use.keys()).values_list("thread_ref", "project")
+    blank = dict.fromkeys(["start_time", "last_start_time"], timezone.now())
+    insert_rows(
+        Thread,
+        [
+            {**blank, "workspace_id": workspace_id, "public_id": ref, "project_id": project_id}
+            for ref, project_id in dict(begun).items()
+        ],
     )
-    rows: dict[str, Row] = {
-        str(ref): {"public_id": ref, "start_time": first, "last_start_time": last, "trace_count": n}
-        for ref, first, last, n in spans
-    }
-    moments = {row[end] for row in rows.values() for end in ("start_time", "last_start_time")}
-    columns = ("id", "thread_ref", "start_time", "project_id", "input_preview", "output_preview")
     # Ids break ties: the turns of an imported conversation may share one time.
-    for _, ref, start, project_id, opening, closing in sorted(
-        traces.filter(start_time__in=moments).values_list(*columns)
-    ):
-        row = rows.get(ref, {})
-        if start == row.get("start_time") and "project_id" not in row:
-            row.update(workspace_id=workspace_id, project_id=project_id, input_preview=opening)
-        if start == row.get("last_start_time"):
-            row["output_preview"] = closing
-    return rows
+    first, last = turns.order_by("start_time", "id")[:1], turns.order_by("-start_time", "-id")[:1]
+    threads.update(
+        **{
+            name: Subquery(first.values(name))
+            for name in ("project", "start_time", "input_preview")
+        },
+        last_start_time=Subquery(last.values("start_time")),
+        output_preview=Subquery(last.values("output_preview")),
+        trace_count=Subquery(turns.values("thread_ref").annotate(n=Count("*")).values("n")),
+    )

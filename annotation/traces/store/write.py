@@ -20,7 +20,7 @@ from annotation.traces.store.batches import Incoming
 from annotation.traces.store.merge import TRACE_FACTS, merged, merged_facts, with_facts
 from annotation.traces.store.placement import place
 from annotation.traces.store.rejections import rejection_of
-from annotation.traces.store.rows import RUN_COLUMNS, Row, RunRows, run_rows, stored_record
+from annotation.traces.store.rows import RUN_COLUMNS, Row, RunRows, run_rows, stored_rows
 from annotation.traces.store.summary import root_of, summary_of
 from annotation.traces.store.threads import refresh_threads
 from annotation.traces.targets import Target
@@ -145,14 +145,12 @@ class _Writer:
 
     def _rebuild(self, tree: _Tree, ref: str, change: Callable[[RunRecord], RunRecord]) -> None:
         run = tree.runs[ref]
-        if ref in tree.changed:
-            before = tree.changed[ref].record
-        else:
-            payload = self.payloads.get(run["id"]) or Payload.objects.get(run=run["id"])
-            before = stored_record(run, payload)
-        after = change(before)
+        before = tree.changed.get(ref) or stored_rows(
+            run, self.payloads.get(run["id"]) or Payload.objects.get(run=run["id"])
+        )
+        after = change(before.record)
         try:
-            rows = run_rows(after, run["id"])
+            rows = run_rows(after, before)
         except Refusal as refusal:  # Two messages, each within the limit, may pass it together.
             self.result.rejections.append(rejection_of(after, refusal))
         else:

@@ -1,5 +1,6 @@
 """A span's inputs and outputs, in each convention. Readers take what they use."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +10,10 @@ from annotation.traces.formats.otlp.signals import Attributes
 from annotation.traces.formats.values import as_dict, from_json, present
 
 Content = tuple[Any, Any]
+Reader = Callable[[Attributes], Content]
 
 
-def _pair(inputs_key: str, outputs_key: str, *, scalars: bool = False) -> Callable[..., Content]:
+def _pair(inputs_key: str, outputs_key: str, *, scalars: bool = False) -> Reader:
     def read(attributes: Attributes) -> Content:
         inputs, outputs = attributes.pop(inputs_key, None), attributes.pop(outputs_key, None)
         return from_json(inputs, scalars=scalars), from_json(outputs, scalars=scalars)
@@ -133,33 +135,49 @@ def _inside(value: Any, key: str) -> Any:
     return value[key] if isinstance(value, dict) and value.keys() == {key} else value
 
 
-# The most readable first: (name, the first words of its attributes, reader).
-READERS: tuple[tuple[str, set[str], Callable[[Attributes], Content]], ...] = (
-    ("langfuse", {"langfuse"}, _pair("langfuse.observation.input", "langfuse.observation.output")),
-    ("gen_ai", {"gen_ai"}, messages_in),
-    ("gen_ai.tool", {"gen_ai"}, _pair("gen_ai.tool.call.arguments", "gen_ai.tool.call.result")),
-    ("llm.messages", {"llm"}, _openinference_messages),
-    ("documents", {"retrieval", "reranker"}, _openinference_documents),
-    ("gen_ai.retrieval", {"gen_ai"}, _genai_retrieval),
-    ("gen_ai.messages", {"gen_ai"}, _openllmetry_messages),
-    ("value", {"input", "output"}, _openinference_value),
-    ("gen_ai.prompt", {"gen_ai"}, _pair("gen_ai.prompt", "gen_ai.completion")),
-    (
+def _reader(name: str, openings: str, read: Reader) -> tuple[str, re.Pattern[str], Reader]:
+    return name, re.compile("|".join(f"\n{re.escape(each)}" for each in openings.split())), read
+
+
+# The most readable first, each with how its attributes begin.
+READERS = (
+    _reader(
+        "langfuse", "langfuse.", _pair("langfuse.observation.input", "langfuse.observation.output")
+    ),
+    _reader("gen_ai", "gen_ai.input. gen_ai.output. gen_ai.system_", messages_in),
+    _reader(
+        "gen_ai.tool",
+        "gen_ai.tool.",
+        _pair("gen_ai.tool.call.arguments", "gen_ai.tool.call.result"),
+    ),
+    _reader("llm.messages", "llm.input_ llm.output_", _openinference_messages),
+    _reader("documents", "retrieval. reranker.", _openinference_documents),
+    _reader("gen_ai.retrieval", "gen_ai.retrieval.", _genai_retrieval),
+    _reader("gen_ai.messages", "gen_ai.prompt. gen_ai.completion.", _openllmetry_messages),
+    _reader("value", "input. output.", _openinference_value),
+    _reader(
+        "gen_ai.prompt",
+        "gen_ai.prompt gen_ai.completion",
+        _pair("gen_ai.prompt", "gen_ai.completion"),
+    ),
+    _reader(
         "traceloop",
-        {"traceloop"},
+        "traceloop.",
         _pair("traceloop.entity.input", "traceloop.entity.output", scalars=True),
     ),
-    ("ai", {"ai"}, _vercel),
-    ("ai.toolCall", {"ai"}, _pair("ai.toolCall.args", "ai.toolCall.result", scalars=True)),
+    _reader("ai", "ai.", _vercel),
+    _reader(
+        "ai.toolCall", "ai.toolCall.", _pair("ai.toolCall.args", "ai.toolCall.result", scalars=True)
+    ),
 )
 
 
 def take_content(attributes: Attributes) -> tuple[Any, Any, dict[str, Any]]:
     """Inputs, outputs, and the other versions of them that a span in several conventions holds."""
-    families = {key.partition(".")[0] for key in attributes}
+    keys = "\n" + "\n".join(attributes)
     versions: dict[str, dict[str, Any]] = {"inputs": {}, "outputs": {}}
-    for name, prefixes, read in READERS:
-        if not prefixes.isdisjoint(families):
+    for name, openings, read in READERS:
+        if openings.search(keys):
             for found, value in zip(versions.values(), read(attributes), strict=True):
                 if value is not None:
                     found[name] = value

@@ -9,7 +9,7 @@ from annotation.traces.formats.otlp.attributes import take, take_prefixed
 from annotation.traces.formats.otlp.content import take_content
 from annotation.traces.formats.otlp.events import LOG_EVENTS, conversation_in
 from annotation.traces.formats.otlp.kinds import run_type_of
-from annotation.traces.formats.otlp.signals import STATUS_ERROR, Attributes, Log, Span, moment
+from annotation.traces.formats.otlp.signals import STATUS_ERROR, Log, Span, moment
 from annotation.traces.formats.values import (
     amount,
     as_dict,
@@ -126,13 +126,12 @@ def _has_ids(signal: Span | Log) -> bool:
 def _run(span: Span) -> RunRecord:
     attributes = span.attributes
     parent = span.parent_id if span.parent_id.strip("0") else None
-    said_root = [attributes.pop(f"langfuse.internal.{k}", None) for k in ("as_root", "is_app_root")]
     run = RunRecord(
         span.span_id,
         span.trace_id,
         parent_ref=parent,
         # A parent in another service may never be sent here.
-        is_root=not parent or any(said_root) or bool(span.flags & _PARENT_IS_REMOTE),
+        is_root=not parent or bool(span.flags & _PARENT_IS_REMOTE),
         project_name=span.origin.service,
         name=span.name,
         run_type=run_type_of(attributes),
@@ -141,6 +140,10 @@ def _run(span: Span) -> RunRecord:
         error=_error(span),
         model_name=optional_text(take(attributes, *_MODEL)),
         thread_ref=optional_text(take(attributes, *_THREAD)),
+        input_tokens=count(take(attributes, *_INPUT_TOKENS)),
+        output_tokens=count(take(attributes, *_OUTPUT_TOKENS)),
+        total_tokens=count(take(attributes, *_TOTAL_TOKENS)),
+        total_cost=amount(first_of(attributes, _COST)),
         tags=as_tags(from_json(take(attributes, "tag.tags", "langsmith.span.tags"))),
     )
     run.inputs, run.outputs, other_versions = take_content(attributes)
@@ -157,9 +160,12 @@ def _run(span: Span) -> RunRecord:
         resource=span.origin.resource,
         scope=span.origin.scope,
     )
-    _take_usage(attributes, run)
-    run.trace_facts = _take_trace_facts(span)
-    run.metadata = _metadata(span)
+    keys = " ".join(attributes)
+    if "langfuse." in keys:
+        _take_langfuse(span, run)
+    if (user := take(attributes, *_USER)) is not None:
+        run.trace_facts.setdefault("metadata", {})["user_id"] = user
+    run.metadata |= _metadata(span, keys)
     run.thread_ref = run.thread_ref or thread_in(run.metadata)
     return run
 
@@ -181,32 +187,25 @@ def _error(span: Span) -> str | None:
     return text or optional_text(attributes.get("error.type")) or "Error"
 
 
-def _take_usage(attributes: Attributes, run: RunRecord) -> None:
+def _take_langfuse(span: Span, run: RunRecord) -> None:
+    attributes = span.attributes
+    said_root = [attributes.pop(f"langfuse.internal.{k}", None) for k in ("as_root", "is_app_root")]
+    run.is_root = run.is_root or any(said_root)
+    run.metadata = _take_langfuse_metadata(span, "langfuse.observation.metadata")
+    run.trace_facts = present(
+        name=optional_text(take(attributes, "langfuse.trace.name")),
+        tags=as_tags(from_json(take(attributes, "langfuse.trace.tags"))),
+        metadata=_take_langfuse_metadata(span, "langfuse.trace.metadata"),
+        inputs=from_json(take(attributes, "langfuse.trace.input")),
+        outputs=from_json(take(attributes, "langfuse.trace.output")),
+    )
     usage = from_json(take(attributes, "langfuse.observation.usage_details"))
     costs = from_json(take(attributes, "langfuse.observation.cost_details"))
     run.extra |= present(usage_details=usage, cost_details=costs)
     if usage:
         run.input_tokens, run.output_tokens, run.total_tokens = token_counts(as_dict(usage))
-    else:
-        run.input_tokens = count(take(attributes, *_INPUT_TOKENS))
-        run.output_tokens = count(take(attributes, *_OUTPUT_TOKENS))
-        run.total_tokens = count(take(attributes, *_TOTAL_TOKENS))
     if parts := as_dict(costs):
         run.total_cost = amount(parts.get("total", sum(amount(p) or 0 for p in parts.values())))
-    else:
-        run.total_cost = amount(first_of(attributes, _COST))
-
-
-def _take_trace_facts(span: Span) -> dict[str, Any]:
-    attributes = span.attributes
-    user = present(user_id=take(attributes, *_USER))
-    return present(
-        name=optional_text(take(attributes, "langfuse.trace.name")),
-        tags=as_tags(from_json(take(attributes, "langfuse.trace.tags"))),
-        metadata=user | _take_langfuse_metadata(span, "langfuse.trace.metadata"),
-        inputs=from_json(take(attributes, "langfuse.trace.input")),
-        outputs=from_json(take(attributes, "langfuse.trace.output")),
-    )
 
 
 def _take_langfuse_metadata(span: Span, prefix: str) -> dict[str, Any]:
@@ -218,12 +217,12 @@ def _take_langfuse_metadata(span: Span, prefix: str) -> dict[str, Any]:
     return metadata
 
 
-def _metadata(span: Span) -> dict[str, Any]:
+def _metadata(span: Span, keys: str) -> dict[str, Any]:
     attributes, resource = span.attributes, span.origin.resource
-    metadata = _spread(from_json(take(attributes, "metadata")))
-    metadata |= _take_langfuse_metadata(span, "langfuse.observation.metadata")
+    metadata = _spread(from_json(attributes.pop("metadata"))) if "metadata" in attributes else {}
     for prefix in _METADATA_PREFIXES:
-        metadata |= take_prefixed(attributes, prefix)
+        if prefix in keys:
+            metadata |= take_prefixed(attributes, prefix)
     return metadata | {key: resource[key] for key in _DEPLOYMENT if key in resource} | attributes
 
 
