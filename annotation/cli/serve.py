@@ -40,6 +40,8 @@ def command(host: str, port: int, workers: int | None) -> None:
     local = f"http://{name}:{listener.getsockname()[1]}"
     remember_address(local)
     lines = [f"Tracejury is serving at {local}, with its data in {_database_name()}."]
+    if connection.vendor == "postgresql" and not os.environ.get("TRACEJURY_SECRET_KEY"):
+        lines.append("To run several servers on it, give them all the same TRACEJURY_SECRET_KEY.")
     if needs_first_admin():
         link = public_address(create_link(Purpose.FIRST_ADMIN), otherwise=local)
         lines.append(f"Open this one-time link to create the first admin:\n\n    {link}\n")
