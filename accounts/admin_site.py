@@ -33,7 +33,7 @@ DROPPED_ROUTES = {"view_on_site", "password_change", "password_change_done", "lo
 
 
 @cache
-def _path_to_workspace(model: type[Model]) -> str:
+def path_to_workspace(model: type[Model]) -> str:
     """The shortest chain of required foreign keys from a model to its workspace."""
     if model in (Workspace, User):
         return "pk" if model is Workspace else "memberships__workspace"
@@ -49,7 +49,7 @@ def _path_to_workspace(model: type[Model]) -> str:
 
 def in_workspace(queryset: QuerySet[Any], request: HttpRequest) -> QuerySet[Any]:
     return queryset.filter(
-        **{_path_to_workspace(queryset.model): current_member(request).workspace_id}
+        **{path_to_workspace(queryset.model): current_member(request).workspace_id}
     )
 
 

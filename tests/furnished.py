@@ -1,0 +1,99 @@
+"""A workspace with one of everything, for tests that must cover the whole product."""
+
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
+
+from accounts.base.ids import uuid7
+from accounts.keys import create_key
+from annotation.feedback.criteria import create_criterion
+from annotation.feedback.models import Feedback
+from annotation.feedback.notes import add_note
+from annotation.intake.ingest import ingest
+from annotation.intake.models import Job
+from annotation.intake.uploads import store_upload
+from annotation.queues.models import Rule
+from annotation.queues.rounds import ensure_round
+from annotation.results.failure_modes import ensure_mode
+from annotation.team.invitations import invite, open_invitations
+from annotation.traces.models import Attachment, Thread, Trace
+from annotation.traces.records import RunRecord, ScoreRecord
+from annotation.traces.targets import Target
+from datasets_app.datasets import create_dataset
+from datasets_app.examples import ExampleRecord, add_examples
+from tests.builders import enqueue, make_queue, review
+
+# In every name and text, so that a leak shows wherever it is.
+MARKER = "Confidential"
+AWKWARD = {"z": f"{MARKER} \0 \ud800 \\ \t\n 李", "a": [10**30, 1.0, None]}
+
+
+def furnish(admin):
+    """Returns each thing by the name that addresses use for it."""
+    workspace, ref = admin.workspace, str(uuid7())
+    run = RunRecord(
+        ref,
+        trace_ref=ref,
+        is_root=True,
+        project_name=MARKER,
+        name=MARKER,
+        thread_ref=str(uuid7()),
+        start_time=timezone.now(),
+        end_time=timezone.now(),
+        inputs={"question": MARKER},
+        outputs=AWKWARD,
+        tags=[MARKER],
+    )
+    ingest(
+        workspace=workspace, runs=[run], scores=[ScoreRecord(MARKER, Target.trace(ref), score=0.1)]
+    )
+    trace = Trace.objects.get(workspace=workspace, public_id=ref)
+    queue = make_queue(
+        workspace, name=MARKER, instructions=MARKER, reviewers_per_item=2, project=trace.project
+    )
+    (item,) = enqueue(queue, [trace], ensure_round(queue=queue, name_or_id=MARKER))
+    dataset = create_dataset(workspace=workspace, name=MARKER)
+    add_examples(
+        dataset=dataset, records=[ExampleRecord(inputs={"question": MARKER}, outputs=AWKWARD)]
+    )
+    invite(admin=admin, email=f"{MARKER}@example.com", role="member")
+    upload = store_upload(
+        member=admin, file=SimpleUploadedFile(f"{MARKER}.csv", f"input\n{MARKER}\n".encode())
+    )
+    note = add_note(
+        member=admin, target=item.target, text=MARKER, queue_id=queue.pk, item_id=item.pk
+    )
+    note.public_id = str(note.pk)  # Some addresses name it by the one, some by the other.
+    note.save()
+    return {
+        "workspace": workspace,
+        "member": admin,
+        "key": create_key(member=admin, name=MARKER)[0],
+        "link": open_invitations(workspace).get(),
+        "project": trace.project,
+        "trace": trace,
+        "run": trace.root,
+        "thread": Thread.objects.get(workspace=workspace, public_id=run.thread_ref),
+        "media": Attachment.objects.create(
+            workspace=workspace,
+            name=str(uuid7()),
+            content_type="image/png",
+            data=bytes(range(256)),
+            size=256,
+        ),
+        "feedback": Feedback.objects.get(workspace=workspace, key=MARKER),
+        "criterion": create_criterion(workspace=workspace, key=MARKER, type="boolean"),
+        "queue": queue,
+        "round": item.round,
+        "item": item,
+        "review": review(item, admin, verdict="Pass", critique=MARKER),
+        "activity": queue.activity.first(),
+        "note": note,
+        "rule": Rule.objects.create(queue=queue, name=MARKER, enabled=False),
+        "mode": ensure_mode(queue=queue, name=MARKER, actor=admin),
+        "dataset": dataset,
+        "example": dataset.examples.get(),
+        "upload": upload,
+        "job": Job.objects.create(
+            workspace=workspace, started_by=admin, kind="import", title=MARKER
+        ),
+    }
