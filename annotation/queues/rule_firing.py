@@ -29,7 +29,7 @@ def is_drawn(rule: Rule, target: Target) -> bool:
 
 
 def fire(seen: Rule, targets: Sequence[Target]) -> None:
-    # The queue's lock also orders the changes to its rules, so two batches cannot both add a target.
+    # The queue's lock also covers its rules, so two batches cannot both decide on a target.
     with locked(seen.queue) as queue:
         unchanged = Rule.objects.filter(pk=seen.pk, enabled=True, active_since=seen.active_since)
         for rule in unchanged.select_related("round"):

@@ -97,7 +97,7 @@ def rule_create(request: HttpRequest) -> HttpResponse:
             rule = create_rule(queue=queue, actor=member, round=round, **form.settings())
             messages.success(
                 request,
-                f"“{rule.name}” applies from now on. For traces that are already here, use Backfill.",
+                f"“{rule.name}” applies from now on. For earlier traces, use Backfill.",
             )
             return redirect("queue_rules", queue.public_id)
     back = reverse("queue_rules", args=[queue_ref]) if queue_ref else reverse("traces")

@@ -42,7 +42,7 @@ class Candidate(NamedTuple):
 
 
 def apply_rules(workspace: Workspace, trace_refs: Iterable[str]) -> None:
-    """Call it once runs or feedback are committed. It never raises: a fault is shown on its rule."""
+    """Call it once runs or feedback are committed. It never raises: a fault shows on its rule."""
     with _never_failing(workspace.id):
         if refs := sorted(set(trace_refs) - {""}):
             _look_again(workspace.id, _apply(workspace.id, _rules_of(workspace.id), refs))

@@ -2,6 +2,7 @@
 
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.lookups import Exact
 
@@ -22,6 +23,7 @@ from annotation.feedback.models import (
 from annotation.queues.activity import log_activity
 from annotation.queues.locks import item_in, managing
 from annotation.queues.models import Activity, Item, ItemStatus, Queue, RubricEntry
+from annotation.queues.rules import apply_rules_after_feedback
 from annotation.queues.submissions import answer_rows
 
 _SIDES: dict[str, str] = {
@@ -89,6 +91,7 @@ def settle(
             for columns in answer_rows(fresh, item, entry.criterion, answer)
         ]
         insert_rows(Feedback, rows)
+        transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, [item.target]))
         summary = f"settled “{criterion.key}” as {answer_words(Feedback(**rows[0]), criterion)}"
         summary += f", in place of {earlier}" if earlier else ""
         log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))

@@ -45,6 +45,10 @@ class TableRow:
     more_badges: int
 
     @property
+    def title(self) -> str:
+        return str(self.record.input_preview or getattr(self.record, "name", "") or "No input")
+
+    @property
     def latency(self) -> str:
         return duration(self.record.latency)
 
@@ -94,7 +98,7 @@ def url_of(target: Target) -> str:
 
 
 def may_be_held_back_from(member: Member) -> bool:
-    """Whether others have answered items that are still open. Read from counters, so it is cheap."""
+    """Whether others have answered items that are still open, going by the stored counters."""
     others = Progress.objects.filter(
         round__queue__workspace=member.workspace_id,
         round__queue__deleted_at=None,

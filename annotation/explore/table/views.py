@@ -75,7 +75,11 @@ def _listing(request: HttpRequest, controls: Controls, matching: Matching) -> di
     for record in page.rows:
         record.project_name = projects.get(record.project_id, "")
     conditions = controls.conditions()
-    rule = {"project": request.GET.get("project"), "filter": matching.filter, "kind": matching.kind}
+    rule = {
+        "project": request.GET.get("project", ""),
+        "filter": matching.filter,
+        "kind": matching.kind,
+    }
     is_whole = not (after or page.next or page.previous)
     return {
         "rows": table_rows(page.rows, controls.kind, controls.member),
@@ -89,7 +93,7 @@ def _listing(request: HttpRequest, controls: Controls, matching: Matching) -> di
         "held_back": may_be_held_back_from(controls.member),
         "filters_feedback": asks_about_feedback(parse(matching.filter)),
         "shows_project": len(projects) > 1 and not matching.project_id,
-        "automate_url": f"{reverse('rule_create')}?{urlencode({k: v for k, v in rule.items() if v})}",
+        "automate_url": f"{reverse('rule_create')}?{urlencode(rule)}",
         "next_url": page.next and _address(request.GET, after=page.next),
         "previous_url": page.previous and _address(request.GET, before=page.previous),
         "first_url": (after or page.previous) and _address(request.GET),
