@@ -59,7 +59,8 @@ def _findings(block: Block) -> Iterator[str]:
 def _winners(block: Block) -> Iterator[str]:
     for record in block["models"] + (block["matchups"] if len(block["models"]) > 2 else []):
         counts = f"{record['wins']:,} won, {record['ties']:,} tied, {record['losses']:,} lost"
-        yield f"{record.get('label', record['model'])}: {counts}; win rate {show(record, 'win_rate')}"
+        name = record.get("label", record["model"])
+        yield f"{name}: {counts}; win rate {show(record, 'win_rate')}"
     yield from _rows(block["ranking"], "model", ", Bradley-Terry")
     yield from _figures(block)
     yield from filter(None, [block["ranking_missing"], *block["warnings"]])

@@ -8,7 +8,7 @@ from accounts.base.errors import Invalid
 from annotation.feedback.models import CriterionType, shown_value
 from annotation.results.report.answers import parsed
 from annotation.results.report.judge_scores import Said
-from annotation.results.report.scales import PREFERENCES, Scale
+from annotation.results.report.scales import PREFERENCES, Scale, as_number
 
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 _VERDICTS = {"pass": 1, "fail": 0}
@@ -53,7 +53,7 @@ class Reader:
     def _read(self, score: float | None, text: str | None, assessment: str) -> Reading:
         value = parsed(text)
         if self.threshold is not None:
-            number = as_number(value) if score is None else score
+            number = as_number(value if score is None else score)
             if math.isnan(number):
                 return Reading()
             passed = number <= self.threshold if self.lower_is_better else number >= self.threshold
@@ -97,14 +97,6 @@ class Reader:
         options = [] if scale.is_number else [scale.choose([option]) for option in scale.options]
         fitting = [value for value in options if scale.passed(value) == passed]
         return Reading(fitting[0] if len(fitting) == 1 else math.nan, passed)
-
-
-def as_number(value: Any) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-    return number if math.isfinite(number) else math.nan
 
 
 def as_words(value: Any) -> str:

@@ -18,6 +18,19 @@ _FIXED_OPTIONS: dict[str, dict[float, str]] = {
 }
 MAX_STEPS = 11
 RANGES = 5
+# Sums of squares overflow beyond this, and vanish below its inverse.
+LARGEST = 1e50
+
+
+def as_number(value: Any) -> float:
+    """NaN for anything that is no usable number."""
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+    if abs(number) < 1 / LARGEST:
+        return 0.0
+    return number if abs(number) <= LARGEST else math.nan
 
 
 class Stored(NamedTuple):
@@ -51,7 +64,7 @@ class Scale:
         if answer.choices is not None:
             labels = current_labels(self.criterion, answer.value, answer.choices)
             return self.choose([self._option(label) for label in labels])
-        return math.nan if answer.score is None else answer.score
+        return as_number(answer.score)
 
     def _option(self, label: str) -> float:
         if label not in self._numbers:
@@ -94,7 +107,11 @@ class Scale:
 
     def span(self, values: Floats) -> tuple[float, float]:
         """The scale's ends, stretched over answers given before it was narrowed."""
-        ends = [end for end in (self.criterion.min, self.criterion.max) if end is not None]
+        ends = [
+            end
+            for end in (self.criterion.min, self.criterion.max)
+            if not math.isnan(as_number(end))
+        ]
         everything = np.append(values, ends)
         return float(everything.min()), float(everything.max())
 

@@ -201,6 +201,8 @@ def _warnings(block: Block) -> Iterator[str]:
     ):
         low, high = block[f"{name}_interval"] or (0, 1)
         if low > 0.5 or high < 0.5:
-            yield f"Reviewers tend to choose the answer {trait if low > 0.5 else opposite}. {advice}"
+            favoured = trait if low > 0.5 else opposite
+            yield f"Reviewers tend to choose the answer {favoured}. {advice}"
     if block["items"] and (left_out := block["items_without_two_models"]):
-        yield f"Left out: {counted(left_out, 'pair')} with a missing trace, or one model on both sides."
+        pairs = counted(left_out, "pair")
+        yield f"Left out: {pairs} with a missing trace, or one model on both sides."

@@ -1,0 +1,155 @@
+import json
+
+import pytest
+from django.urls import reverse
+
+from accounts.base.errors import Conflict, Forbidden
+from annotation.feedback.answers import Answer
+from annotation.feedback.models import Feedback
+from annotation.queues.item_status import reopen_items
+from annotation.queues.rubrics import change_criterion, rubric_of
+from annotation.results.adjudication import disputed_items, settle
+from tests.builders import entry, items_of, make_queue
+from tests.results.scenarios import label, pairs_of, pairwise_queue, part_of, score, verdicts
+
+
+@pytest.fixture
+def items(workspace, admin, member):
+    """The reviewers differ on the second and the fifth."""
+    items = items_of(make_queue(workspace, 6, reviewers_per_item=2))
+    label(items, admin, verdict=verdicts("PPPFFF"), critique=["One view"] * 6)
+    label(items, member, verdict=verdicts("PFPFPF"), critique=["Another view"] * 6)
+    return items
+
+
+def criterion_of(queue, position=0):
+    return rubric_of(queue)[position].criterion
+
+
+def settle_as(item, member, value):
+    queue = item.queue
+    settle(
+        queue=queue,
+        item_id=item.id,
+        criterion=criterion_of(queue),
+        answer=Answer(value),
+        member=member,
+    )
+
+
+def disputed(queue):
+    return list(disputed_items(queue, unsettled=True).order_by("id"))
+
+
+def page_url(item, position=0):
+    url = reverse("disagreement", args=[item.queue.public_id, item.id])
+    return f"{url}?criterion={criterion_of(item.queue, position).id}"
+
+
+def test_a_final_value_counts_in_findings_and_the_judge_check_but_not_in_agreement(
+    workspace, member, items
+):
+    queue = items[0].queue
+    score(workspace, items, verdicts("PPPFPF"))
+    agreement, reviews = (
+        part_of(queue, "agreement"),
+        list(Feedback.objects.filter(source="review").values()),
+    )
+    assert part_of(queue, "judges")[0]["human_ties"] == 2
+    settle_as(items[1], member, "Pass")
+    settle_as(items[4], member, "Pass")
+    assert part_of(queue, "findings")["pass_rate"] == pytest.approx(4 / 6)
+    assert part_of(queue, "judges")[0]["accuracy_n"] == 6
+    assert part_of(queue, "agreement") == agreement
+    assert list(Feedback.objects.filter(source="review").values()) == reviews
+
+
+def test_a_final_value_and_who_set_it_are_exported(client_for, admin, member, items):
+    settle_as(items[1], member, "Fail")
+    reply = client_for(admin).get(
+        reverse("export", args=[items[0].queue.public_id]), {"format": "jsonl"}
+    )
+    record = json.loads(b"".join(reply.streaming_content).splitlines()[1])
+    assert record["consensus"]["verdict"] == ["Fail"]
+    assert record["adjudications"]["verdict"]["by"] == "member@example.com"
+
+
+def test_settling_again_replaces_the_value_and_the_log_keeps_both(admin, member, items):
+    settle_as(items[1], member, "Pass")
+    settle_as(items[1], admin, "Fail")
+    [final] = Feedback.objects.filter(source="adjudication")
+    assert (final.value, final.author) == ("Fail", admin)
+    latest = items[0].queue.activity.latest("id")
+    assert latest.summary == "settled “verdict” as Fail, in place of Pass (set by Member)"
+
+
+def test_open_items_and_guests_are_refused(admin, guest, items):
+    queue = items[0].queue
+    with pytest.raises(Forbidden):
+        settle_as(items[1], guest, "Pass")
+    reopen_items(queue=queue, items=queue.items.filter(pk=items[1].id), actor=admin)
+    assert disputed(queue) == [items[4]]
+    with pytest.raises(Conflict):
+        settle_as(items[1], admin, "Pass")
+
+
+def test_every_kind_of_difference_is_found_and_a_new_label_is_none(workspace, admin, member):
+    rubric = [
+        entry("issues", options=["Late", "Rude"], multiple=True),
+        entry("quality", "continuous", guidance={"has_assessment": True}),
+        entry("grounded"),
+    ]
+    queue = make_queue(workspace, 5, rubric=rubric)
+    items = items_of(queue)
+    label(items, admin, issues=[[1, 2]] * 5, quality=[Answer(0, "pass")] * 5, grounded=[False] * 5)
+    categories = [{"value": 1, "label": "Slow"}, {"value": 2, "label": "Rude"}]
+    change_criterion(criterion=criterion_of(queue), actor=admin, categories=categories)
+    label(
+        items,
+        member,
+        issues=[[2, 1], [1], [1, 2], [1, 2], [1, 2]],
+        quality=[0, 0, 0.5, Answer(0, "fail"), 0],
+        grounded=[None, False, False, False, True],
+    )
+    assert disputed(queue) == items[1:]
+
+
+def test_the_page_goes_through_them_and_ends(client_for, member, items):
+    client, queue = client_for(member), items[0].queue
+    field = f"answer-{criterion_of(queue).id}"
+    page = client.get(reverse("disagreements", args=[queue.public_id]), follow=True)
+    assert page.redirect_chain[-1][0] == page_url(items[1])
+    assert all(text in page.text for text in ("One view", "Another view", "Question 2"))
+    assert client.post(page_url(items[1]), {field: "0"}).url == page_url(items[4])
+    end = client.post(page_url(items[4]), {field: "1"}, follow=True)
+    assert "Every disagreement is settled" in end.text
+
+    assert 'Settled as <b dir="auto">Fail</b> by Member' in client.get(page_url(items[1])).text
+    client.post(page_url(items[1]), {"unsettle": ""})
+    assert disputed(queue) == [items[1]]
+
+
+@pytest.mark.parametrize(
+    ("value", "message"), [("", "Choose the final value"), ("7", "not an option")]
+)
+def test_a_bad_value_is_pointed_at_and_the_reasoning_stays(
+    client_for, member, items, value, message
+):
+    name = criterion_of(items[0].queue).id
+    page = client_for(member).post(
+        page_url(items[1]), {f"answer-{name}": value, f"reasoning-{name}": "Because"}
+    )
+    assert (page.status_code, message in page.text, "Because" in page.text) == (400, True, True)
+
+
+def test_a_pair_is_settled_blind_and_on_both_traces(workspace, client_for, admin, member):
+    queue = pairwise_queue(workspace)
+    [item, agreed] = pairs_of(queue, "model-one", "model-two", 2)
+    label([item, agreed], admin, preference=["first", "equal"])
+    label([item, agreed], member, preference=["equal", "equal"])
+    assert disputed(queue) == [item]
+    assert "model-one" not in client_for(member).get(page_url(item)).text
+    client_for(member).post(page_url(item), {f"answer-{criterion_of(queue).id}": "b"})
+    scores = dict(Feedback.objects.filter(source="adjudication").values_list("trace_ref", "score"))
+    assert scores == {item.trace_ref: 0, item.second_trace_ref: 1}
+    assert {m["model"]: m["wins"] for m in part_of(queue, "winners")["models"]}["model-two"] == 1
