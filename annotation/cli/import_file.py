@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import click
@@ -66,6 +67,8 @@ def command(
         raise click.UsageError("--pair names the outputs, so leave out --output.")
     fields = Fields(id_field, _chosen(inputs), _chosen(outputs), pair or (), _chosen(models))
     options = ImportOptions(project, queue, round_name, dataset, fields)
+    # Batches leave no cycles, yet their many small objects would set the collector off without end.
+    gc.set_threshold(100_000)
     with source_at(file) as source, progress_bar() as progress:
         outcome = import_file(
             workspace=pick_workspace(workspace),
@@ -73,6 +76,7 @@ def command(
             source=source,
             options=options,
             progress=progress,
+            may_fork=True,
         )
     report(outcome)
 

@@ -1,5 +1,6 @@
 """Labels made elsewhere: rows of id, author, key, value and reasoning."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,11 @@ class Label:
     def is_blank(self) -> bool:
         """0 and false are values; an empty cell is not."""
         return self.value is None or (isinstance(self.value, str) and not self.value.strip())
+
+
+def as_meant(name: str) -> str:
+    """Equal for one name however it was typed: in any case or width, with a stray full stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".") or name
 
 
 def labels_of(rows: Iterable[Row]) -> Iterator[Label]:

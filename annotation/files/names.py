@@ -1,6 +1,7 @@
 """The field names that are recognised without being told, best first."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 IDS = (
@@ -32,7 +33,7 @@ SEPARATORS = re.compile(r"[\s_-]+")
 
 def fold(name: str) -> str:
     """The part of a name that matters: "User Input", "userInput" and "user_input" are one."""
-    return SEPARATORS.sub("", name).casefold()
+    return SEPARATORS.sub("", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def matching(wanted: Sequence[str], present: Iterable[str]) -> list[str]:

@@ -195,10 +195,8 @@ class RecordFile:
             )
         if fields.pair:
             return
-        if not fields.inputs:
-            notice("No field was taken as the input.")
         if not fields.outputs and (pair := likely_pair(field_names(self.first))):
             notice(
-                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which --pair would "
+                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which can be would "
                 "compare."
             )

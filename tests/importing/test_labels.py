@@ -126,6 +126,20 @@ def test_keys_that_the_rubric_lacks_are_added_as_optional(run_labels, queue):
     assert "The rubric lacked “stars” (number)" in result.stderr
 
 
+def test_names_and_values_are_the_same_however_they_were_typed(run_labels, queue):
+    run_labels(
+        HEADER + "1,Zo\u00eb,stars.,１．５,\n2,zoe\u0308,ＳＴＡＲＳ,2,\n2,ZOË,verdict,Pass.,\n", *QA
+    )
+    assert [value for *_, value in said()] == [1.5, 2, "Pass"]
+    assert (Member.objects.count(), len(rubric_of(queue))) == (1, 3)
+
+
+def test_stray_word_among_the_numbers_of_a_new_key_is_an_error(run_labels, queue):
+    with pytest.raises(Invalid, match="Line 4: “stars” must be a number"):
+        run_labels(HEADER + "1,Ada,stars,4,\n2,Ada,stars,2,\n1,Bo,stars,n/a,\n", *QA)
+    assert len(rubric_of(queue)) == 2
+
+
 def test_item_in_two_rounds_needs_the_round(run_import, run_labels, queue):
     run_import(RECORDS, *QA, "--round", "Again")
     with pytest.raises(Invalid, match="is in 2 rounds"):

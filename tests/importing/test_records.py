@@ -1,9 +1,12 @@
+import os
+
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from accounts.base.errors import Invalid, Refusal, TooLarge
-from annotation.intake.importing import records
+from annotation.intake.importing import files, records
+from annotation.intake.importing.ahead import ahead
 from annotation.queues.models import Origin, Queue, Rule
 from annotation.queues.rubrics import rubric_of
 from annotation.traces.models import Project, Trace
@@ -135,10 +138,27 @@ def test_interrupted_import_resumes_in_order(run_import, monkeypatch):
 
 def test_import_that_loses_a_race_with_its_twin_adds_nothing(run_import, monkeypatch):
     run_import(FAQ)
-    lookups = iter([lambda entries: {}, records._already_stored])
-    monkeypatch.setattr(records, "_already_stored", lambda entries: next(lookups)(entries))
+    lookups = iter([lambda entries: None, records._find_stored])
+    monkeypatch.setattr(records, "_find_stored", lambda entries: next(lookups)(entries))
     assert "Nothing new" in run_import(FAQ).stdout
     assert Trace.objects.count() == 3
+
+
+def test_second_core_gives_the_same_queue(run_import, monkeypatch):
+    monkeypatch.setattr(files, "WORTH_A_SECOND_CORE", 1)
+    run_import(numbered(300) * 2, "--queue", "QA")
+    assert [t.input_preview for t in queued(Queue.objects.get())] == [
+        f"Question {n}" for n in range(300)
+    ] * 2
+    assert "Nothing new" in run_import(numbered(300) * 2, "--queue", "QA").stdout
+
+
+@pytest.mark.parametrize(
+    ("ending", "error"), [(lambda: int("x"), ValueError), (lambda: os._exit(1), ChildProcessError)]
+)
+def test_failure_on_the_second_core_never_passes_for_the_end(ending, error):
+    with pytest.raises(error):
+        list(ahead(step() for step in (lambda: 1, ending)))
 
 
 def test_queries_do_not_grow_within_a_batch(run_import):

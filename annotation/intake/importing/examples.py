@@ -34,7 +34,7 @@ def add_new_examples(
         if record.key not in stored:
             new.append(record)
         elif record.id and stored[record.key] != record.fingerprint:
-            counts.note_change(record)
+            counts.note_change(record.id, record.line)
         else:
             counts.known += 1
     examples = [

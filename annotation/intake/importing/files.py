@@ -27,6 +27,8 @@ from annotation.intake.importing.records import store_records
 from annotation.intake.importing.trace_exports import check_export, store_export
 from annotation.traces.formats.files import recognise
 
+WORTH_A_SECOND_CORE = 2000
+
 
 def import_file(
     *,
@@ -35,8 +37,12 @@ def import_file(
     source: Source,
     options: ImportOptions,
     progress: Progress = no_progress,
+    may_fork: bool = False,
 ) -> Outcome:
-    """A refusal leaves nothing behind. Running it again stores only what is still missing."""
+    """A refusal leaves nothing behind. Running it again stores only what is still missing.
+
+    `may_fork` is for a file on disk and a process of its own. A server keeps its cores for pages.
+    """
     options = replace(
         options,
         project=options.project or ("" if options.makes_examples else source.stem or source.name),
@@ -59,8 +65,25 @@ def import_file(
         file = RecordFile.open(source, first, options.fields, references=options.makes_examples)
         total = file.check(rows)
         outcome.summary.append(describe_fields(file.fields))
-        store = store_examples if options.makes_examples else store_records
-        store(_batches(file, progress, total), destination, outcome)
+        if not (file.fields.inputs or file.fields.pair or destination.answered_dataset):
+            source.notice(
+                "No field was taken as the input. Name one with --input if the file has it."
+            )
+        records = file.keyed_records()
+        if options.makes_examples:
+            store_examples(
+                _batches(reporting(records, progress, STORING, total)), destination, outcome
+            )
+        else:
+            two_cores = may_fork and total >= WORTH_A_SECOND_CORE
+            store_records(
+                _batches(records),
+                destination,
+                outcome,
+                total=total,
+                progress=progress,
+                two_cores=two_cores,
+            )
     destination.tell(outcome)
     outcome.warnings[:0] = source.notices
     return outcome
@@ -82,7 +105,5 @@ def describe_fields(fields: Fields) -> str:
     return f"Took {'; '.join(f'{role} {listed(names)}' for role, names in roles.items() if names)}."
 
 
-def _batches(file: RecordFile, progress: Progress, total: int) -> Iterator[list[list[Record]]]:
-    return in_batches(
-        reporting(file.keyed_records(), progress, STORING, total), lambda sides: sides[0].size
-    )
+def _batches(records: Iterator[list[Record]]) -> Iterator[list[list[Record]]]:
+    return in_batches(records, lambda sides: sides[0].size)

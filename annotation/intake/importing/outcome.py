@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 from accounts.base.text import counted
-from annotation.files.records import Record
 from annotation.files.source import shown
 
 NAMED_CHANGES = 5
@@ -30,10 +29,10 @@ class Counts:
     changed: int = 0
     first_changed: list[str] = field(default_factory=list)
 
-    def note_change(self, record: Record) -> None:
+    def note_change(self, record_id: str, line: int) -> None:
         self.changed += 1
         if len(self.first_changed) < NAMED_CHANGES:
-            self.first_changed.append(f"{shown(record.id)} on line {record.line:,}")
+            self.first_changed.append(f"{shown(record_id)} on line {line:,}")
 
     def tell(self, outcome: Outcome, place: str) -> None:
         already = f"{counted(self.known, self.noun)} {'was' if self.known == 1 else 'were'} already"

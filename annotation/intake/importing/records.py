@@ -1,10 +1,10 @@
 """Storing a file's records as one-run traces, straight into the tables."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from uuid import UUID
 
 from django.db import IntegrityError, transaction
@@ -14,16 +14,19 @@ from accounts.base import exact_json
 from accounts.base.bulk import insert_rows
 from accounts.base.ids import uuid7
 from annotation.files.records import Record
+from annotation.intake.importing.ahead import ahead
 from annotation.intake.importing.destination import Destination
 from annotation.intake.importing.experiments import Answering
 from annotation.intake.importing.outcome import Counts, Outcome
+from annotation.intake.importing.progress import STORING, Progress
 from annotation.queues.rules import apply_rules
 from annotation.traces.models import Payload, Run, Trace
 from annotation.traces.records import RunRecord
-from annotation.traces.store.rows import lone_trace_rows
+from annotation.traces.store.rows import Row, lone_trace_rows
 from annotation.traces.targets import Target
 
 TRIES = 5
+NOT_YET_KNOWN = UUID(int=0)
 
 
 class Stored(NamedTuple):
@@ -33,117 +36,87 @@ class Stored(NamedTuple):
 
 @dataclass(slots=True)
 class Entry:
-    """A record on its way in."""
+    """A record on its way in, as the rows of its Trace, Run and Payload."""
 
-    record: Record
-    project_id: UUID
-    key: str
-    trace_ref: str = ""
-    is_new: bool = False
-    has_changed: bool = False
+    line: int
+    model: str
+    trace: Row
+    run: Row
+    payload: Row
+    stored: Stored | None = None
+
+    @property
+    def trace_ref(self) -> str:
+        return self.stored.trace_ref if self.stored else str(self.trace["public_id"])
+
+    @property
+    def has_changed(self) -> bool:
+        return self.stored is not None and self.stored.fingerprint != self.trace["content_hash"]
+
+
+# For each row of the file, its entry or the two sides of its pair.
+Batch = list[list[Entry]]
 
 
 def store_records(
-    batches: Iterable[list[list[Record]]], destination: Destination, outcome: Outcome
+    records: Iterator[list[list[Record]]],
+    destination: Destination,
+    outcome: Outcome,
+    *,
+    total: int,
+    progress: Progress,
+    two_cores: bool,
 ) -> None:
-    """Each batch holds rows, and each row its record or the two sides of its pair."""
     counts = Counts("pair" if destination.options.fields.pair else "record")
     dataset = destination.answered_dataset
     answering = Answering(dataset) if dataset else None
-    marks = _side_marks(destination)
-    for batch in batches:
-        rows = [
-            [
-                Entry(record, destination.project(record.model).id, record.key + mark)
-                for record, mark in zip(sides, marks, strict=True)
-            ]
-            for sides in batch
-        ]
-        if answering:
-            answering.match([row[0].record for row in rows])
-        _store_despite_twin(rows, destination)
-        targets = []
-        for row in rows:
-            if any(entry.has_changed for entry in row):
-                counts.note_change(row[0].record)
+    batches = (_prepare(batch, destination, answering) for batch in records)
+    for batch in ahead(batches) if two_cores and not answering else batches:
+        progress(STORING, counts.added + counts.known + counts.changed, total)
+        _store_despite_twin(batch, destination)
+        targets, new_refs, earlier = [], [], {}
+        for row in batch:
+            if _has_changed(row):
+                counts.note_change(row[0].trace["record_id"], row[0].line)
                 continue
-            is_new = any(entry.is_new for entry in row)
-            counts.added += is_new
-            counts.known += not is_new
             refs = [entry.trace_ref for entry in row]
             targets.append(Target.pair(*refs) if len(refs) == 2 else Target.trace(*refs))
+            if new := [ref for ref, entry in zip(refs, row, strict=True) if not entry.stored]:
+                counts.added += 1
+                new_refs += new
+            else:
+                counts.known += 1
+                earlier[refs[0]] = row[0].trace["example_ref"]
         if answering:
-            earlier = (row[0] for row in rows if not row[0].is_new and not row[0].has_changed)
-            answering.link({entry.trace_ref: entry.record.example_ref for entry in earlier})
+            answering.link(earlier)
         destination.add_to_queue(targets)
-        apply_rules(
-            destination.workspace,
-            [entry.trace_ref for row in rows for entry in row if entry.is_new],
-        )
+        apply_rules(destination.workspace, new_refs)
     counts.tell(outcome, destination.describe_projects())
     if answering:
         answering.tell(outcome)
 
 
-def _side_marks(destination: Destination) -> list[str]:
-    """A model's project gets equal ids from many files, and from both columns of one."""
-    options = destination.options
+def _prepare(
+    batch: list[list[Record]], destination: Destination, answering: Answering | None
+) -> Batch:
+    if answering:
+        answering.match([record for [record] in batch])
+    options, now = destination.options, timezone.now()
+    # A model's project gets equal ids from many files, and from both columns of one.
+    marks = [f":{exact_json.digest([options.project, name])[:12]}" for name in options.fields.pair]
     return [
-        f":{exact_json.digest([options.project, name])[:12]}" for name in options.fields.pair
-    ] or [""]
+        [
+            _entry(record, mark, destination, now)
+            for record, mark in zip(sides, marks or [""], strict=True)
+        ]
+        for sides in batch
+    ]
 
 
-def _store_despite_twin(rows: Sequence[list[Entry]], destination: Destination) -> None:
-    """The same import may be running elsewhere. The unique key decides; the loser looks again."""
-    for tries_left in reversed(range(TRIES)):
-        try:
-            return _store(rows, destination)
-        except IntegrityError:
-            if not tries_left:
-                raise
-
-
-def _store(rows: Sequence[list[Entry]], destination: Destination) -> None:
-    stored = _already_stored([entry for row in rows for entry in row])
-    now = timezone.now()
-    new = []
-    for row in rows:
-        for entry in row:
-            found = stored.get((entry.project_id, entry.key))
-            entry.trace_ref = found.trace_ref if found else ""
-            entry.has_changed = found is not None and found.fingerprint != entry.record.fingerprint
-            entry.is_new = False
-        if not any(entry.has_changed for entry in row):
-            new += [_table_rows(entry, destination, now) for entry in row if not entry.trace_ref]
-    if new:
-        with transaction.atomic():
-            for model, table_rows in zip(
-                (Trace, Run, Payload), zip(*new, strict=True), strict=True
-            ):
-                insert_rows(model, table_rows)
-
-
-def _already_stored(entries: Sequence[Entry]) -> dict[tuple[UUID, str], Stored]:
-    keys = defaultdict(list)
-    for entry in entries:
-        keys[entry.project_id].append(entry.key)
-    return {
-        (project_id, str(key)): Stored(ref, fingerprint)
-        for project_id, wanted in keys.items()
-        for key, ref, fingerprint in Trace.objects.filter(
-            project=project_id, record_key__in=wanted
-        ).values_list("record_key", "public_id", "content_hash")
-    }
-
-
-def _table_rows(
-    entry: Entry, destination: Destination, now: datetime
-) -> tuple[dict[str, Any], ...]:
-    record = entry.record
-    entry.trace_ref, entry.is_new = str(uuid7()), True
+def _entry(record: Record, mark: str, destination: Destination, now: datetime) -> Entry:
     model = record.model or record.metadata.get("model")
     run = RunRecord(
-        entry.trace_ref,
+        str(uuid7()),
         name=destination.options.project,
         run_type="llm" if "messages" in record.inputs else "chain",
         start_time=now,
@@ -153,6 +126,46 @@ def _table_rows(
         model_name=model if isinstance(model, str) else None,
         example_ref=record.example_ref or None,
     )
-    trace, *rest = lone_trace_rows(run, destination.workspace.id, entry.project_id)
-    trace.update(record_id=record.id, record_key=entry.key, content_hash=record.fingerprint)
-    return (trace, *rest)
+    entry = Entry(
+        record.line, record.model, *lone_trace_rows(run, destination.workspace.id, NOT_YET_KNOWN)
+    )
+    entry.trace.update(
+        record_id=record.id, record_key=record.key + mark, content_hash=record.fingerprint
+    )
+    return entry
+
+
+def _has_changed(row: Sequence[Entry]) -> bool:
+    return any(entry.has_changed for entry in row)
+
+
+def _store_despite_twin(batch: Batch, destination: Destination) -> None:
+    """The same import may be running elsewhere. The unique key decides; the loser looks again."""
+    entries = [entry for row in batch for entry in row]
+    for entry in entries:
+        entry.trace["project_id"] = entry.run["project_id"] = destination.project(entry.model).id
+    for tries_left in reversed(range(TRIES)):
+        _find_stored(entries)
+        new = [entry for row in batch if not _has_changed(row) for entry in row if not entry.stored]
+        try:
+            return _insert(new) if new else None
+        except IntegrityError:
+            if not tries_left:
+                raise
+
+
+@transaction.atomic
+def _insert(entries: Sequence[Entry]) -> None:
+    insert_rows(Trace, [entry.trace for entry in entries])
+    insert_rows(Run, [entry.run for entry in entries])
+    insert_rows(Payload, [entry.payload for entry in entries])
+
+
+def _find_stored(entries: Sequence[Entry]) -> None:
+    by_project: dict[UUID, dict[str | None, Entry]] = defaultdict(dict)
+    for entry in entries:
+        by_project[entry.trace["project_id"]][entry.trace["record_key"]] = entry
+    for project_id, by_key in by_project.items():
+        found = Trace.objects.filter(project=project_id, record_key__in=by_key)
+        for key, ref, fingerprint in found.values_list("record_key", "public_id", "content_hash"):
+            by_key[key].stored = Stored(ref, fingerprint)

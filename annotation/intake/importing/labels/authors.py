@@ -11,7 +11,7 @@ from accounts.base import exact_json
 from accounts.base.errors import Forbidden, Invalid
 from accounts.models import Member, User
 from accounts.users import clean_email
-from annotation.files.labels import Label
+from annotation.files.labels import Label, as_meant
 from annotation.files.source import bad_line, shown
 
 # Reserved by RFC 2606, so no mail can ever go there.
@@ -19,7 +19,7 @@ NO_MAIL_DOMAIN = "imported.invalid"
 
 
 def author_name(label: Label) -> str:
-    return " ".join(label.author.split()).casefold()
+    return as_meant(label.author)
 
 
 def known_authors(
@@ -29,8 +29,8 @@ def known_authors(
     members = list(Member.objects.filter(workspace=workspace_id).select_related("user"))
     named: dict[str, list[Member]] = defaultdict(list)
     for member in members:
-        named[member.user.name.casefold()].append(member)
-    named.update({member.user.email.casefold(): [member] for member in members})
+        named[as_meant(member.user.name)].append(member)
+    named.update({as_meant(member.user.email): [member] for member in members})
     known = {}
     for label in labels:
         name = author_name(label)
@@ -55,7 +55,7 @@ def create_author(workspace_id: UUID, author: str) -> Member:
     name = " ".join(author.split())
     user, _ = User.objects.get_or_create(
         email=_unclaimed_email(name)
-        or f"{exact_json.digest([str(workspace_id), name.casefold()])[:12]}@{NO_MAIL_DOMAIN}",
+        or f"{exact_json.digest([str(workspace_id), as_meant(name)])[:12]}@{NO_MAIL_DOMAIN}",
         defaults={"name": name, "is_active": False, "password": make_password(None)},
     )
     return Member.objects.get_or_create(workspace_id=workspace_id, user=user)[0]

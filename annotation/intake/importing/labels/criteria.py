@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from annotation.feedback.models import Criterion
-from annotation.files.labels import Label
+from annotation.files.labels import Label, as_meant
 from annotation.files.source import bad_line, shown
 from annotation.intake.importing.labels.values import criterion_for
 from annotation.queues.models import Queue, RubricEntry
@@ -18,7 +18,7 @@ NEARLY_THE_SAME = 0.88
 def rubric_criterion(rubric: Sequence[RubricEntry], key: str) -> Criterion | None:
     criteria = [entry.criterion for entry in rubric]
     exact = (criterion for criterion in criteria if criterion.key == key)
-    alike = (criterion for criterion in criteria if criterion.key.casefold() == key.casefold())
+    alike = (criterion for criterion in criteria if as_meant(criterion.key) == as_meant(key))
     return next(exact, None) or next(alike, None)
 
 
@@ -26,11 +26,11 @@ def missing_entries(
     queue: Queue, rubric: Sequence[RubricEntry], labels: Sequence[Label]
 ) -> list[RubricEntry]:
     """For each key that the rubric lacks: a shared criterion, or a new one that fits the values."""
-    keys = [entry.criterion.key.casefold() for entry in rubric]
+    keys = [as_meant(entry.criterion.key) for entry in rubric]
     lacking: dict[str, list[Label]] = defaultdict(list)
     for label in labels:
-        if label.key.casefold() not in keys:
-            lacking[label.key.casefold()].append(label)
+        if as_meant(label.key) not in keys:
+            lacking[as_meant(label.key)].append(label)
     entries = []
     for key, given in lacking.items():
         first = given[0]

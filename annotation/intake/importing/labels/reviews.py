@@ -24,7 +24,7 @@ from annotation.queues.imported_reviews import ImportedReview, ReviewsImported, 
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Item, Queue, RubricEntry
 from annotation.queues.rubrics import rubric_of
-from annotation.queues.rules import apply_rules
+from annotation.queues.rules import apply_rules_after_feedback
 
 # For each item and author, the answers by their criterion's key.
 Grouped = dict[tuple[Subject, str], dict[str, tuple[Label, Answer]]]
@@ -78,8 +78,8 @@ def store_as_reviews(
         queue=queue, reviews=reporting(reviews, progress, STORING, len(grouped)), actor=member
     )
     if result.added or result.revised:
-        for refs in batched({subject.target.trace_ref for subject, _ in grouped} - {""}):
-            apply_rules(queue.workspace, refs)
+        for targets in batched({subject.target for subject, _ in grouped}):
+            apply_rules_after_feedback(queue.workspace_id, targets)
     _tell(outcome, result, queue, sorted(newcomers.values()))
 
 

@@ -13,7 +13,7 @@ from accounts.base.errors import Invalid, Refusal
 from accounts.base.text import counted, storable
 from annotation.feedback.answers import feedback_columns
 from annotation.feedback.models import Criterion, Feedback, Preference
-from annotation.feedback.scores import ScoreRecord, store_scores, validate_score
+from annotation.feedback.scores import ScoreRecord, validate_score
 from annotation.files.labels import Label, contradiction
 from annotation.files.source import bad_line, shown
 from annotation.intake.importing.labels.criteria import rubric_criterion
@@ -21,9 +21,9 @@ from annotation.intake.importing.labels.subjects import Subject, Subjects
 from annotation.intake.importing.labels.values import answer_to, as_number
 from annotation.intake.importing.outcome import Counts, Outcome
 from annotation.intake.importing.progress import STORING, Progress, reporting
+from annotation.intake.ingest import ingest_scores
 from annotation.queues.models import Item, Queue
 from annotation.queues.rubrics import preference_entry, rubric_of
-from annotation.queues.rules import apply_rules
 from annotation.traces.targets import Target
 
 
@@ -64,7 +64,7 @@ def store_as_scores(
         records = [
             record for subject, score in new for record in _on_each_trace(score, subject, queue)
         ]
-        apply_rules(queue.workspace, store_scores(workspace=queue.workspace, records=records))
+        ingest_scores(workspace=queue.workspace, scores=records)
         counts.added += len(new)
         counts.known += len(batch) - len(new)
         replaced += sum(score.public_id in stored for _, score in new)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from accounts.base.errors import Invalid
 from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, clean_answer
 from annotation.feedback.models import Criterion, CriterionType, Preference
-from annotation.files.labels import Label
+from annotation.files.labels import Label, as_meant
 from annotation.files.source import shown
 
 SIDES = {
@@ -33,8 +34,9 @@ def answer_to(criterion: Criterion, label: Label) -> Answer:
 
 
 def as_number(value: Any) -> float | None:
-    if isinstance(value, str) and DECIMAL_COMMA.fullmatch(value.strip()):
-        value = value.replace(",", ".")
+    if isinstance(value, str):
+        value = unicodedata.normalize("NFKC", value).strip()
+        value = value.replace(",", ".") if DECIMAL_COMMA.fullmatch(value) else value
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -45,7 +47,8 @@ def as_number(value: Any) -> float | None:
 def criterion_for(key: str, values: Sequence[Any]) -> Criterion:
     """The kind of question that these are answers to."""
     words = {_word(value): _text(value).strip() for value in reversed(values)}
-    if all(as_number(value) is not None for value in values):
+    # A stray "n/a" among numbers is a fault to report, not a reason to make them all words.
+    if sum(as_number(value) is not None for value in values) * 2 > len(values):
         return Criterion(key=key, type=CriterionType.CONTINUOUS)
     if words.keys() <= TRUTHS.keys():
         return Criterion(key=key, type=CriterionType.BOOLEAN)
@@ -111,4 +114,4 @@ def _text(value: Any) -> str:
 
 def _word(value: Any) -> str:
     number = as_number(value)
-    return _text(value).strip().casefold() if number is None else number_text(number)
+    return as_meant(_text(value)) if number is None else number_text(number)

@@ -1,0 +1,45 @@
+"""Preparing the next batch on a second core while this process stores the last one."""
+
+import multiprocessing
+import signal
+from collections.abc import Iterator
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def ahead(values: Iterator[T]) -> Iterator[T]:
+    """Runs the iterator in a child process. It may neither use the database nor yield None."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_send_all, args=(values, sender, receiver), daemon=True)
+    child.start()
+    sender.close()
+    try:
+        while (value := receiver.recv()) is not None:
+            if isinstance(value, Exception):
+                raise value
+            yield value
+    except EOFError:
+        raise ChildProcessError(
+            "The process that read the file ended early. Import it again."
+        ) from None
+    finally:
+        receiver.close()
+        child.kill()
+        child.join()
+
+
+def _send_all(values: Iterator[object], sender: Connection, receiver: Connection) -> None:
+    # With the parent as the only reader, its death ends this process at the next send.
+    receiver.close()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(BrokenPipeError):
+        try:
+            for value in values:
+                sender.send(value)
+            sender.send(None)
+        except Exception as error:
+            sender.send(error)
