@@ -5,7 +5,7 @@ and actions then see one workspace. Its `save_model` should call the function th
 """
 
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import wraps
 from typing import Any
 
 from django.contrib import admin, messages
@@ -32,7 +32,6 @@ COUNT_CAP = 10_000
 DROPPED_ROUTES = {"view_on_site", "password_change", "password_change_done", "logout"}
 
 
-@cache
 def path_to_workspace(model: type[Model]) -> str:
     """The shortest chain of required foreign keys from a model to its workspace."""
     if model in (Workspace, User):
@@ -65,15 +64,15 @@ class CappedPaginator(Paginator[Any]):
 class WorkspaceRelatedFilter(admin.RelatedFieldListFilter):
     def field_choices(
         self, field: Any, request: HttpRequest, model_admin: Any
-    ) -> list[tuple[Any, str]]:
+    ) -> list[tuple[Any, Any]]:
         rows = in_workspace(field.related_model._default_manager.all(), request)
         return sorted(((row.pk, str(row)) for row in rows), key=lambda choice: choice[1].lower())
 
 
 class Confined(BaseModelAdmin[Any]):
-    """What a model's admin and an inline share. The site has checked that the visitor is an admin."""
+    """What admins and inlines share. The site has checked that the visitor is an admin."""
 
-    view_on_site = False
+    view_on_site: Any = False
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return in_workspace(super().get_queryset(request), request)
@@ -146,9 +145,9 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
         self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
     ) -> Any:
         form: Any = super().get_form(request, obj, change, **kwargs)
-        refusal = vars(request).get("_refusal")
-        if refusal is None:
+        if "_refusal" not in vars(request):
             return form
+        refusal: Refusal = vars(request)["_refusal"]
 
         class RefusedForm(form):
             def clean(self) -> None:

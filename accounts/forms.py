@@ -37,7 +37,7 @@ def current_password_field(label: str) -> forms.CharField:
 
 
 class SignInForm(AuthenticationForm):
-    username = forms.CharField(  # type: ignore[assignment]
+    username = forms.CharField(
         widget=forms.EmailInput({"autofocus": True, "autocomplete": "username"})
     )
     error_messages = {"invalid_login": "That email and password do not match."}

@@ -22,7 +22,7 @@ LIFETIMES = {
 NEXT_STEP = {
     Purpose.FIRST_ADMIN: "Sign in, or if there is no admin yet, restart the server for a new link.",
     Purpose.INVITATION: "Sign in if you have joined already, or ask an admin for a new invitation.",
-    Purpose.SET_PASSWORD: "Sign in if you have set your password already, or ask an admin for a new link.",
+    Purpose.SET_PASSWORD: "Sign in if your password is set, or ask an admin for a new link.",
 }
 
 

@@ -32,7 +32,7 @@ def create_password_link(*, user: User, admin: Member | None = None) -> str:
     """`admin` is who will see the link. None is the command line, or mail to its owner."""
     if admin and belongs_elsewhere(user, admin):
         raise Forbidden(
-            f"{user} also belongs to another workspace, so a link from you would open that one too. "
+            f"{user} also belongs to another workspace, so your link would open that one too. "
             f"Whoever runs the server can make one: tracejury user {user.email}"
         )
     open_links().filter(user=user).delete()

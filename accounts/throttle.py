@@ -19,7 +19,10 @@ def locked_out(request: HttpRequest, *_: Any) -> HttpResponse:
     seconds = int(settings.AXES_COOLOFF_TIME.total_seconds())
     context = {
         "heading": "Too many attempts",
-        "message": f"Wait {seconds // 60} minutes and try again, or ask an admin for a link to set a new password.",
+        "message": (
+            f"Wait {seconds // 60} minutes and try again, "
+            "or ask an admin for a link to set a new password."
+        ),
     }
     page = render_to_string("errors/error.html", context)
     return HttpResponse(page, status=429, headers={"Retry-After": seconds})

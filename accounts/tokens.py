@@ -15,7 +15,7 @@ def new_secret(prefix: str) -> str:
 
 
 def hash_secret(secret: str) -> str:
-    """No salt or stretching: 238 random bits cannot be guessed, and every API call pays for this."""
+    """No salt or stretching: 238 random bits cannot be guessed, and each API call runs this."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 

@@ -34,7 +34,7 @@ Progress = Callable[[str], None]
 
 
 def write_backup(file: IO[bytes], *, progress: Progress) -> int:
-    """Write the database as it is at one moment, holding up no writer. Returns the number of rows."""
+    """Write the database as it is at one moment, holding up no writer. Returns the row count."""
     encode = json.JSONEncoder(separators=(",", ":"), default=_portable).encode
     total = 0
     with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file) as out, _snapshot():
@@ -59,7 +59,7 @@ def write_backup(file: IO[bytes], *, progress: Progress) -> int:
 
 
 def restore_backup(file: IO[bytes], *, progress: Progress) -> int:
-    """Load a backup into an empty installation: all of it or nothing. Returns the number of rows."""
+    """Load a backup into an empty installation: all of it or nothing. Returns the row count."""
     lines = _lines(file)
     _check_header(next(lines, None))
     try:
@@ -79,7 +79,8 @@ def is_backup(file: IO[bytes]) -> bool:
 def _load(lines: Iterator[Any], progress: Progress) -> int:
     if Workspace.objects.exists() or User.objects.exists():
         raise Conflict(
-            "This installation already holds data. Point TRACEJURY_DATA or DATABASE_URL at an empty one."
+            "This installation already holds data. "
+            "Point TRACEJURY_DATA or DATABASE_URL at an empty one."
         )
     tables = _tables()
     total = 0
@@ -93,9 +94,7 @@ def _load(lines: Iterator[Any], progress: Progress) -> int:
                 continue
             model = tables.get(mark.get("table", ""))
             if model is None or mark.get("columns") != _columns(model):
-                raise Invalid(
-                    f"The backup's table {mark.get('table')} does not fit this version of Tracejury."
-                )
+                raise Invalid(f"The backup's table {mark.get('table')} does not fit this version.")
             progress(str(model._meta.verbose_name_plural))
             total += _insert(cursor, model, run)
         if mark != {"rows": total}:
@@ -143,8 +142,8 @@ def _check_header(header: Any) -> None:
         raise Invalid("This is not a Tracejury backup.")
     if header.get("migrations") != _migrations():
         raise Invalid(
-            f"This backup is from Tracejury {header.get('version')}, whose tables differ from this version's. "
-            "Restore it with that version, then upgrade."
+            f"This backup is from Tracejury {header.get('version')}, whose tables differ from "
+            "this version's. Restore it with that version, then upgrade."
         )
 
 

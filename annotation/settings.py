@@ -69,7 +69,7 @@ DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
 
 def _database() -> dict[str, Any]:
     embedded = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA_DIR / "tracejury.sqlite3")}
-    database = environment.database_url("DATABASE_URL") or embedded
+    database: dict[str, Any] = environment.database_url("DATABASE_URL") or embedded
     if database["ENGINE"] == "django.db.backends.sqlite3":
         database["ENGINE"] = "accounts.base.sqlite"
         database["OPTIONS"] = {

@@ -7,6 +7,7 @@ from tests.factories import MemberFactory, WorkspaceFactory, key_for
 from tests.harness.browser import browser, console, open_page, page, page_for  # noqa: F401
 from tests.harness.missing import leave_out
 from tests.harness.node import node  # noqa: F401
+from tests.harness.postgres import postgres  # noqa: F401
 from tests.harness.programs import SHARED_DATA
 from tests.harness.server import _session_server, install, server  # noqa: F401
 

@@ -22,6 +22,6 @@ _database = DATABASES["default"]
 if "postgresql" in _database["ENGINE"]:
     _database["TEST"] = {"NAME": f"test_{_database['NAME']}_{os.getpid()}"}
 else:
-    # A file, so that servers and threads can share it. Only a power cut would show the missing fsync.
+    # A file, which servers and threads can share. Only a power cut would show the missing fsync.
     _database["TEST"] = {"NAME": str(DATA_DIR / "test.sqlite3")}
     _database["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"

@@ -28,7 +28,8 @@ def storage_fault(error: BaseException | None) -> Unavailable | None:
         or getattr(cause, "sqlstate", None) == _POSTGRES_DISK_FULL
     ):
         return Unavailable(
-            "The server's disk is full. What was saved before is safe. Free some space, then try again."
+            "The server's disk is full. What was saved before is safe. "
+            "Free some space, then try again."
         )
     # SQLITE_ERROR is a mistake in a query, which trying again will not mend.
     if isinstance(error, OperationalError | InterfaceError) and sqlite_error != "SQLITE_ERROR":

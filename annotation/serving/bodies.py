@@ -15,7 +15,8 @@ from gunicorn.http.errors import ParseException
 
 from accounts.base.errors import Invalid, Refusal, TooLarge
 from accounts.base.storage import storage_fault
-from annotation.api.core.bodies import body_too_large, megabytes
+from annotation.api.core.bodies import body_too_large
+from annotation.intake.uploads import too_large_message
 from annotation.serving.errors import REFUSAL, is_api
 
 PIECE = 256 * 1024
@@ -58,10 +59,7 @@ def _receive(environ: WSGIEnvironment) -> None:
 
 def _check_size(size: int, is_upload: bool) -> None:
     if is_upload and size > settings.MAX_UPLOAD_BYTES:
-        limit = megabytes(settings.MAX_UPLOAD_BYTES)
-        raise TooLarge(
-            f"An uploaded file may hold {limit} at most. `tracejury import` has no limit."
-        )
+        raise TooLarge(too_large_message())
     if not is_upload and size > settings.MAX_BODY_BYTES:
         raise body_too_large()
 

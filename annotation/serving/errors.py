@@ -93,11 +93,14 @@ def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:
         return sign_in_expired()
     if reason.startswith("Origin checking failed"):
         message = (
-            "This form came from another address than the one Tracejury expects, so nothing was changed. "
-            "Behind a proxy, set TRACEJURY_PUBLIC_URL to the address that people use."
+            "This form came from another address than the one Tracejury expects, so nothing was "
+            "changed. Behind a proxy, set TRACEJURY_PUBLIC_URL to the address that people use."
         )
     else:
-        message = "This page had expired, or cookies are blocked, so nothing was changed. Go back, reload it and try again."
+        message = (
+            "This page had expired, or cookies are blocked, so nothing was changed. "
+            "Go back, reload it and try again."
+        )
     context = {"heading": "Please try again", "message": message}
     return HttpResponse(render_to_string("errors/error.html", context), status=403)
 

@@ -18,7 +18,7 @@ class RedactingFormatter(logging.Formatter):
         return hide_secrets(super().format(record))
 
 
-class GunicornLogger(Logger):  # type: ignore[misc]
+class GunicornLogger(Logger):
     """Sends gunicorn's messages through the handlers in settings.LOGGING."""
 
     def setup(self, cfg: Any) -> None:

@@ -59,7 +59,7 @@ def serve(listener: socket.socket, *, workers: int, when_ready: Callable[[], Non
     Supervisor(Application(options), worker_id).run()
 
 
-class Application(BaseApplication):  # type: ignore[misc]
+class Application(BaseApplication):
     def __init__(self, options: dict[str, Any]) -> None:
         self.options = options
         super().__init__()
@@ -76,7 +76,7 @@ class Application(BaseApplication):  # type: ignore[misc]
         return application
 
 
-class Supervisor(Arbiter):  # type: ignore[misc]
+class Supervisor(Arbiter):
     """Gunicorn's master process, which also keeps one task worker alive."""
 
     def __init__(self, application: Application, worker_id: str) -> None:

@@ -47,7 +47,7 @@ class VersionedStorage(StaticFilesStorage):
         return super().url(f"{version()}/{name}")
 
 
-class StaticFilesMiddleware(WhiteNoiseMiddleware):  # type: ignore[misc]
+class StaticFilesMiddleware(WhiteNoiseMiddleware):
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         prefix: str = self.static_prefix
         response: HttpResponseBase

@@ -72,7 +72,8 @@ class ApiKeyAdmin(WorkspaceAdmin):
     list_select_related = ["member__user"]
     search_fields = ["name", "prefix", "member__user__name", "member__user__email"]
     ordering = ["-id"]
-    fields = readonly_fields = ["name", "member", "prefix", "last_used_at", "revoked_at"]
+    readonly_fields = ("name", "member", "prefix", "last_used_at", "revoked_at")
+    fields = readonly_fields
     actions = ["revoke"]
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:

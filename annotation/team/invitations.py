@@ -49,8 +49,9 @@ def account_to_prove(link: OneTimeLink) -> User | None:
         return user
     if user.memberships.exclude(workspace=link.workspace_id).exists():
         raise Forbidden(
-            f"{link.email} is known to another workspace, but has no password yet. Set one, then open this link "
-            f"again. Whoever runs the server can make a link for that: tracejury user {link.email}"
+            f"{link.email} is known to another workspace, but has no password yet. "
+            "Set one, then open this link again. Whoever runs the server can make a link "
+            f"for that: tracejury user {link.email}"
         )
     return None
 

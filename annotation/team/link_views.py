@@ -1,4 +1,4 @@
-"""The page behind a one-time link. Only sending its form spends the link, so previews are harmless."""
+"""The page behind a one-time link. Only its form spends the link, so previews are harmless."""
 
 from typing import TypeVar
 

@@ -54,7 +54,8 @@ def _step_down(admin: Member) -> None:
     admins = Member.objects.able_to_sign_in().filter(workspace=admin.workspace_id, role=Role.ADMIN)
     if not admins.exclude(pk=admin.pk).exists():
         raise Conflict(
-            f"{admin} is the only admin, and a workspace needs one. Make someone else an admin first."
+            f"{admin} is the only admin, and a workspace needs one. "
+            "Make someone else an admin first."
         )
     # Or they could let themselves back in with a link that they made earlier.
     open_links().filter(created_by=admin).delete()

@@ -69,7 +69,7 @@ def console():
 
 @pytest.fixture
 def open_page(browser, console):
-    """`open_page(url, **context_options)`: a blank, signed-out page whose paths are relative to `url`."""
+    """`open_page(url, **context_options)`: a signed-out page that takes paths below `url`."""
     contexts = []
 
     def open_(url, **options):
@@ -91,7 +91,7 @@ def open_page(browser, console):
 
 @pytest.fixture
 def page_for(server, open_page, client_for):
-    """`page_for(member, **context_options)`: a page of its own browser profile; None is a visitor."""
+    """`page_for(member, **context_options)`: a page with its own cookies. None is a visitor."""
 
     def open_(member, **options):
         page = open_page(server.url, **options)

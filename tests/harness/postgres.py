@@ -8,7 +8,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import psycopg
+import pytest
+
+from tests.harness.missing import leave_out
+from tests.harness.programs import find_postgres
 
 
 class Postgres:
@@ -44,11 +47,6 @@ class Postgres:
     def url(self, database="postgres"):
         return f"postgres://postgres@127.0.0.1:{self.port}/{database}"
 
-    def create_database(self, name):
-        with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(f'CREATE DATABASE "{name}"')
-        return self.url(name)
-
     def start(self):
         options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -c max_connections=200 -F"
         self._run("pg_ctl", "start", "--wait", "--log", self.folder / "log", "--options", options)
@@ -67,3 +65,12 @@ class Postgres:
             **identity,
         )
         assert result.returncode == 0, f"{program} failed:\n{result.stdout}{result.stderr}"
+
+
+@pytest.fixture
+def postgres():
+    """A server of the test's own, which it may stop and start."""
+    if not (programs := find_postgres()):
+        leave_out("PostgreSQL's server programs are not installed.")
+    with Postgres(programs) as running:
+        yield running

@@ -59,7 +59,7 @@ class Installation:
         return result
 
     def start(self, workers=2, **popen_options):
-        """Start the server, on the port it had before if there was one, and wait until it answers."""
+        """Start the server, on its earlier port if it had one, and wait until it answers."""
         with (self.folder / "server.log").open("w") as log:
             self.process = subprocess.Popen(
                 [*self.command, "serve", "--port", str(self.port), "--workers", str(workers)],
@@ -144,7 +144,7 @@ def _session_server(django_db_setup, tmp_path_factory):
 
 @pytest.fixture
 def server(_session_server, transactional_db):
-    """A server with two workers and the task worker over this test's database: `.url`, `.log`, `.run()`."""
+    """A running Installation, with two workers and the task worker, over this test's database."""
     if _session_server.process is None or _session_server.process.poll() is not None:
         _session_server.start()
     logged_before = len(_session_server.log)
@@ -154,7 +154,7 @@ def server(_session_server, transactional_db):
 
 @pytest.fixture
 def install(tmp_path_factory, request):
-    """`install(**env)`: a new, empty Installation on SQLite with production settings, not yet started.
+    """`install(**env)`: an empty Installation with production settings, not yet started.
 
     With `shared=True` it is over this test's database instead (the test needs `transactional_db`).
     """

@@ -17,9 +17,6 @@ from annotation.cli import main
 from tests.builders import make_queue
 from tests.factories import PASSWORD
 from tests.furnished import MARKER, furnish
-from tests.harness.missing import leave_out
-from tests.harness.postgres import Postgres
-from tests.harness.programs import find_postgres
 from tests.operations.tasks import die_once
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -123,19 +120,15 @@ def test_backup_replaces_only_an_earlier_backup(admin, tmp_path):
 
 
 def test_live_server_moves_to_the_other_database_with_identical_exports(
-    server, admin, install, tmp_path
+    server, admin, install, postgres, tmp_path
 ):
-    if not (programs := find_postgres()):
-        leave_out("PostgreSQL's server programs are not installed.")
     furnish(admin)
     admin.user.password = make_password(PASSWORD, hasher=PBKDF2PasswordHasher())
     admin.user.save()
     server.run("backup", tmp_path / "backup")
-    with Postgres(programs) as postgres:
-        moved = install(DATABASE_URL=postgres.url()) if connection.vendor == "sqlite" else install()
-        moved.run("restore", tmp_path / "backup")
-        export = ["export", MARKER, "--all", "--format", "jsonl"]
-        assert moved.run(*export).stdout == server.run(*export).stdout != ""
-        with moved.start().signed_in(admin.user.email) as client:
-            assert MARKER in client.get("/").text
-        moved.kill()
+    moved = install(DATABASE_URL=postgres.url()) if connection.vendor == "sqlite" else install()
+    moved.run("restore", tmp_path / "backup")
+    export = ["export", MARKER, "--all", "--format", "jsonl"]
+    assert moved.run(*export).stdout == server.run(*export).stdout != ""
+    with moved.start().signed_in(admin.user.email) as client:
+        assert MARKER in client.get("/").text

@@ -53,7 +53,8 @@ def test_sigterm_lets_a_request_finish_and_leaves_no_process(transactional_db, i
     server = install(shared=True).start()
     with socket.create_connection(("127.0.0.1", server.port)) as client:
         client.sendall(
-            b"POST /healthz HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n"
+            b"POST /healthz HTTP/1.1\r\nHost: localhost\r\n"
+            b"Expect: 100-continue\r\nContent-Length: 2\r\n\r\n"
         )
         assert b"100 Continue" in client.recv(100)
         group = server.process.pid

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 
 import pytest
 from django.apps import apps
+from django.contrib.admin import site as admin_site
 from django.db import connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
@@ -163,6 +164,34 @@ def test_admin_of_another_workspace_finds_nothing(walk, client_for, outsider):
         )
 
     walk.pages(client_for(outsider), expect)
+
+
+def test_admin_actions_and_autocompletes_reach_no_other_workspace(walk, client_for, outsider):
+    client, before = client_for(outsider), walk.rows()
+    for model, model_admin in admin_site._registry.items():
+        names = {"app_label": model._meta.app_label, "model_name": model._meta.model_name}
+        ids = [thing.pk for thing in walk.things.values() if isinstance(thing, model)]
+        for action in ["delete_selected", *(model_admin.actions or [])]:
+            form = {
+                "action": getattr(action, "__name__", action),
+                "_selected_action": ids,
+                "post": "yes",
+            }
+            response = client.post(
+                "/admin/{app_label}/{model_name}/".format(**names), form, follow=True
+            )
+            assert MARKER not in response.text
+    for model in apps.get_models():
+        for field in model._meta.fields:
+            if field.related_model in admin_site._registry:
+                names = {"app_label": model._meta.app_label, "model_name": model._meta.model_name}
+                assert (
+                    MARKER
+                    not in client.get(
+                        "/admin/autocomplete/", {**names, "field_name": field.name}
+                    ).text
+                )
+    assert walk.rows() == before
 
 
 def test_the_addresses_lead_somewhere_for_the_workspaces_own_admin(walk, client_for, admin):

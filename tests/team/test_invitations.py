@@ -76,7 +76,10 @@ def test_links_end_when_their_maker_stops_being_an_admin(client, as_admin, admin
 
 
 def test_several_addresses_as_a_mail_program_copies_them(as_admin):
-    pasted = "One Person <ONE@example.com>, two@example.com;three@example.com\nFour <four@example.com> one@example.com"
+    pasted = (
+        "One Person <ONE@example.com>, two@example.com;three@example.com\n"
+        "Four <four@example.com> one@example.com"
+    )
     assert (
         len(links_in(as_admin.post("/members/invite/", {"email": pasted, "role": "member"}).text))
         == 4
