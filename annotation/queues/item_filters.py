@@ -30,7 +30,7 @@ from annotation.queues.models import (
 from annotation.queues.rounds import get_round
 from annotation.queues.rubrics import rubric_of
 
-FILTERS = ("status", "round", "reviewer", "criterion", "answer")
+FILTERS = ("status", "round", "reviewer", "criterion", "answer", "rule")
 # Up to this many reviews, listing them all is quicker than asking about item after item.
 FEW_REVIEWS = 20_000
 _BOUNDS = {">=": "gte", "<=": "lte", ">": "gt", "<": "lt", "": "exact"}
@@ -57,11 +57,15 @@ class ItemFilter:
     reviewer: Member | None = None
     criterion: Criterion | None = None
     answer: str = ""
+    # The rule that added them.
+    rule_id: UUID | None = None
 
     def items(self) -> ItemQuerySet:
         items = self._with_status(Item.objects.filter(queue=self.queue).live())
         if self.round:
             items = items.filter(round=self.round)
+        if self.rule_id:
+            items = items.filter(origin_id=self.rule_id)
         if self.criterion:
             return self._having(items, self._answers(self.criterion), self._count("submitted"))
         if self.reviewer:
@@ -126,7 +130,8 @@ def has_selection(params: QueryDict) -> bool:
 
 def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemFilter:
     """A round may be given by name, a reviewer by email, a criterion by key."""
-    status, round, reviewer, criterion, answer = (params.get(name, "").strip() for name in FILTERS)
+    given = (params.get(name, "").strip() for name in FILTERS)
+    status, round, reviewer, criterion, answer, rule = given
     if status and status not in Status.values:
         raise Invalid(f"The status is one of {', '.join(Status.values)}, not “{status}”.", "status")
     if answer and not criterion:
@@ -139,6 +144,7 @@ def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemF
         reviewer=_reviewer(queue, reviewer) if reviewer else None,
         criterion=_criterion(queue, criterion) if criterion else None,
         answer=answer,
+        rule_id=_id(rule, "rule") if rule else None,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from uuid import UUID
 
 from accounts.models import Member
+from annotation.queues.completion import is_shut_out
 from annotation.queues.models import Progress, Queue, Round
 
 
@@ -18,6 +19,7 @@ class Standing:
     submitted: int = 0
     needs_others: int = 0
     cant_judge: int = 0
+    is_shut_out: bool = False
 
     @property
     def total(self) -> int:
@@ -30,7 +32,7 @@ class Standing:
     @property
     def left(self) -> int:
         """Items that need this person's review."""
-        return self.open - self.needs_others - self.cant_judge
+        return 0 if self.is_shut_out else self.open - self.needs_others - self.cant_judge
 
     @property
     def percent(self) -> int:
@@ -45,7 +47,10 @@ def progress_of(queue: Queue, member: Member | None, round: Round | None = None)
 def progress_of_queues(
     queues: Iterable[Queue], member: Member | None, round: Round | None = None
 ) -> dict[UUID, Standing]:
-    standings = {queue.id: Standing() for queue in queues}
+    standings = {
+        queue.id: Standing(is_shut_out=bool(member and is_shut_out(queue, member)))
+        for queue in queues
+    }
     rounds = Round.objects.filter(queue__in=list(standings)).order_by()
     counts = ("id", "queue_id", "waiting_count", "open_count", "completed_count")
     by_round = {}
@@ -58,6 +63,16 @@ def progress_of_queues(
     if member:
         for progress in Progress.objects.filter(round__in=list(by_round), reviewer=member):
             _add(by_round[progress.round_id], progress)
+    return standings
+
+
+def progress_of_rounds(rounds: Iterable[Round], member: Member) -> dict[UUID, Standing]:
+    standings = {
+        each.id: Standing(each.waiting_count, each.open_count, each.completed_count)
+        for each in rounds
+    }
+    for progress in Progress.objects.filter(round__in=list(standings), reviewer=member):
+        _add(standings[progress.round_id], progress)
     return standings
 
 

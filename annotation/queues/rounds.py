@@ -41,6 +41,16 @@ def unused_round_name(queue: Queue, stem: str = "Round") -> str:
     return next(name for name in names if name not in taken)
 
 
+def open_round(*, queue: Queue, actor: Member | None, name: str = "", stem: str = "Round") -> Round:
+    """A new round. Without a name it gets `stem` and the next number."""
+    with managing(queue, actor) as fresh:
+        name = clean_name(name.strip() or unused_round_name(fresh, stem))
+        if fresh.rounds.filter(name=name).exists():
+            raise Invalid(f"This queue already has a round named “{name}”.", "name")
+        log_activity(fresh, actor, Activity.Action.ROUNDS, f"opened the round “{name}”")
+        return Round.objects.create(queue=queue, name=name)
+
+
 def rename_round(*, round: Round, name: str, actor: Member | None) -> None:
     name = clean_name(name)
     with managing(round.queue, actor) as queue:

@@ -1,7 +1,35 @@
 from django.urls import path
 
-from annotation.queues.pages import listing
+from annotation.queues.pages import (
+    activity,
+    criteria,
+    editing,
+    item_actions,
+    items,
+    listing,
+    rounds,
+)
+
+# Nothing fixed stands where a queue's or a criterion's id does, since a client may choose any.
+QUEUE = "queues/<ref:queue_id>/"
 
 urlpatterns = [
     path("", listing.queue_list, name="queue_list"),
+    path("new-queue/", editing.create, name="queue_create"),
+    path("rubric/card/", editing.new_card, name="rubric_card"),
+    path("rubric/preview/", editing.preview, name="rubric_preview"),
+    path(QUEUE, items.items, name="queue"),
+    path(f"{QUEUE}settings/", editing.edit, name="queue_edit"),
+    path(f"{QUEUE}delete/", editing.delete, name="queue_delete"),
+    path(f"{QUEUE}items/change/", item_actions.act, name="items_change"),
+    path(f"{QUEUE}items/send/", item_actions.send, name="items_send"),
+    path(f"{QUEUE}rounds/", rounds.rounds, name="queue_rounds"),
+    path(f"{QUEUE}rounds/change/", rounds.change, name="rounds_change"),
+    path(f"{QUEUE}rounds/<uuid:round_id>/charts/", rounds.charts, name="round_charts"),
+    path(f"{QUEUE}activity/", activity.activity, name="queue_activity"),
+    path(f"{QUEUE}activity/<uuid:activity_id>/undo/", activity.undo, name="activity_undo"),
+    path("criteria/", criteria.criteria, name="criteria"),
+    path("new-criterion/", criteria.create, name="criterion_create"),
+    path("criteria/<ref:criterion_id>/", criteria.edit, name="criterion_edit"),
+    path("criteria/<ref:criterion_id>/delete/", criteria.delete, name="criterion_delete"),
 ]

@@ -4,10 +4,12 @@ from django import template
 from django.urls import NoReverseMatch, reverse
 from django.utils.html import format_html
 
+from accounts.base.text import number_text
 from annotation.queues.completion import stuck_reason
 from annotation.queues.progress import progress_of
 
 register = template.Library()
+register.filter(number_text)
 register.simple_tag(progress_of, name="progress_of")
 register.simple_tag(stuck_reason, name="stuck_reason")
 

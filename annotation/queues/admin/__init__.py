@@ -1,0 +1,6 @@
+"""Queues, their rubrics, reviewers, rounds and rules, and shared criteria, in Django admin."""
+
+from annotation.queues.admin.criteria import CriterionAdmin
+from annotation.queues.admin.queues import QueueAdmin
+
+__all__ = ["CriterionAdmin", "QueueAdmin"]

@@ -1,0 +1,210 @@
+"""A queue's inlines. They save nothing themselves: `QueueAdmin` reads their rows."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from accounts.access import current_member
+from accounts.admin_site import WorkspaceStackedInline, WorkspaceTabularInline
+from accounts.base.errors import Invalid
+from accounts.models import Member
+from annotation.feedback.models import Criterion, CriterionType
+from annotation.queues.admin.definition_fields import FIELDS, DefinitionFields
+from annotation.queues.models import Collaborator, Queue, Round, RubricEntry
+from annotation.queues.pages.fields import TextField
+from annotation.queues.pages.queue_form import PersonField, possible_collaborators
+from annotation.queues.pages.rubric_form import usable_criteria
+from annotation.queues.rounds import delete_round, find_round, open_round, rename_round
+
+_TRUTH = {"yes": "1", "no": "0"}
+
+
+class QueueRows(forms.BaseInlineFormSet[Any, Queue, Any]):
+    member: Member
+
+    def get_form_kwargs(self, index: int | None) -> dict[str, Any]:
+        return {"member": self.member, "queue": self.instance}
+
+    def kept(self) -> Iterator[Any]:
+        for form in self.forms:
+            is_filled = form in self.initial_forms or form.has_changed()
+            if is_filled and form not in self.deleted_forms:
+                yield form
+
+
+class RowForm(forms.ModelForm[Any]):
+    def __init__(self, *args: Any, member: Member, queue: Queue, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.member, self.queue = member, queue
+        self.saved_queue = None if queue._state.adding else queue
+
+
+class QueueInline:
+    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+        formset = super().get_formset(request, obj, **kwargs)  # type: ignore[misc]
+        formset.member = current_member(request)
+        # Django would load all that hangs on a row to be deleted: a round's million items.
+        formset.form.hand_clean_DELETE = lambda form: None
+        return formset
+
+
+class EntryForm(DefinitionFields, RowForm):
+    shared = forms.ModelChoiceField(
+        Criterion.objects.none(),
+        label="Criterion",
+        required=False,
+        empty_label="This queue’s own, defined below",
+    )
+    description = TextField()
+    meanings = TextField(
+        rows=3,
+        label="What answers mean",
+        help_text="One on each line, such as “Good = Nothing to correct” or “5 = Flawless”.",
+    )
+    place = forms.IntegerField(required=False, help_text="Lower comes first; empty comes last.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        shared: Any = self.fields["shared"]
+        shared.queryset = usable_criteria(self.member, self.saved_queue).filter(queue_id=None)
+        self.fields["key"].required = self.fields["type"].required = False
+        if self.queue.is_pairwise:
+            self.fields["type"].disabled = True
+        if self.instance._state.adding:
+            return
+        criterion = self.instance.criterion
+        if criterion.queue_id:
+            self.start_from(criterion)
+        else:
+            self.initial["shared"] = criterion
+        if self.queue.is_pairwise:
+            self.initial["type"] = ""
+        self.initial["place"] = self.instance.position + 1
+        self.initial["meanings"] = "\n".join(
+            f"{number} = {' '.join(text.split())}"
+            for number, text in self.instance.value_descriptions.items()
+        )
+
+    def clean(self) -> None:
+        self.forget_other_types_errors()
+        if not self.errors:
+            with self.showing_refusals():
+                self.instance.criterion = self.cleaned_data["shared"] or self._own_criterion()
+                if "meanings" in self.changed_data:
+                    self.instance.value_descriptions = dict(self._meanings())
+
+    def _own_criterion(self) -> Criterion:
+        given = {**self.cleaned_data}
+        del given["description"]  # That one is the entry's.
+        if self.queue.is_pairwise:
+            given["type"] = CriterionType.PREFERENCE
+        if not given["key"] or not given["type"]:
+            raise Invalid("Choose a shared criterion, or give a new one a name and a type.")
+        return self.defined(given, self.saved_queue, private=True)
+
+    def _meanings(self) -> Iterator[tuple[str, str]]:
+        is_boolean = self.instance.criterion.type == CriterionType.BOOLEAN
+        for line in filter(str.strip, self.cleaned_data["meanings"].split("\n")):
+            answer, sign, text = map(str.strip, line.partition("="))
+            if not sign:
+                raise Invalid(f"Write “{line[:40]}” as: answer = what it means.", "meanings")
+            yield _TRUTH.get(answer.lower(), answer) if is_boolean else answer, text
+
+
+class RubricRows(QueueRows):
+    def entries(self) -> list[RubricEntry]:
+        def place(form: EntryForm) -> float:
+            return math.inf if form.cleaned_data["place"] is None else form.cleaned_data["place"]
+
+        return [form.instance for form in sorted(self.kept(), key=place)]
+
+
+class RubricInline(QueueInline, WorkspaceStackedInline):
+    model = RubricEntry
+    form = EntryForm
+    formset = RubricRows
+    verbose_name, verbose_name_plural = "criterion", "Rubric"
+    fields = [
+        "shared",
+        *FIELDS,
+        "description",
+        "meanings",
+        ("required", "has_assessment", "has_reasoning"),
+        "place",
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[RubricEntry]:
+        return super().get_queryset(request).select_related("criterion")
+
+
+class ReviewerForm(RowForm):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        people = possible_collaborators(self.member, self.saved_queue)
+        self.fields["member"] = PersonField(people)
+
+    def clean(self) -> None:
+        super().clean()
+        member = self.cleaned_data.get("member")
+        if (
+            member
+            and self.has_changed()
+            and not member.is_guest
+            and not self.cleaned_data["assigned"]
+        ):
+            self.add_error(
+                "assigned", f"{member} can review anyway. Assign them, or delete the row."
+            )
+
+
+class ReviewerRows(QueueRows):
+    def people(self) -> dict[str, list[Member]]:
+        rows = [form.instance for form in self.kept()]
+        return {
+            "assigned": [row.member for row in rows if row.assigned],
+            "guests": [row.member for row in rows if row.member.is_guest],
+        }
+
+
+class ReviewerInline(QueueInline, WorkspaceTabularInline):
+    model = Collaborator
+    form = ReviewerForm
+    formset = ReviewerRows
+    fields = ["member", "assigned"]
+    verbose_name, verbose_name_plural = "reviewer", "Assigned reviewers and guests"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Collaborator]:
+        return super().get_queryset(request).select_related("member__user").order_by("id")
+
+
+class RoundRows(QueueRows):
+    def save_new(self, form: Any, commit: bool = True) -> Round:
+        # A queue that is being added has been given its default round by now.
+        name = form.cleaned_data["name"]
+        found = find_round(self.instance, name)
+        return found or open_round(queue=self.instance, name=name, actor=self.member)
+
+    def save_existing(self, form: Any, obj: Round, commit: bool = True) -> Round:
+        rename_round(round=obj, name=form.cleaned_data["name"], actor=self.member)
+        return obj
+
+    def delete_existing(self, obj: Round, commit: bool = True) -> None:
+        delete_round(round=obj, actor=self.member)
+
+
+class RoundInline(QueueInline, WorkspaceTabularInline):
+    model = Round
+    form = RowForm
+    formset = RoundRows
+    fields = ["name", "is_default", "total", "completed"]
+    readonly_fields = ["is_default", "total", "completed"]
+
+    def total(self, round: Round) -> str:
+        return f"{round.item_count:,}"
+
+    def completed(self, round: Round) -> str:
+        return f"{round.completed_count:,}"

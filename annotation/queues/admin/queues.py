@@ -1,0 +1,101 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import F, QuerySet, Sum
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.html import format_html
+
+from accounts.access import current_member
+from accounts.admin_site import WorkspaceAdmin
+from annotation.queues.admin.inlines import ReviewerInline, RoundInline, RubricInline
+from annotation.queues.completion import stuck_reason
+from annotation.queues.lifecycle import SETTINGS, create_queue, delete_queue, update_queue
+from annotation.queues.models import Queue
+from annotation.queues.pages.fields import TextField
+from annotation.queues.pages.queue_form import QueueForm
+from annotation.queues.rule_admin import RuleInline
+
+_ON_THE_PAGE = QueueForm.base_fields
+
+
+class QueueAdminForm(forms.ModelForm[Queue]):
+    description = TextField()
+    instructions = TextField(rows=5, help_text=_ON_THE_PAGE["instructions"].help_text)
+
+    class Meta:
+        labels = {"mode": _ON_THE_PAGE["mode"].label}
+        help_texts = {
+            **{name: field.help_text for name, field in _ON_THE_PAGE.items()},
+            "blind": "For a pairwise queue.",
+            "mode": "Assigning a reviewer below switches to “Assigned reviewers”.",
+            "reviewers_per_item": "Under “A number of reviewers”.",
+        }
+
+
+@admin.register(Queue)
+class QueueAdmin(WorkspaceAdmin):
+    form = QueueAdminForm
+    list_display = ["name", "kind", "mode", "project", "progress", "updated_at"]
+    list_filter = ["kind", "mode", "project"]
+    list_select_related = ["project"]
+    search_fields = ["name", "description"]
+    ordering = ["-id"]
+    fieldsets = [
+        (None, {"fields": ["name", "kind", "description", "project", "default_dataset"]}),
+        ("What reviewers see", {"fields": ["instructions", "hide_until_submitted", "blind"]}),
+        (
+            "Completion",
+            {"fields": ["mode", "reviewers_per_item", "reservations", "reservation_minutes"]},
+        ),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Queue]:
+        completed = Sum("rounds__completed_count")
+        pending = Sum(F("rounds__open_count") + F("rounds__waiting_count"))
+        return super().get_queryset(request).annotate(completed=completed, pending=pending)
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Queue | None = None) -> list[str]:
+        return ["kind"] if obj else []
+
+    def get_inlines(self, request: HttpRequest, obj: Queue | None) -> list[Any]:
+        rules = [] if obj and obj.is_pairwise else [RuleInline]
+        return [RubricInline, ReviewerInline, RoundInline, *rules]
+
+    @admin.display(description="completed")
+    def progress(self, queue: Any) -> str:
+        url = reverse("queue", args=[queue.public_id])
+        text = f"{queue.completed:,} of {queue.completed + queue.pending:,}"
+        return format_html('<a href="{}">{}</a>', url, text)
+
+    def save_model(self, request: HttpRequest, obj: Queue, form: Any, change: bool) -> None:
+        """Its settings, rubric and reviewers are checked together, so `save_related` saves it."""
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        rubric, reviewers, *others = formsets
+        member, queue = current_member(request), form.instance
+        # An untouched mode is left out, so that assigning someone can switch it.
+        changed = [name for name in form.changed_data if name in SETTINGS]
+        given = {name: form.cleaned_data[name] for name in changed} | reviewers.people()
+        if change:
+            update_queue(queue=queue, actor=member, rubric=rubric.entries(), **given)
+        else:
+            created = create_queue(
+                workspace=member.workspace,
+                actor=member,
+                kind=queue.kind,
+                rubric=rubric.entries() or None,
+                **given,
+            )
+            vars(queue).update(vars(created))
+        for formset in others:
+            formset.save()
+        if reason := stuck_reason(queue):
+            self.message_user(request, f"“{queue}” is stuck. {reason}", "warning")
+
+    def construct_change_message(self, *args: Any, **kwargs: Any) -> list[Any]:
+        return []  # The Activity tab has it.
+
+    def delete_model(self, request: HttpRequest, obj: Queue) -> None:
+        delete_queue(queue=obj, actor=current_member(request))

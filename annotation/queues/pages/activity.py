@@ -1,0 +1,47 @@
+"""The Activity tab."""
+
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_POST, require_safe
+
+from accounts.access import fetch
+from accounts.base.errors import NotFound
+from accounts.base.text import counted
+from annotation.queues.item_status import undo_deletion
+from annotation.queues.models import Queue
+from annotation.queues.pages.links import filters_in, items_url, page_links
+from annotation.search.paging import page_of
+
+PAGE_SIZE = 50
+
+
+@require_safe
+def activity(request: HttpRequest, queue_id: str) -> HttpResponse:
+    queue, _ = fetch(request, Queue.objects.all(), queue_id)
+    page = page_of(
+        queue.activity.select_related("actor__user").defer("details"),
+        size=PAGE_SIZE,
+        order=["-id"],
+        after=request.GET.get("after"),
+        before=request.GET.get("before"),
+    )
+    context = {"queue": queue, "tab": "activity", "entries": page.rows, **page_links(page, {})}
+    return render(request, "queues/activity.html", context)
+
+
+@require_POST
+def undo(request: HttpRequest, queue_id: str, activity_id: UUID) -> HttpResponse:
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
+    entry = queue.activity.filter(pk=activity_id).first()
+    if entry is None:
+        raise NotFound("This queue has no such deletion.")
+    if count := undo_deletion(activity=entry, actor=member).count:
+        messages.success(request, f"Restored {counted(count, 'item')}, reviews included.")
+    else:
+        messages.info(request, "Those items are back already.")
+    if request.POST.get("from") == "activity":
+        return redirect("queue_activity", queue.public_id)
+    return redirect(items_url(queue, **filters_in(request.POST)))

@@ -1,0 +1,71 @@
+"""The workspace's shared criteria."""
+
+from django.contrib import messages
+from django.db.models import Prefetch
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_POST, require_safe
+
+from accounts.access import fetch, require_member
+from accounts.models import Member
+from annotation.feedback.criteria import create_criterion, delete_criterion
+from annotation.feedback.models import Criterion, CriterionType
+from annotation.queues.models import Queue, RubricEntry
+from annotation.queues.pages.criterion_form import CriterionForm, blank_criterion, definition_of
+from annotation.queues.pages.editing import posted, show_or_save
+from annotation.queues.pages.links import page_links
+from annotation.queues.rubrics import change_criterion
+from annotation.search.paging import page_of
+
+PAGE_SIZE = 100
+
+
+@require_safe
+def criteria(request: HttpRequest) -> HttpResponse:
+    member = require_member(request)
+    search = request.GET.get("q", "").replace("\0", " ").strip()[:255]
+    uses = RubricEntry.objects.filter(queue__deleted_at=None).select_related("queue")
+    shared = Criterion.objects.shared().filter(workspace=member.workspace_id, key__icontains=search)
+    page = page_of(
+        shared.prefetch_related(Prefetch("entries", uses.order_by("queue_id"))),
+        size=PAGE_SIZE,
+        order=["key", "id"],
+        after=request.GET.get("after"),
+        before=request.GET.get("before"),
+    )
+    context = {"criteria": page.rows, "search": search, **page_links(page, {"q": search})}
+    return render(request, "queues/criteria.html", context)
+
+
+@show_or_save
+def create(request: HttpRequest) -> HttpResponse:
+    return _form_page(request, require_member(request), blank_criterion(CriterionType.CATEGORICAL))
+
+
+@show_or_save
+def edit(request: HttpRequest, criterion_id: str) -> HttpResponse:
+    criterion, member = fetch(request, Criterion.objects.shared(), criterion_id)
+    return _form_page(request, member, criterion)
+
+
+def _form_page(request: HttpRequest, member: Member, criterion: Criterion) -> HttpResponse:
+    form = CriterionForm(posted(request), criterion=criterion)
+    if form.is_valid():
+        with form.showing_refusals():
+            definition = definition_of(form.criterion())
+            if form.stored:
+                saved = change_criterion(criterion=criterion, actor=member, **definition)
+            else:
+                saved = create_criterion(workspace=member.workspace, **definition)
+            messages.success(request, f"Saved “{saved.key}”.")
+            return redirect("criteria")
+    queues = Queue.objects.filter(rubric__criterion=criterion.id).order_by("name")
+    return render(request, "queues/criterion_form.html", {"card": form, "queues": queues})
+
+
+@require_POST
+def delete(request: HttpRequest, criterion_id: str) -> HttpResponse:
+    criterion, _ = fetch(request, Criterion.objects.shared(), criterion_id)
+    delete_criterion(criterion=criterion)
+    messages.success(request, f"Deleted “{criterion.key}”. Rubrics that use it keep working.")
+    return redirect("criteria")

@@ -1,0 +1,142 @@
+"""The rows of a queue's item table, in a fixed number of queries."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from uuid import UUID
+
+from accounts.models import Member
+from annotation.feedback.answers import current_labels, passes
+from annotation.feedback.models import (
+    Assessment,
+    Criterion,
+    CriterionType,
+    Feedback,
+    Preference,
+    Source,
+)
+from annotation.queues.completion import required_reviewers, reviews_wanted
+from annotation.queues.item_filters import Status
+from annotation.queues.models import Item, ItemStatus, Queue, Review, ReviewState, RubricEntry
+from annotation.queues.previews import Preview, previews_of
+
+_SHOWN_LENGTH = 120
+_TONES = {Status.NEEDS_REVIEW: "accent", Status.COMPLETED: "good", Status.WAITING: "warn"}
+
+
+@dataclass
+class Chip:
+    """One answer, and everyone who gave it."""
+
+    text: str
+    passes: bool | None
+    is_settled: bool
+    names: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ItemRow:
+    item: Item
+    preview: Preview
+    status: str
+    tone: str
+    reviews_wanted: int
+    answers: list[tuple[str, list[Chip]]]
+    # Others have answered, and the visitor may not see how yet.
+    is_held_back: bool
+    shows_outputs: bool
+    unjudged: list[Review]
+
+
+def item_rows(
+    queue: Queue, member: Member, items: Sequence[Item], rubric: Sequence[RubricEntry]
+) -> list[ItemRow]:
+    ids = [item.id for item in items]
+    previews, answers = previews_of(queue, items), _answers(member, ids, rubric)
+    held_back = Item.objects.filter(pk__in=ids).answers_held_back_from(member)
+    held_back_ids = set(held_back.values_list("id", flat=True))
+    mine, unjudged = {}, defaultdict(list)
+    reviews = Review.objects.filter(item__in=ids).select_related("reviewer__user").defer("draft")
+    for review in reviews:
+        if review.reviewer_id == member.id:
+            mine[review.item_id] = review.state
+        if review.state == ReviewState.CANT_JUDGE:
+            unjudged[review.item_id].append(review)
+    required = len(required_reviewers(queue))
+    rows = []
+    for item in items:
+        status, tone = _status(item, mine.get(item.id))
+        is_blind = queue.is_pairwise and queue.blind
+        rows.append(
+            ItemRow(
+                item=item,
+                preview=previews[item.id],
+                status=status,
+                tone=tone,
+                reviews_wanted=max(reviews_wanted(queue, item), required),
+                answers=answers.get(item.id, []),
+                is_held_back=item.id in held_back_ids,
+                shows_outputs=not is_blind or item.status == ItemStatus.COMPLETED,
+                unjudged=unjudged[item.id] if item.status == ItemStatus.OPEN else [],
+            )
+        )
+    return rows
+
+
+def _status(item: Item, my_state: str | None) -> tuple[str, str]:
+    if item.status != ItemStatus.OPEN:
+        status = Status(item.status)
+    elif my_state in (ReviewState.SUBMITTED, ReviewState.CANT_JUDGE):
+        status = Status.NEEDS_OTHERS
+    else:
+        status = Status.NEEDS_REVIEW
+    return status.label, _TONES.get(status, "")
+
+
+def _answers(
+    member: Member, item_ids: list[UUID], rubric: Sequence[RubricEntry]
+) -> dict[UUID | None, list[tuple[str, list[Chip]]]]:
+    """In the rubric's order; criteria that it no longer has come last."""
+    places = {entry.criterion_id: entry.position for entry in rubric}
+    rows = (
+        Feedback.objects.visible_to(member)
+        .filter(item_id__in=item_ids, source__in=[Source.REVIEW, Source.ADJUDICATION])
+        .one_per_vote()
+        .select_related("author__user")
+        .prefetch_related("criterion")
+        .defer("reasoning", "correction", "extra")
+    )
+
+    def order(row: Feedback) -> tuple[int, bool]:
+        return places.get(row.criterion_id or row.id, len(places)), row.source == Source.REVIEW
+
+    chips: defaultdict[UUID | None, dict[Criterion, dict[object, Chip]]] = defaultdict(dict)
+    for row in sorted(rows, key=order):
+        if row.criterion is None:
+            continue
+        is_settled = row.source == Source.ADJUDICATION
+        for text, does_pass in _texts(row, row.criterion):
+            given = chips[row.item_id].setdefault(row.criterion, {})
+            chip = given.setdefault((text, is_settled), Chip(text, does_pass, is_settled))
+            chip.names.append(str(row.author or ""))
+    return {
+        item_id: [(criterion.key, [*given.values()]) for criterion, given in by_criterion.items()]
+        for item_id, by_criterion in chips.items()
+    }
+
+
+def _texts(row: Feedback, criterion: Criterion) -> Iterator[tuple[str, bool | None]]:
+    value = row.shown_value
+    if row.choices is not None:
+        numbers = {label: number for number, label in criterion.labels.items()}
+        for label in current_labels(criterion, row.value, row.choices):
+            yield label, passes(criterion, numbers.get(label))
+    elif value is None or value == "":
+        if row.assessment:
+            yield row.get_assessment_display(), row.assessment == Assessment.PASS
+    elif criterion.type == CriterionType.PREFERENCE:
+        yield Preference(value).label, None
+    elif criterion.type == CriterionType.BOOLEAN:
+        yield "Yes" if value else "No", passes(criterion, value)
+    else:
+        yield str(value)[:_SHOWN_LENGTH], passes(criterion, row.score)

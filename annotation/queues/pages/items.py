@@ -1,0 +1,103 @@
+"""The Items tab."""
+
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_safe
+
+from accounts.access import fetch
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.ids import as_uuid
+from accounts.models import Member
+from annotation.queues.item_filters import ItemFilter, Status, answer_choices, read_filter
+from annotation.queues.models import Activity, Item, Queue
+from annotation.queues.pages import team_view
+from annotation.queues.pages.item_rows import item_rows
+from annotation.queues.pages.links import filters_in, page_links
+from annotation.queues.progress import Standing, progress_of
+from annotation.queues.rubrics import rubric_of
+from annotation.search.paging import Page, page_of
+
+PAGE_SIZE = 50
+COUNT_CAP = 1000
+
+
+@require_safe
+def items(request: HttpRequest, queue_id: str) -> HttpResponse:
+    queue, member = fetch(request, Queue.objects.select_related("project"), queue_id)
+    given, rubric = filters_in(request.GET), rubric_of(queue)
+    chosen, refusal = ItemFilter(queue, member), None
+    page: Page[Item] = Page([], None, None)
+    try:
+        chosen = read_filter(queue, member, request.GET)
+        after, before = request.GET.get("after"), request.GET.get("before")
+        page = page_of(chosen.items(), size=PAGE_SIZE, order=["id"], after=after, before=before)
+    except (Invalid, NotFound) as error:
+        refusal = error
+    rounds = {each.id: each for each in queue.rounds.all()}
+    for item in page.rows:
+        item.round = rounds[item.round_id]
+    standing = progress_of(queue, member, chosen.round)
+    context = {
+        "queue": queue,
+        "tab": "items",
+        "given": given,
+        "chosen": chosen,
+        "refusal": refusal and refusal.message,
+        "rows": item_rows(queue, member, page.rows, rubric),
+        "matching": _how_many(chosen, standing, page),
+        "has_more": bool(page.next or page.previous),
+        "is_empty": not any(each.item_count for each in rounds.values()),
+        "standing": standing,
+        "statuses": Status.choices,
+        "rounds": list(rounds.values()),
+        "rubric": rubric,
+        "rule": chosen.rule_id and queue.rules.filter(pk=chosen.rule_id).first(),
+        "answer_choices": answer_choices(chosen.criterion) if chosen.criterion else [],
+        "deletion": _undoable(queue, request.GET.get("deleted", "")),
+        **_team(chosen, member),
+        **page_links(page, given),
+    }
+    return render(request, "queues/items.html", context, status=refusal.status if refusal else 200)
+
+
+def _team(chosen: ItemFilter, member: Member) -> dict[str, Any]:
+    queue = chosen.queue
+    reviewers = team_view.reviewers_of(queue, chosen.round)
+    unjudged = sum(each.standing.cant_judge for each in reviewers)
+    people = [each.member for each in reviewers]
+    if chosen.reviewer and chosen.reviewer not in people:
+        people.append(chosen.reviewer)
+    return {
+        "reviewers": reviewers,
+        "people": people,
+        "reservations": team_view.reservations_in(queue),
+        "unjudged_count": unjudged,
+        "unjudged": team_view.unjudged_in(queue, chosen.round) if unjudged else [],
+        "holds_back": bool(chosen.criterion) and team_view.holds_answers_back(queue, member),
+    }
+
+
+def _how_many(chosen: ItemFilter, standing: Standing, page: Page[Item]) -> str:
+    """From the page or the counters where they know it; otherwise counted, up to a cap."""
+    if not page.next and not page.previous:
+        return f"{len(page.rows):,}"
+    counted = {
+        "": standing.total,
+        Status.NEEDS_REVIEW: standing.left,
+        Status.NEEDS_OTHERS: standing.needs_others,
+        Status.OPEN: standing.open,
+        Status.COMPLETED: standing.completed,
+        Status.WAITING: standing.waiting,
+    }
+    if chosen.status in counted and not (chosen.reviewer or chosen.criterion or chosen.rule_id):
+        return f"{counted[chosen.status]:,}"
+    count = chosen.items().values("pk")[: COUNT_CAP + 1].count()
+    return f"{count:,}" if count <= COUNT_CAP else f"{COUNT_CAP:,}+"
+
+
+def _undoable(queue: Queue, activity_id: str) -> Activity | None:
+    if not (found := as_uuid(activity_id)):
+        return None
+    return queue.activity.filter(pk=found, action=Activity.Action.DELETED, undone_at=None).first()

@@ -1,0 +1,184 @@
+"""A queue's settings as a form."""
+
+import copy
+from typing import Any
+
+from django import forms
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.http import QueryDict
+
+from accounts.base.errors import Conflict
+from accounts.base.text import MAX_NAME_LENGTH
+from accounts.forms import Form
+from accounts.models import Member, Role
+from annotation.queues.collaborators import assigned_reviewers, guests_of
+from annotation.queues.lifecycle import SETTINGS, create_queue, update_queue, validate_queue
+from annotation.queues.models import Mode, Queue, QueueKind
+from annotation.queues.pages.fields import TextField, switch
+from annotation.queues.pages.rubric_form import RubricForm
+from annotation.queues.rubrics import validate_rubric
+from annotation.traces.models import Project
+from datasets_app.models import Dataset
+
+MODE_HINTS = {
+    Mode.COUNT: "Any people may review. It is done once enough of them have.",
+    Mode.EVERYONE: "It is done once every admin and member has reviewed it.",
+    Mode.ASSIGNED: "It is done once each of the people you choose has reviewed it.",
+}
+
+
+def possible_collaborators(member: Member, queue: Queue | None) -> QuerySet[Member]:
+    """Those who can sign in, and those whom the queue has already."""
+    members = Member.objects.filter(workspace=member.workspace_id)
+    listed = Q(pk__in=members.able_to_sign_in())
+    if queue:
+        listed |= Q(pk__in=queue.collaborators.values("member"))
+    return members.filter(listed).select_related("user").order_by("user__name", "user__email")
+
+
+class PersonField(forms.ModelChoiceField):
+    def label_from_instance(self, member: Any) -> str:
+        """With the address, because two people may share a name."""
+        return f"{member} ({member.user.email})" if member.user.name else str(member)
+
+
+class PeopleField(forms.ModelMultipleChoiceField, PersonField):
+    widget = forms.CheckboxSelectMultiple
+
+    def __init__(self, label: str, help_text: str = "") -> None:
+        super().__init__(Member.objects.none(), label=label, help_text=help_text, required=False)
+
+
+class QueueForm(Form):
+    use_required_attribute = False
+
+    name = forms.CharField(
+        max_length=MAX_NAME_LENGTH,
+        error_messages={"required": "Give the queue a name."},
+        widget=forms.TextInput({"dir": "auto", "autocomplete": "off"}),
+    )
+    description = TextField(help_text="Shown in the list of queues.")
+    project = forms.ModelChoiceField(
+        Project.objects.none(),
+        required=False,
+        empty_label="None",
+        help_text="The list of queues can be filtered by it.",
+    )
+    default_dataset = forms.ModelChoiceField(
+        Dataset.objects.none(),
+        required=False,
+        empty_label="None",
+        help_text="Offered first under “Add to dataset”.",
+    )
+    instructions = TextField(rows=3, help_text="Shown beside every item. Markdown works.")
+    hide_until_submitted = switch(
+        "Hide machine scores and others’ notes until the reviewer has submitted",
+        "Recommended for checking a judge: people who have seen its score tend to agree with it.",
+    )
+    blind = switch(
+        "Blind: shuffle the sides and hide their names",
+        "Recommended, so that neither a model’s name nor its place sways the vote.",
+    )
+    mode = forms.ChoiceField(label="Who reviews each item", choices=Mode.choices)
+    reviewers_per_item = forms.IntegerField(widget=forms.NumberInput({"min": 1}))
+    assigned = PeopleField("Assigned reviewers", "Others may review too, but do not complete it.")
+    reservations = switch(
+        "Reserve an item while someone has it open",
+        "No item then gets more reviewers than it needs.",
+    )
+    reservation_minutes = forms.IntegerField(
+        label="Release it after this many idle minutes", widget=forms.NumberInput({"min": 1})
+    )
+    guests = PeopleField("Guests", "They can review here, and see nothing else.")
+    # When the queue had last changed as this form was drawn.
+    seen = forms.CharField(required=False)
+
+    def __init__(
+        self,
+        data: QueryDict | None = None,
+        *,
+        member: Member,
+        queue: Queue | None = None,
+        kind: str = QueueKind.SINGLE,
+        initial: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(data)
+        self.member, self.queue = member, queue
+        self.start = queue or Queue(workspace=member.workspace, kind=kind)
+        self.rubric = RubricForm(data, member=member, queue=queue, kind=self.start.kind)
+        del self.fields["default_dataset" if self.start.is_pairwise else "blind"]
+        self.initial = {name: getattr(self.start, name) for name in SETTINGS} | (initial or {})
+        if queue:
+            self.initial |= {"assigned": assigned_reviewers(queue), "guests": guests_of(queue)}
+        else:
+            self.fields["name"].widget.attrs["autofocus"] = True
+        self._offer_choices()
+
+    def _offer_choices(self) -> None:
+        people = possible_collaborators(self.member, self.queue)
+        here = Q(workspace=self.member.workspace_id)
+        for name, rows in [
+            ("project", Project.objects.filter(here).order_by("name")),
+            ("default_dataset", Dataset.objects.filter(here).order_by("name")),
+            ("assigned", people),
+            ("guests", people.filter(role=Role.GUEST)),
+        ]:
+            if isinstance(field := self.fields.get(name), forms.ModelChoiceField):
+                field.queryset = rows
+
+    @property
+    def modes(self) -> list[tuple[str, str, str]]:
+        return [(mode.value, mode.label, hint) for mode, hint in MODE_HINTS.items()]
+
+    @property
+    def version(self) -> str:
+        return self.queue.updated_at.isoformat() if self.queue else ""
+
+    def clean(self) -> None:
+        given = self.cleaned_data
+        mode = given.get("mode")
+        applies = {
+            "reviewers_per_item": mode == Mode.COUNT,
+            "reservation_minutes": mode != Mode.EVERYONE and given.get("reservations"),
+            "assigned": mode == Mode.ASSIGNED,
+        }
+        # What is hidden or disabled keeps the value that it had.
+        for name in (name for name in applies if not applies[name]):
+            self.errors.pop(name, None)
+            given[name] = getattr(self.start, name, [])
+        if mode == self.start.mode == Mode.ASSIGNED and not given.get("assigned", True):
+            given["mode"] = Mode.COUNT
+        if self.rubric.is_valid() and not self.errors:
+            with self.showing_refusals():
+                self._check()
+
+    def _check(self) -> None:
+        """As saving will, but before any shared criterion is created."""
+        if self.cleaned_data["seen"] not in ("", self.version):
+            raise Conflict(
+                "Someone changed this queue while you were editing; its Activity tab says what. "
+                "Save again to replace their changes with what you see here."
+            )
+        queue = copy.copy(self.start)
+        for name, value in self._settings().items():
+            setattr(queue, name, value)
+        validate_queue(queue, self.cleaned_data["assigned"])
+        validate_rubric(queue, self.rubric.entries())
+
+    def is_valid(self) -> bool:
+        return super().is_valid() and self.rubric.is_valid()
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: value for name, value in self.cleaned_data.items() if name in SETTINGS}
+
+    def save(self) -> Queue:
+        with transaction.atomic():
+            rubric = self.rubric.entries_to_save()
+        people = {name: list(self.cleaned_data[name]) for name in ("assigned", "guests")}
+        given: dict[str, Any] = {"actor": self.member, "rubric": rubric, **people}
+        if self.queue:
+            return update_queue(queue=self.queue, **given, **self._settings())
+        return create_queue(
+            workspace=self.member.workspace, kind=self.start.kind, **given, **self._settings()
+        )

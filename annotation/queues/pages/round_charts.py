@@ -1,0 +1,159 @@
+"""Each criterion's average and distribution in a round.
+
+As in the reports, an item counts once: its votes share its weight, unless it was settled.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+from uuid import UUID
+
+from accounts.base.text import number_text
+from accounts.models import Member
+from annotation.feedback.answers import current_labels, passes
+from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
+from annotation.queues.models import Item, ItemStatus, Queue, Round
+
+MOST_BARS = 11
+BINS = 5
+
+
+@dataclass(frozen=True)
+class Bar:
+    label: str
+    share: float
+    passes: bool | None = None
+    # The `answer` filter that lists its items, if one can.
+    answer: str = ""
+
+    @property
+    def percent(self) -> int:
+        return round(self.share * 100)
+
+
+@dataclass
+class Chart:
+    criterion: Criterion
+    items: int = 0
+    # Each vote, a number or a tuple of labels, with the weight of those who cast it.
+    weights: defaultdict[Any, float] = field(default_factory=lambda: defaultdict(float))
+
+    @property
+    def average(self) -> str:
+        """A rate where some answer is the good one; else the mean of the numbers."""
+        criterion = self.criterion
+        if criterion.type == CriterionType.CONTINUOUS:
+            return f"Average {self._mean(self.weights)}"
+        if criterion.type == CriterionType.PREFERENCE:
+            return ""
+        if criterion.type == CriterionType.BOOLEAN and not criterion.passing_values:
+            return f"{self.weights.get(1.0, 0) / self.items:.0%} yes"
+        if criterion.passing_values:
+            passing = [
+                w for vote, w in self.weights.items() if passes(criterion, self._value(vote))
+            ]
+            return f"{sum(passing) / self.items:.0%} pass"
+        if criterion.multiple or not self.weights:
+            return ""
+        numbers: Counter[float] = Counter()
+        for vote, weight in self.weights.items():
+            numbers.update(dict.fromkeys(self._value(vote), weight))
+        return f"Average {self._mean(numbers)}" if numbers else ""
+
+    @staticmethod
+    def _mean(weights: dict[float, Any]) -> str:
+        total = sum(weights.values())
+        return _short(sum(number * (weight / total) for number, weight in weights.items()))
+
+    def _value(self, vote: Any) -> Any:
+        if not isinstance(vote, tuple):
+            return vote
+        known = [*self.criterion.retired_categories, *self.criterion.categories]
+        numbers = {category["label"]: category["value"] for category in known}
+        return [numbers[label] for label in vote if label in numbers]
+
+    @property
+    def bars(self) -> list[Bar]:
+        match self.criterion.type:
+            case CriterionType.CONTINUOUS:
+                return list(self._scale())
+            case CriterionType.BOOLEAN:
+                return [self._bar("Yes", 1.0, "true"), self._bar("No", 0.0, "false")]
+            case CriterionType.PREFERENCE:
+                return [self._bar(side.label, side.value, side.value) for side in Preference]
+        return self._categories()
+
+    def _bar(self, label: str, vote: Any, answer: str) -> Bar:
+        share = self.weights.get(vote, 0) / self.items
+        return Bar(label, share, passes(self.criterion, vote), answer)
+
+    def _categories(self) -> list[Bar]:
+        shares = dict.fromkeys(self.criterion.labels.values(), 0.0)
+        for vote, weight in self.weights.items():
+            for label in vote:
+                shares[label] = shares.get(label, 0) + weight / self.items
+        bars = [
+            Bar(label, share, passes(self.criterion, self._value((label,)) or None), label)
+            for label, share in shares.items()
+        ]
+        if len(bars) > MOST_BARS:
+            bars = sorted(bars, key=lambda bar: -bar.share)[:MOST_BARS]
+        return bars
+
+    def _scale(self) -> Iterator[Bar]:
+        criterion, scores = self.criterion, set(self.weights)
+        ends = scores | {end for end in (criterion.min, criterion.max) if end is not None}
+        low, high = min(ends), max(ends)
+        if criterion.whole_numbers and high - low < MOST_BARS:
+            scores |= {float(n) for n in range(math.ceil(low), math.floor(high) + 1)}
+        if len(scores) <= MOST_BARS:
+            for score in sorted(scores):
+                label = f"{number_text(score)} {criterion.labels.get(score, '')}".strip()
+                yield self._bar(label, score, number_text(score))
+            return
+        width, shares = high / BINS - low / BINS, [0.0] * BINS
+        for score, weight in self.weights.items():
+            shares[min(BINS - 1, int(score / width - low / width))] += weight / self.items
+        for place, share in enumerate(shares):
+            start = low + place * width
+            yield Bar(f"{_short(start)} to {_short(start + width)}", share)
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e12 else f"{number:.3g}"
+
+
+def round_charts(
+    queue: Queue, member: Member, criteria: Sequence[Criterion], rounds: Sequence[Round]
+) -> dict[UUID, list[Chart]]:
+    """From the answers that `member` may see. Texts have no chart."""
+    scored = {each.id: each for each in criteria if each.type != CriterionType.FREEFORM}
+    charts = {round.id: {key: Chart(each) for key, each in scored.items()} for round in rounds}
+    answers = (
+        Feedback.objects.visible_to(member)
+        .filter(queue_id=queue.id, round_id__in=list(charts), criterion__in=list(scored))
+        .filter(source__in=[Source.REVIEW, Source.ADJUDICATION])
+        .exclude(item_id__in=Item.objects.filter(queue=queue, status=ItemStatus.DELETED))
+        .one_per_vote()
+        .order_by("round_id", "criterion_id", "item_id")
+        .values_list("round_id", "criterion_id", "item_id", "source", "score", "value", "choices")
+    )
+    for (round_id, criterion_id, _), rows in groupby(answers.iterator(), lambda row: row[:3]):
+        chart = charts[round_id][criterion_id]
+        cast = [(row[3], _vote(chart.criterion, *row[4:])) for row in rows]
+        settled = [vote for source, vote in cast if source == Source.ADJUDICATION]
+        votes = settled or [vote for _, vote in cast]
+        votes = [vote for vote in votes if vote is not None]
+        chart.items += bool(votes)
+        for vote in votes:
+            chart.weights[vote] += 1 / len(votes)
+    return {key: [chart for chart in each.values() if chart.items] for key, each in charts.items()}
+
+
+def _vote(criterion: Criterion, score: float | None, value: Any, choices: Any) -> Any:
+    if choices is not None:
+        return tuple(current_labels(criterion, value, choices))
+    return value if criterion.type == CriterionType.PREFERENCE else score

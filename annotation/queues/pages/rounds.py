@@ -1,0 +1,84 @@
+"""The Rounds tab."""
+
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_POST, require_safe
+
+from accounts.access import fetch
+from accounts.base.errors import Invalid
+from annotation.queues.models import Progress, Queue
+from annotation.queues.pages.links import page_links
+from annotation.queues.pages.round_charts import round_charts
+from annotation.queues.pages.team_view import holds_answers_back
+from annotation.queues.progress import progress_of_rounds
+from annotation.queues.rounds import (
+    delete_round,
+    get_round,
+    open_round,
+    rename_round,
+    unused_round_name,
+)
+from annotation.queues.rubrics import rubric_of
+from annotation.search.paging import page_of
+
+PAGE_SIZE = 20
+# Past this many reviews the page comes first, and each round's charts follow.
+REVIEWS_AT_ONCE = 2000
+
+
+@require_safe
+def rounds(request: HttpRequest, queue_id: str) -> HttpResponse:
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
+    after, before = request.GET.get("after"), request.GET.get("before")
+    page = page_of(queue.rounds.all(), size=PAGE_SIZE, order=["-id"], after=after, before=before)
+    standings = progress_of_rounds(page.rows, member)
+    counts = Progress.objects.filter(round__in=page.rows).values_list("submitted_count", flat=True)
+    at_once = sum(counts) <= REVIEWS_AT_ONCE
+    criteria = [entry.criterion for entry in rubric_of(queue)]
+    charts = round_charts(queue, member, criteria, page.rows) if at_once else {}
+    context = {
+        "queue": queue,
+        "tab": "rounds",
+        "rounds": [(each, standings[each.id], charts.get(each.id)) for each in page.rows],
+        "at_once": at_once,
+        "holds_back": holds_answers_back(queue, member),
+        "next_name": unused_round_name(queue),
+        **page_links(page, {}),
+    }
+    return render(request, "queues/rounds.html", context)
+
+
+@require_safe
+def charts(request: HttpRequest, queue_id: str, round_id: UUID) -> HttpResponse:
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
+    round = get_round(queue, str(round_id))
+    criteria = [entry.criterion for entry in rubric_of(queue)]
+    drawn = round_charts(queue, member, criteria, [round])[round.id]
+    context = {"queue": queue, "round": round, "charts": drawn}
+    return render(request, "queues/round_charts.html", context)
+
+
+@require_POST
+def change(request: HttpRequest, queue_id: str) -> HttpResponse:
+    """Without a `round` it opens one; with one, it renames or deletes that."""
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
+    name = request.POST.get("name", "")
+    round = get_round(queue, request.POST["round"]) if "round" in request.POST else None
+    try:
+        if round is None:
+            round = open_round(queue=queue, name=name, actor=member)
+            done = f"Opened “{round}”. Name it when you add items, or send items to it."
+        elif "delete" in request.POST:
+            delete_round(round=round, actor=member)
+            done = f"Deleted “{round}”."
+        else:
+            rename_round(round=round, name=name, actor=member)
+            done = f"Renamed the round to “{round}”."
+    except Invalid as refusal:
+        messages.error(request, refusal.message)
+    else:
+        messages.success(request, done)
+    return redirect("queue_rounds", queue.public_id)

@@ -1,0 +1,61 @@
+"""A line or two that says what each item is, from the narrow rows alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from annotation.queues.models import Item, ItemStatus, Queue
+from annotation.traces.models import Run, Thread, Trace
+from annotation.traces.targets import Kind
+
+_TEXTS = ("input_preview", "output_preview")
+
+
+@dataclass(frozen=True, slots=True)
+class Preview:
+    # Never empty, and never a pair's output, which would give away which side is which.
+    title: str
+    # What follows the title: the output, or for a pair the first's and the second's.
+    outputs: tuple[str, ...]
+
+
+def previews_of(queue: Queue, items: Sequence[Item]) -> dict[UUID, Preview]:
+    here = {"workspace": queue.workspace_id}
+    whole = [item for item in items if item.kind in (Kind.TRACE, Kind.PAIR)]
+    trace_refs = {ref for item in whole for ref in (item.trace_ref, item.second_trace_ref) if ref}
+    thread_refs = {item.thread_ref for item in items if item.kind == Kind.THREAD}
+    run_refs = {item.run_ref for item in items if item.kind == Kind.RUN}
+    traces = _texts(Trace.objects.filter(**here, public_id__in=trace_refs), "public_id")
+    threads = _texts(Thread.objects.filter(**here, public_id__in=thread_refs), "public_id")
+    runs = _texts(
+        Run.objects.filter(**here, public_id__in=run_refs), "trace__public_id", "public_id"
+    )
+    previews = {}
+    for item in items:
+        if item.kind == Kind.RUN:
+            texts = runs.get((item.trace_ref, item.run_ref))
+        elif item.kind == Kind.THREAD:
+            texts = threads.get((item.thread_ref,))
+        else:
+            texts = traces.get((item.trace_ref,))
+        previews[item.id] = _preview(item, texts, traces.get((item.second_trace_ref or "",)))
+    return previews
+
+
+def _texts(
+    rows: QuerySet[Trace | Run | Thread], *key: str
+) -> dict[tuple[str, ...], tuple[str, str]]:
+    return {row[2:]: row[:2] for row in rows.values_list(*_TEXTS, *key)}
+
+
+def _preview(item: Item, texts: tuple[str, str] | None, second: tuple[str, str] | None) -> Preview:
+    if texts is None:
+        state = "has not arrived yet" if item.status == ItemStatus.WAITING else "has been deleted"
+        return Preview(f"A {item.kind} that {state}", ())
+    asked, answered = texts
+    untitled = f"A {item.kind} with no text"
+    if item.kind == Kind.PAIR:
+        return Preview(asked or untitled, (answered, second[1] if second else ""))
+    return Preview(asked or answered or untitled, (answered,) if asked and answered else ())

@@ -1,0 +1,36 @@
+// The Items tab: its filters, and the selection of some items or of all that match.
+(() => {
+  const filters = document.querySelector("[data-item-filters]");
+  // An answer belongs to the criterion that it was chosen for.
+  filters?.elements.criterion?.addEventListener("change", () => filters.elements.answer?.remove());
+  filters?.addEventListener("formdata", ({ formData }) => {
+    for (const [name, value] of [...formData]) if (!value) formData.delete(name);
+  });
+  // Choosing loads the page again; the keyboard should carry on where it was.
+  filters?.addEventListener("change", ({ target }) => sessionStorage.setItem("item-filter", target.id));
+  document.getElementById(sessionStorage.getItem("item-filter"))?.focus();
+  sessionStorage.removeItem("item-filter");
+
+  const form = document.querySelector("[data-selection]");
+  const matching = form?.elements.matching;
+
+  function nameSelection() {
+    const count = form.querySelectorAll("[data-select]:checked").length;
+    const items = matching?.checked ? `all ${matching.dataset.count} items` : `${count} item${count === 1 ? "" : "s"}`;
+    for (const button of form.querySelectorAll("[data-question]")) {
+      button.dataset.confirm = button.dataset.question.replace("{}", items);
+    }
+  }
+  form?.addEventListener("selection", () => {
+    if (matching) matching.checked = false;
+    nameSelection();
+  });
+  matching?.addEventListener("change", () => {
+    const all = form.querySelector("[data-select-all]");
+    if (matching.checked && !all.checked) {
+      all.click();
+      matching.checked = true;
+    }
+    nameSelection();
+  });
+})();
