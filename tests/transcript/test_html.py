@@ -119,3 +119,8 @@ def test_an_image_that_could_hold_script_is_only_a_download():
 
 def test_a_field_called_model_is_kept_where_it_is_the_answer():
     assert "Civic" in transcript(None, {"make": "Honda", "model": "Civic"}, blind=True).text
+
+
+def test_the_answer_after_a_long_conversation_is_shown_whole():
+    page = transcript(chat(*["x " * 5000] * 41), {"answer": "word " * 2000 + "the end"})
+    assert page.text.endswith("the end")

@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 FIRST_BUDGET = 150_000
 LATER_BUDGET = 1_500_000
+_KEPT_FOR_THE_END = 40_000
 _LONGEST_FOLDED_INLINE = 12_000
 
 
@@ -92,7 +93,12 @@ class Canvas:
                 drawn.append(self._rest(things[position:end], draw, noun))
                 break
             drawn.append(draw(things[position], self))
-        return "".join(drawn + [draw(thing, self) for thing in things[end:]])
+        # The end holds the answer, which must not be cut short because of what came before.
+        borrowed = max(_KEPT_FOR_THE_END - self.budget, 0) if ending else 0
+        self.budget += borrowed
+        drawn += [draw(thing, self) for thing in things[end:]]
+        self.budget -= borrowed
+        return "".join(drawn)
 
     def _rest(self, rest: Sequence[T], draw: Callable[[T, Canvas], str], noun: str) -> str:
         label = f"Show {counted(len(rest), f'more {noun}')}"

@@ -12,17 +12,19 @@ import pyromark
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.code import code_html
 from annotation.transcript.html.escaping import escape, escape_attribute, plain_html
-from annotation.transcript.html.media import WEB_ADDRESS, link_attributes, media_html
+from annotation.transcript.html.media import EMBEDDED, WEB_ADDRESS, link_attributes, media_html
 from annotation.transcript.html.shield import AMPERSAND, Shield
 from annotation.transcript.html.sizes import text_size
 from annotation.transcript.parts import Media
+from annotation.transcript.values import decoded
 
 _LONGEST_AT_ONCE = 30_000
 _LONGEST_MARKDOWN = 100_000
 _SHORTEST_START = 2000
 _DEEPEST_NESTING = 30
 _MAY_BE_MARKDOWN = re.compile(r"[*_`#|$\\\[>]|@@@|://|;base64,|^ *(?:[-+=]|\d+[.)])", re.MULTILINE)
-_EMBEDDED_BYTES = re.compile(r";base64,[A-Za-z0-9+/_-]++")
+_EMBEDDED = re.compile(EMBEDDED)
+_INDENT = re.compile(rb"[ \t]*")
 _ONLY_PUNCTUATION = re.compile(rb"[\s*_`#>|:=~\[-]*")
 _LIST_MARKER = re.compile(rb"[\s>]*(\d+[.)]|[-+*])")
 _BARE_ADDRESS = re.compile(rf"(https?://[\w.~:/?#@!$+,;=%{AMPERSAND}-]*[\w/])", re.ASCII)
@@ -39,7 +41,7 @@ class _WouldHideText(Exception):
 
 def text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
     """A text of any length: a long one shows its start, and loads in full on demand."""
-    length = len(_EMBEDDED_BYTES.sub("", text)) if ";base64," in text else len(text)
+    length = len(_without_bytes(text) if markdown else text)
     if length <= max(min(_LONGEST_AT_ONCE, canvas.budget), _SHORTEST_START):
         return whole_text_html(text, canvas, markdown=markdown)
     canvas.spend(_SHORTEST_START)
@@ -51,15 +53,24 @@ def text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
 
 
 def whole_text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
-    exact = _EMBEDDED_BYTES.sub(";base64,…", text) if ";base64," in text else text
+    exact = _without_bytes(text) if markdown else text
     canvas.spend(len(exact) + 50)
     if not markdown or len(exact) > _LONGEST_MARKDOWN or not _MAY_BE_MARKDOWN.search(text):
         return plain_html(text)
+    if exact is text and decoded(text) is not text:
+        return plain_html(text)  # JSON, in whose strings no sign is Markdown.
     try:
         rendered = _Writer(text, canvas).write()
     except _WouldHideText:
         return plain_html(text)
     return f'<div class="prose" data-exact="{escape_attribute(exact)}">{rendered}</div>'
+
+
+def _without_bytes(text: str) -> str:
+    """Embedded media loads apart from its text, and so does not count towards its length."""
+    if ";base64," not in text:
+        return text
+    return _EMBEDDED.sub(lambda media: media[0].partition(",")[0] + ",…", text)
 
 
 class _Writer:
@@ -117,6 +128,9 @@ class _Writer:
 
     def _break(self, kind: str, start: int, end: int) -> None:
         self._show(start, end, "<hr>" if kind == "Rule" else "<br>")
+        # Markdown drops the indentation of a paragraph's lines, which unfenced code depends on.
+        if self.closings == ["</p>"] and (indent := _INDENT.match(self.source, end)):
+            self.out.append(indent[0].decode())
 
     def _prose(self, covered: str) -> str:
         if "://" not in covered:
