@@ -20,6 +20,10 @@ ROUTE_MODULES = [
     "langfuse.projects",
     "langfuse.media",
     "langfuse.observations",
+    "datadog.queues",
+    "datadog.interactions",
+    "datadog.annotations",
+    "datadog.spans",
     "core.attachments",
 ]
 

@@ -22,7 +22,13 @@ def required_reviewers(queue: Queue) -> set[UUID]:
     return set(members.without_guests().values_list("id", flat=True))
 
 
+def is_shut_out(queue: Queue, member: Member) -> bool:
+    return queue.assigned_only and member.id not in required_reviewers(queue)
+
+
 def possible_reviewers(queue: Queue) -> set[UUID]:
+    if queue.assigned_only:
+        return required_reviewers(queue)
     members = Member.objects.filter(workspace=queue.workspace_id).able_to_sign_in()
     given = members.filter(collaborations__queue=queue)
     return {*members.without_guests().values_list("id", flat=True)} | {m.id for m in given}

@@ -38,6 +38,7 @@ SETTINGS = {
     "instructions": "the instructions",
     "mode": "when an item is completed",
     "reviewers_per_item": "the reviewers per item",
+    "assigned_only": "whether only assigned reviewers may review",
     "reservations": "reservations",
     "reservation_minutes": "the length of reservations",
     "hide_until_submitted": "what is hidden until submitting",
@@ -158,6 +159,7 @@ def _listed(changed: list[str], queue: Queue) -> str:
         "reviewers_per_item": str(queue.reviewers_per_item),
         "reservations": "on" if queue.reservations else "off",
         "reservation_minutes": f"{queue.reservation_minutes} minutes",
+        "assigned_only": "yes" if queue.assigned_only else "no",
         "blind": "on" if queue.blind else "off",
     }
     return ", ".join(
@@ -187,6 +189,8 @@ def validate_queue(queue: Queue, assigned: Sequence[Member]) -> None:
         raise Invalid(f"The mode is count, everyone or assigned, not “{queue.mode}”.", "mode")
     if queue.mode == Mode.ASSIGNED and not assigned:
         raise Invalid("Choose at least one reviewer to assign.", "assigned")
+    if queue.mode != Mode.ASSIGNED:
+        queue.assigned_only = False
     if queue.mode == Mode.EVERYONE:
         queue.reservations = False
     for name, most in [

@@ -128,7 +128,7 @@ def _save_criterion(queue: Queue, given: Criterion, named: set[Any]) -> tuple[Cr
     if not given._state.adding:
         stored = own.filter(pk=given.pk).first()
     elif given.public_id:
-        stored = own.filter(public_id=clean_ref(given.public_id)).first()
+        stored = own.filter(public_id=clean_ref(given.public_id), type=given.type).first()
         if stored and stored.id in named:
             raise Invalid(f"Two criteria have the id “{given.public_id}”.", "rubric")
     else:

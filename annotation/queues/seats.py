@@ -1,6 +1,7 @@
 """Reservations, and who may write on an item."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import UUID
@@ -8,11 +9,13 @@ from uuid import UUID
 from django.utils import timezone
 
 from accounts.base.bulk import insert_rows, save_columns
-from accounts.base.errors import Conflict, NotFound
+from accounts.base.errors import Conflict, Forbidden, NotFound
 from accounts.models import Member
-from annotation.queues.completion import required_reviewers, reviews_wanted
+from annotation.queues.completion import is_shut_out, required_reviewers, reviews_wanted
 from annotation.queues.locks import item_in, locked
 from annotation.queues.models import Item, ItemStatus, Mode, Queue, Review, ReviewState
+
+ASSIGNED_ONLY = "Only this queue’s assigned reviewers may review in it."
 
 
 @dataclass
@@ -73,6 +76,15 @@ class Reservations:
         return review
 
 
+def may_write_on(item: Item, others: Iterable[Review]) -> bool:
+    """For lists: whether someone with no review of it could start one, given the others'."""
+    if not item.queue.has_limited_seats:
+        return True
+    held = sum(Seat(item, review).reserved_until is not None for review in others)
+    is_free = item.review_count + held < reviews_wanted(item.queue, item)
+    return is_free and item.status != ItemStatus.COMPLETED
+
+
 def start_review(item: Item, member: Member, **columns: datetime | None) -> Review:
     review = Review(queue_id=item.queue_id, item=item, reviewer=member, **columns)
     insert_reviews([review])
@@ -94,6 +106,8 @@ def sit(reservations: Reservations, item: Item, *, opening: bool) -> Seat:
     """Reserve the item if that is possible, and say whether the person may write on it."""
     queue, member = reservations.queue, reservations.member
     review = review_of(item, member)
+    if is_shut_out(queue, member):
+        return Seat(item, review, "" if review else ASSIGNED_ONLY)
     is_done = review and review.state in (ReviewState.SUBMITTED, ReviewState.CANT_JUDGE)
     if item.status == ItemStatus.OPEN and not is_done and reservations.seat_is_free(item):
         # Only opening moves a reservation: a late autosave must not cost the present one.
@@ -138,7 +152,12 @@ def review_for_writing(queue: Queue, item: Item, member: Member, *, renew: bool)
     """Under the queue's lock: the person's review, if they may write on the item."""
     if not renew and (review := review_of(item, member)):
         return review
-    seat = sit(Reservations(queue, member), item, opening=False)
-    if seat.refusal:
+    reservations = Reservations(queue, member)
+    seat = sit(reservations, item, opening=False)
+    if seat.refusal == ASSIGNED_ONLY:
+        raise Forbidden(seat.refusal)
+    # A script may answer before the trace has arrived. No page offers that.
+    is_early = item.status == ItemStatus.WAITING and reservations.seat_is_free(item)
+    if seat.refusal and not is_early:
         raise Conflict(seat.refusal)
     return seat.review or start_review(item, member)

@@ -8,10 +8,12 @@ from django.db.models.functions import Coalesce
 from django.db.models.lookups import Exact
 
 from accounts.base.bulk import save_columns
+from accounts.base.errors import Forbidden
 from accounts.models import Member
+from annotation.queues.completion import is_shut_out
 from annotation.queues.locks import item_in, locked
 from annotation.queues.models import Item, ItemStatus, Progress, Queue, Review, ReviewState, Round
-from annotation.queues.seats import Reservations, Seat, sit
+from annotation.queues.seats import ASSIGNED_ONLY, Reservations, Seat, sit
 
 
 def reserve_next(*, queue: Queue, member: Member, round: Round | None = None) -> Seat | None:
@@ -20,6 +22,8 @@ def reserve_next(*, queue: Queue, member: Member, round: Round | None = None) ->
     None means finished, or, if `progress_of` has items left, that others hold the rest.
     """
     with locked(queue, member) as fresh:
+        if is_shut_out(fresh, member):
+            raise Forbidden(ASSIGNED_ONLY)
         reservations = Reservations(fresh, member)
         item = item_in(fresh, reservations.mine) if reservations.mine else None
         if item is None or (round and item.round_id != round.id):

@@ -2,10 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from datetime import date
-from decimal import Decimal
 from typing import Any
-from uuid import UUID
 
 from django.http import Http404, HttpRequest
 from ninja import NinjaAPI, Router, Swagger
@@ -16,6 +13,7 @@ from ninja.renderers import BaseRenderer
 from annotation.api.core.auth import KeyAuth
 from annotation.api.core.bodies import read_json
 from annotation.api.core.errors import exception_response
+from annotation.api.core.values import json_form
 
 DESCRIPTION = """\
 LangSmith's SDKs take `<root>/api/v1` as their endpoint. Langfuse's and Datadog's clients and OTLP
@@ -34,15 +32,7 @@ class ExactRenderer(BaseRenderer):
     media_type = "application/json"
 
     def render(self, request: HttpRequest, data: Any, *, response_status: int) -> str:
-        return json.dumps(data, default=_plain, separators=(",", ":"))
-
-
-def _plain(value: object) -> str:
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, UUID | Decimal):
-        return str(value)
-    raise TypeError(f"{type(value).__name__} has no JSON form")
+        return json.dumps(data, default=json_form, separators=(",", ":"))
 
 
 class Reference(Swagger):

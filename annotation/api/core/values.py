@@ -1,7 +1,9 @@
-"""Types for the fields of requests."""
+"""Values as requests and replies carry them."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from decimal import Decimal
 from typing import Annotated
+from uuid import UUID
 
 from pydantic import AfterValidator
 
@@ -12,3 +14,11 @@ def _in_utc(moment: datetime) -> datetime:
 
 # In UTC if it names no zone.
 Time = Annotated[datetime, AfterValidator(_in_utc)]
+
+
+def json_form(value: object) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, UUID | Decimal):
+        return str(value)
+    raise TypeError(f"{type(value).__name__} has no JSON form")

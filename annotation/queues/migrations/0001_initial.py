@@ -59,6 +59,12 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("reviewers_per_item", models.PositiveIntegerField(default=1)),
+                (
+                    "assigned_only",
+                    models.BooleanField(
+                        default=False, verbose_name="only assigned reviewers may review"
+                    ),
+                ),
                 ("reservations", models.BooleanField(default=True)),
                 ("reservation_minutes", models.PositiveIntegerField(default=10)),
                 (

@@ -57,6 +57,7 @@ class Queue(PublicRow):
     rubric_version = models.IntegerField(default=1, editable=False)
     mode = models.CharField(max_length=16, choices=Mode, default=Mode.COUNT)
     reviewers_per_item = models.PositiveIntegerField(default=1)
+    assigned_only = models.BooleanField("only assigned reviewers may review", default=False)
     reservations = models.BooleanField(default=True)
     reservation_minutes = models.PositiveIntegerField(default=10)
     hide_until_submitted = models.BooleanField(

@@ -1,0 +1,1 @@
+"""Datadog's annotation queue and span export API."""

@@ -1,0 +1,115 @@
+"""Writing and deleting annotations, which are the calling member's reviews."""
+
+from typing import Any
+
+from ninja import Field, Router, Schema
+
+from accounts.base.errors import Forbidden, Invalid, NotFound, Refusal
+from accounts.base.ids import as_uuid
+from annotation.api.core.auth import ApiRequest
+from annotation.api.datadog.labels import LABEL_TYPES
+from annotation.api.datadog.replies import annotations
+from annotation.api.datadog.wire import QUEUE, DatadogBody, find_item, find_queue, resource
+from annotation.feedback.answers import Answer, Answers
+from annotation.queues.models import Queue, Review, RubricEntry
+from annotation.queues.reviews import submit_review, withdraw_review
+from annotation.queues.rubrics import rubric_of
+
+router = Router(tags=["Datadog: queues"])
+
+# By label type: the JSON types that its value may have, and their name.
+_VALUE_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
+    "score": ((int, float), "a number"),
+    "categorical": ((str, list), "a string or a list of strings"),
+    "boolean": ((bool,), "true or false"),
+    "text": ((str,), "a string"),
+}
+
+
+class DatadogLabelValue(Schema):
+    label_schema_id: str
+    value: Any
+    assessment: str | None = None
+    reasoning: str | None = None
+
+
+class DatadogAnnotation(Schema):
+    interaction_id: str
+    label_values: list[DatadogLabelValue]
+
+
+class DatadogAnnotations(Schema):
+    annotations: list[DatadogAnnotation] = Field(min_length=1, max_length=10_000)
+
+
+class DatadogAnnotationIds(Schema):
+    annotation_ids: list[str] = Field(min_length=1, max_length=10_000)
+
+
+@router.post(f"{QUEUE}/annotations")
+def upsert_annotations(
+    request: ApiRequest, queue_id: str, body: DatadogBody[DatadogAnnotations]
+) -> dict[str, Any]:
+    """Each replaces the caller's review of its interaction. A bad one lands in `errors`."""
+    queue = find_queue(request.auth, queue_id)
+    rubric = {entry.criterion.public_id: entry for entry in rubric_of(queue)}
+    saved, errors = [], []
+    for given in body.data.attributes.annotations:
+        try:
+            item, answers = find_item(queue, given.interaction_id), _answers(given, rubric)
+            review = submit_review(
+                queue=queue, item_id=item.id, member=request.auth, answers=answers
+            ).review
+            review.reviewer = request.auth
+            saved += annotations([review])
+        except Refusal as refusal:
+            code = {"code": "permission_denied"} if isinstance(refusal, Forbidden) else {}
+            errors.append(
+                {"interaction_id": given.interaction_id, "error": refusal.message, **code}
+            )
+    if not saved and all("code" in error for error in errors):
+        raise Forbidden(errors[0]["error"])
+    attributes = {"annotations": saved, "errors": errors}
+    return {"data": resource(queue.public_id, "annotations", attributes)}
+
+
+def _answers(given: DatadogAnnotation, rubric: dict[str, RubricEntry]) -> Answers:
+    answers = {}
+    for each in given.label_values:
+        entry = rubric.get(each.label_schema_id)
+        if entry is None:
+            raise Invalid(f"No label has the label_schema_id “{each.label_schema_id}”.")
+        criterion = entry.criterion
+        if str(criterion.id) in answers:
+            raise Invalid(f"label_values has “{criterion.key}” twice.")
+        types, expected = _VALUE_TYPES[LABEL_TYPES[criterion.type]]
+        choices = each.value if isinstance(each.value, list) else []
+        if type(each.value) not in types or not all(isinstance(c, str) for c in choices):
+            raise Invalid(f"The value of “{criterion.key}” must be {expected}.")
+        answers[str(criterion.id)] = Answer(each.value, each.assessment or "", each.reasoning or "")
+    return answers
+
+
+@router.post(f"{QUEUE}/annotations/delete")
+def delete_annotations(
+    request: ApiRequest, queue_id: str, body: DatadogBody[DatadogAnnotationIds]
+) -> dict[str, Any]:
+    """Withdraws the reviews. Only an admin may withdraw another member's."""
+    queue = find_queue(request.auth, queue_id)
+    deleted, errors = [], []
+    for annotation_id in body.data.attributes.annotation_ids:
+        try:
+            withdraw_review(queue=queue, review=_review(queue, annotation_id), actor=request.auth)
+            deleted.append(annotation_id)
+        except Refusal as refusal:
+            errors.append({"annotation_id": annotation_id, "error": refusal.message})
+    attributes = {"annotation_ids": deleted, "errors": errors}
+    return {"data": resource(queue.public_id, "annotations", attributes)}
+
+
+def _review(queue: Queue, annotation_id: str) -> Review:
+    review_id = as_uuid(annotation_id)
+    review = queue.reviews.filter(pk=review_id).first() if review_id else None
+    if review is None or not review.is_submitted:
+        raise NotFound("This queue has no annotation with this id.")
+    return review

@@ -1,0 +1,112 @@
+"""Items as Datadog's interactions, and submitted reviews as its annotations."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+from accounts.models import Member
+from annotation.api.datadog.labels import LABEL_TYPES
+from annotation.feedback.models import Feedback, Source
+from annotation.queues.completion import is_shut_out
+from annotation.queues.models import Item, Review
+from annotation.queues.seats import may_write_on
+from annotation.traces.formats.values import present
+from annotation.traces.models import Trace
+from annotation.transcript.html.blocks import BLOCKS_FIELD
+
+# A display block is stored as a trace, whose id is this and the hash of its blocks.
+BLOCK_PREFIX = "display-block-"
+
+
+def interactions(workspace_id: UUID, items: Sequence[Item]) -> list[dict[str, Any]]:
+    traces = Trace.objects.filter(workspace=workspace_id)
+    refs = {item.trace_ref for item in items}
+    answering = traces.filter(public_id__in=refs).values_list("public_id", "example_ref")
+    experiments = {ref for ref, example_ref in answering if example_ref}
+    displayed = traces.filter(public_id__in=[ref for ref in refs if ref.startswith(BLOCK_PREFIX)])
+    blocks = {
+        trace.public_id: inputs.get(BLOCKS_FIELD)
+        for trace in displayed.select_related("root__payload")
+        if isinstance(inputs := trace.root.payload.inputs, dict)
+    }
+    replies = []
+    for item in items:
+        reply = {
+            "id": item.id,
+            "type": (item.extra or {}).get("datadog_type", "trace"),
+            "content_id": item.run_ref or item.trace_ref or item.thread_ref,
+            "created_at": item.created_at,
+            "modified_at": item.updated_at,
+        }
+        if item.thread_ref:
+            reply["type"] = "session"
+        elif item.run_ref:
+            # No type means a single span, so it goes as a trace and names the one it is in.
+            reply |= {"span_id": item.run_ref, "trace_id": item.trace_ref}
+        elif blocks.get(item.trace_ref):
+            reply |= {"type": "display_block", "display_block": blocks[item.trace_ref]}
+        elif item.trace_ref in experiments:
+            reply["type"] = "experiment_trace"
+        replies.append(reply)
+    return replies
+
+
+def annotated_interactions(member: Member, items: Sequence[Item]) -> list[dict[str, Any]]:
+    """Each item must have its `queue` loaded."""
+    ids = [item.id for item in items]
+    unseen = Item.objects.filter(pk__in=ids).answers_held_back_from(member)
+    hidden = set(unseen.values_list("id", flat=True))
+    reviews = list(
+        Review.objects.filter(item__in=ids).select_related("reviewer__user").order_by("id")
+    )
+    shown = [review for review in reviews if review.is_submitted and review.item_id not in hidden]
+    by_item = defaultdict(list)
+    for review, reply in zip(shown, annotations(shown), strict=True):
+        values = reply["label_values"]
+        named = {value["name_when_saved"]: value["value"] for value in values}
+        by_item[review.item_id].append({**reply, "label_values": named, "label_details": values})
+
+    shut_out = {queue.id for queue in {item.queue for item in items} if is_shut_out(queue, member)}
+    mine = {review.item_id for review in reviews if review.reviewer_id == member.id}
+    replies = interactions(member.workspace_id, items)
+    for item, reply in zip(items, replies, strict=True):
+        others = [r for r in reviews if r.item_id == item.id and r.reviewer_id != member.id]
+        is_open_to_me = item.queue_id not in shut_out and may_write_on(item, others)
+        reply |= {"annotations": by_item[item.id], "can_annotate": item.id in mine or is_open_to_me}
+        if item.id in hidden:
+            reply["annotations_held_back"] = True
+    return replies
+
+
+def annotations(reviews: Sequence[Review]) -> list[dict[str, Any]]:
+    """With `label_values` as a list, the shape of an upsert's reply."""
+    rows = Feedback.objects.filter(item_id__in=[r.item_id for r in reviews], source=Source.REVIEW)
+    by_review = defaultdict(list)
+    for feedback in rows.select_related("criterion").order_by("id"):
+        by_review[feedback.review_id].append(feedback)
+    return [
+        {
+            "id": review.id,
+            "interaction_id": review.item_id,
+            "created_at": review.submitted_at,
+            "modified_at": max(
+                (f.updated_at for f in by_review[review.id]), default=review.submitted_at
+            ),
+            "created_by": review.reviewer.user.email,
+            "modified_by": review.reviewer.user.email,
+            "label_values": [_value(feedback) for feedback in by_review[review.id]],
+        }
+        for review in reviews
+    ]
+
+
+def _value(feedback: Feedback) -> dict[str, Any]:
+    criterion = feedback.criterion
+    return {
+        "label_schema_id": criterion and criterion.public_id,
+        "name_when_saved": feedback.key,
+        "type": criterion and LABEL_TYPES[criterion.type],
+        "value": feedback.shown_value,
+        **present(assessment=feedback.assessment or None, reasoning=feedback.reasoning or None),
+    }
