@@ -59,7 +59,8 @@ class RubricField:
         criterion = self.entry.criterion
         noun = "A whole number" if criterion.whole_numbers else "A number"
         low = "" if criterion.min is None else f" from {number_text(criterion.min)}"
-        high = "" if criterion.max is None else f" up to {number_text(criterion.max)}"
+        to = "to" if low else "up to"
+        high = "" if criterion.max is None else f" {to} {number_text(criterion.max)}"
         return noun + low + high
 
 

@@ -13,7 +13,7 @@ _REACH = 200
 
 
 def neighbour(visit: Visit, item: Item, *, forward: bool) -> UUID | None:
-    """The next or previous in queue order. From one that needs the person, the nearest that does."""
+    """The adjacent item; but from one that needs the person, the nearest that does too."""
     needs_me = Exists(Item.objects.needing_review_by(visit.member).filter(pk=OuterRef("pk")))
     items = visit.items.live().exclude(status=ItemStatus.WAITING).annotate(needs_me=needs_me)
     if forward:

@@ -120,7 +120,7 @@ def _instructions_html(instructions: str) -> SafeString:
 
 
 def _trace_links(evidence: Evidence) -> list[tuple[str, str]]:
-    """Labels and addresses. The explorer shows everything, so it is only for those who may see it."""
+    """Labels and addresses. The explorer shows everything, so not everyone is sent there."""
     visit, item = evidence.visit, evidence.item
     if evidence.sides:
         return [

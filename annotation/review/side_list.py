@@ -8,6 +8,7 @@ from accounts.base.ids import as_uuid
 from annotation.queues.models import Item, ItemStatus, Review, ReviewState
 from annotation.queues.progress import Standing
 from annotation.queues.serving import requeued_items, upcoming
+from annotation.review.sides import sides_of
 from annotation.review.visit import Visit
 from annotation.search.paging import page_of
 from annotation.traces.models import Run, Thread, Trace
@@ -104,22 +105,24 @@ _PAGES: dict[str, Callable[[Visit, str], Page]] = {
 
 def _previews(visit: Visit, items: list[Item]) -> dict[Item, str]:
     found = {}
-    for model, kinds, column in (
-        (Trace, (Kind.TRACE, Kind.PAIR), "trace_ref"),
-        (Run, (Kind.RUN,), "run_ref"),
-        (Thread, (Kind.THREAD,), "thread_ref"),
+    for model, kinds in (
+        (Trace, (Kind.TRACE, Kind.PAIR)),
+        (Run, (Kind.RUN,)),
+        (Thread, (Kind.THREAD,)),
     ):
-        refs = {item: getattr(item, column) for item in items if item.kind in kinds}
+        refs = {item: _previewed_ref(visit, item) for item in items if item.kind in kinds}
         rows = model.objects.filter(
             workspace=visit.queue.workspace_id, public_id__in=set(refs.values())
         )
-        texts = {
-            ref: pair
-            for ref, *pair in rows.values_list("public_id", "input_preview", "output_preview")
-        }
+        columns = rows.values_list("public_id", "input_preview", "output_preview")
+        texts = {ref: asked or answered for ref, asked, answered in columns}
         for item, ref in refs.items():
-            asked, answered = texts.get(ref, ("", ""))
-            # A pair's first answer would give away which side is which.
-            text = asked or (answered if item.kind != Kind.PAIR else "")
-            found[item] = text[:_PREVIEW_LENGTH] or f"A {item.kind} with no text"
+            found[item] = texts.get(ref, "")[:_PREVIEW_LENGTH] or f"A {item.kind} with no text"
     return found
+
+
+def _previewed_ref(visit: Visit, item: Item) -> str:
+    # A pair's first trace would give away which side is which, wherever the two differ.
+    if sides := sides_of(visit, item.id):
+        return sides[0].trace_ref(item)
+    return item.run_ref or item.trace_ref or item.thread_ref

@@ -35,6 +35,7 @@
     show("conflict", refusal?.conflict);
     show("refused", refusal && !refusal.conflict);
     document.querySelector("[data-problem=signed-out] a").href = app.signInUrl();
+    document.querySelector("[data-problem=unreachable] span").textContent = outbox.cause || "The server cannot be reached.";
     document.querySelector("[data-problem=refused] span").textContent = refusal?.message ?? "";
 
     const label = document.getElementById("save-state");

@@ -25,7 +25,18 @@
     else storage.remove(typedKey());
   }
 
+  // A refused note returns to the box, where it can be mended.
+  function takeBack([key, { item, body, refusal }]) {
+    if (!key.startsWith("note:") || !refusal || item !== form()?.dataset.item || values().text) return;
+    fill(Object.fromEntries(new URLSearchParams(body)));
+    remember();
+    outbox.drop(key);
+    app.toast(refusal.message, "bad");
+    review.answers.showState();
+  }
+
   function showUnsent() {
+    [...outbox.entries].forEach(takeBack);
     const list = document.getElementById("unsent-notes");
     const unsent = [...outbox.entries].filter(([key, { item }]) => key.startsWith("note:") && item === list?.dataset.item);
     list?.replaceChildren(...unsent.map(([, entry]) => {

@@ -37,7 +37,9 @@
     try {
       reply = JSON.parse(text);
     } catch {
-      return { problem: status === 403 ? "signed-out" : "unreachable" };
+      // Our own 503 says in plain words what is wrong, such as a full disk.
+      const cause = status === 503 && !text.includes("<") && text;
+      return { problem: status === 403 ? "signed-out" : "unreachable", cause };
     }
     if (status >= 500 || !reply.review) return { problem: "unreachable" };
     return status < 300 ? { reply } : { refusal: reply };
@@ -78,7 +80,6 @@
 
   let timer;
   let turn = Promise.resolve();
-  const waiting = (except) => [...entries].find(([key, entry]) => !entry.refusal && key !== except);
 
   const outbox = {
     entries,
@@ -99,8 +100,8 @@
       entries.delete(key);
     },
 
-    report({ problem = null }) {
-      outbox.problem = problem;
+    report({ problem = null, cause }) {
+      Object.assign(outbox, { problem, cause });
       if (problem) outbox.flushIn(RETRY_MS);
       tell("outbox:changed");
     },
@@ -111,9 +112,13 @@
     },
 
     async drain(except) {
-      for (let next; (next = waiting(except)); ) {
-        await send(...next);
-        if (outbox.problem) return;
+      for (const [key, entry] of [...entries]) {
+        // An unconfirmed write goes first, and then what has been changed since.
+        for (let writes = entry.unconfirmed ? 2 : 1; writes && key !== except; writes--) {
+          if (entries.get(key) !== entry || entry.refusal) break;
+          await send(key, entry);
+          if (outbox.problem) return;
+        }
       }
     },
 

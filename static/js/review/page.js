@@ -76,7 +76,7 @@
     if (target.id === "item") moving.ended = new Promise((resolve) => xhr.addEventListener("loadend", resolve));
   });
 
-  function fail({ problem, refusal }) {
+  function fail({ problem, cause, refusal }) {
     if (moving.polling) return;
     if (moving.done && refusal) {
       if (!answers.entry()) answers.record();
@@ -86,14 +86,14 @@
       outbox.flushIn(0);
     } else if (moving.verb === "get" && problem !== "signed-out") {
       failedScreen.querySelector("[data-retry]").value = moving.path;
-      failedScreen.querySelector("[data-reason]").textContent = refusal?.message ?? "The server did not answer.";
+      failedScreen.querySelector("[data-reason]").textContent = refusal?.message ?? (cause || "The server did not answer.");
       showFailure(true);
       failedScreen.focus();
     } else if (problem !== "signed-out") {
       document.querySelector("dialog[open]")?.close();
-      app.toast(refusal?.message ?? `The server did not answer, so this item is not ${moving.done ? "submitted" : "changed"}. Try again.`, "bad");
+      app.toast(refusal?.message ?? `This item is not ${moving.done ? "submitted" : "changed"}. Try again.`, "bad");
     }
-    outbox.report({ problem });
+    outbox.report({ problem, cause });
   }
 
   document.addEventListener("htmx:beforeOnLoad", (event) => {
@@ -102,9 +102,9 @@
     if (xhr.getResponseHeader("X-Review-Screen")) {
       if (moving.done) outbox.drop(moving.key);
       outbox.problem = null;
-    } else if (xhr.status !== 204 || xhr.getResponseHeader("HX-Redirect")) {
+    } else if (xhr.status !== 204) {
       event.preventDefault();
-      fail(outbox.outcome(xhr.status, xhr.responseText, app.isSignIn(xhr.getResponseHeader("HX-Redirect") ?? xhr.responseURL)));
+      fail(outbox.outcome(xhr.status, xhr.responseText, app.isSignIn(xhr.responseURL)));
     }
   });
 

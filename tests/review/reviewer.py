@@ -1,0 +1,101 @@
+"""A person on the review page, in a browser or over plain HTTP."""
+
+import re
+
+from django.urls import reverse
+from playwright.sync_api import expect
+
+from annotation.queues.rubrics import rubric_of
+
+
+class Reviewer:
+    def __init__(self, page, queue, path=None):
+        self.page, self.queue = page, queue
+        page.goto(path or reverse("review", args=[queue.public_id]))
+
+    @property
+    def item_id(self):
+        return self.page.get_attribute("#item", "data-item-id")
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def type(self, text):
+        self.page.keyboard.type(text)
+
+    def move(self, *keys):
+        """Press keys, the last of which leads to another item or screen."""
+        before = self.item_id
+        self.press(*keys)
+        other = f":not([data-item-id='{before}'])" if before else "[data-item-id]"
+        self.page.wait_for_selector(f"#item{other}")
+
+    def sees_question(self, number):
+        expect(self.page.locator(".transcript-pane")).to_contain_text(f"Question {number}?")
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def sees_state(self, text):
+        expect(self.page.locator("#save-state")).to_have_text(text)
+
+    def criterion(self, key):
+        return self.page.locator(f".criterion[data-key='{key}']")
+
+    def box(self, key):
+        return self.criterion(key).locator("[name^=answer-]")
+
+    def chosen(self, key):
+        return (
+            self.criterion(key).locator(".options .option:has(:checked) > span").all_inner_texts()
+        )
+
+    @property
+    def current(self):
+        return self.page.get_attribute(".criterion[aria-current]", "data-key")
+
+    def listed(self, section):
+        return self.page.locator(f"[data-section={section}] a")
+
+    def hold(self, pattern):
+        """Keep matching requests from the server. Returns the list that gathers their routes."""
+        held = []
+        self.page.route(pattern, lambda route: held.append(route))
+        return held
+
+    def wait_until(self, condition):
+        for _ in range(1000):
+            if condition():
+                return
+            self.page.wait_for_timeout(20)
+        raise AssertionError("It never happened.")
+
+
+class Requests:
+    """What the page's script would send."""
+
+    def __init__(self, client, queue):
+        self.client, self.queue = client, queue
+
+    def url(self, name, *args):
+        return reverse(name, args=[self.queue.public_id, *(getattr(a, "id", a) for a in args)])
+
+    def get(self, name, *args, **query):
+        return self.client.get(self.url(name, *args), query, follow=True)
+
+    def swap(self, name, *args, **query):
+        return self.client.get(self.url(name, *args), query, headers={"HX-Request": "true"})
+
+    def post(self, name, *args, query="", **data):
+        return self.client.post(self.url(name, *args) + query, data, headers={"HX-Request": "true"})
+
+    def answer(self, name, item, version=0, extra=None, **answers):
+        ids = {entry.criterion.key: entry.criterion_id for entry in rubric_of(self.queue)}
+        data = {f"answer-{ids[key]}": value for key, value in answers.items()}
+        return self.post(name, item, version=version, **data, **(extra or {}))
+
+
+def shown_item(response):
+    found = re.search(r'data-item-id="([^"]+)"', response.text)
+    return found and found[1]
