@@ -153,9 +153,10 @@ def _lone_text(fields: list[Field]) -> str:
 
 def split_shared(left: Exchange, right: Exchange) -> tuple[list[Entry], list[Entry], list[Entry]]:
     """What two runs were both given, then what only the left and only the right one was."""
-    shared = [entry for entry in left.sent if not _is_spoken(entry) and entry in right.sent]
-    left_own = [entry for entry in left.sent if not _is_spoken(entry) and entry not in shared]
-    right_own = [entry for entry in right.sent if not _is_spoken(entry) and entry not in shared]
+    lefts, rights = ({repr(e): e for e in side.sent if not _is_spoken(e)} for side in (left, right))
+    shared = [entry for key, entry in lefts.items() if key in rights]
+    left_own = [entry for key, entry in lefts.items() if key not in rights]
+    right_own = [entry for key, entry in rights.items() if key not in lefts]
     left_spoken, right_spoken = (list(filter(_is_spoken, side.sent)) for side in (left, right))
     length = 0
     for one, other in zip(left_spoken, right_spoken, strict=False):

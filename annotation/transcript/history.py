@@ -158,5 +158,8 @@ def without_echo(sent: Sequence[Message], received: Sequence[Message]) -> list[M
     if not asked or asked != [fingerprint(received[n]) for n in spoken[: len(asked)]]:
         return list(received)
     end = spoken[len(asked) - 1] + 1
-    unseen = [m for m in received[:end] if m.role in INSTRUCTING_ROLES and m not in sent]
+    seen = {fingerprint(m) for m in sent if m.role in INSTRUCTING_ROLES}
+    unseen = [
+        m for m in received[:end] if m.role in INSTRUCTING_ROLES and fingerprint(m) not in seen
+    ]
     return unseen + list(received[end:])

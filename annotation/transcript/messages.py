@@ -61,13 +61,11 @@ def read_chat(payload: Any) -> Chat | None:
     if found is None:
         return None
     chat = Chat([], found.fields)
+    offered = []
     follows_item = False
     for entry in found.entries:
         if _is_offered_tool(entry):
-            chat.fields["tools"] = [
-                *as_list(chat.fields.get("tools")),
-                entry["content"],
-            ]
+            offered.append(entry["content"])
             continue
         message = read_entry(entry)
         previous = chat.messages[-1] if chat.messages else None
@@ -77,6 +75,8 @@ def read_chat(payload: Any) -> Chat | None:
         else:
             chat.messages.append(message)
         follows_item = is_item(entry)
+    if offered:
+        chat.fields["tools"] = as_list(chat.fields.get("tools")) + offered
     if not is_blank(found.system):
         system = Message(SYSTEM, read_content(_system_content(found.system)))
         if chat.messages[:1] != [system]:

@@ -92,8 +92,18 @@ def test_connecting_makes_a_key_and_shows_only_a_new_trace(client, member, outsi
 
 
 PROGRAMS = {
-    "LangSmith": "import langsmith; c = langsmith.Client(); langsmith.traceable(client=c)(lambda: 1)(); c.flush()",
-    "Langfuse": "import langfuse; c = langfuse.get_client(); c.start_observation(name='x').end(); c.flush()",
+    "LangSmith": """
+import langsmith
+c = langsmith.Client()
+langsmith.traceable(client=c)(lambda: 1)()
+c.flush()
+""",
+    "Langfuse": """
+import langfuse
+c = langfuse.get_client()
+c.start_observation(name="x").end()
+c.flush()
+""",
     "OpenTelemetry": """
 from opentelemetry.exporter.otlp.proto.http.trace_exporter import OTLPSpanExporter
 from opentelemetry.sdk.trace import TracerProvider, export

@@ -16,6 +16,8 @@ from tests.transcript.reading import Page, rendered
         "<<3*7=21>>21",
         "2*3*4",
         "2**3**4",
+        "def f(x_1):\n    return x_1",
+        '{"a": "**b** `c`"}',
         "(2/5)*$500 and 5%*-2 or (1/2)*$7",
         "$5 and $10",
         "$5-$10, or US$3",

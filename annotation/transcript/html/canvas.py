@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 FIRST_BUDGET = 150_000
 LATER_BUDGET = 1_500_000
-_KEPT_FOR_THE_END = 40_000
+_KEPT_FOR_THE_END = 30_000
 _LONGEST_FOLDED_INLINE = 12_000
 
 
@@ -94,10 +94,11 @@ class Canvas:
                 break
             drawn.append(draw(things[position], self))
         # The end holds the answer, which must not be cut short because of what came before.
-        borrowed = max(_KEPT_FOR_THE_END - self.budget, 0) if ending else 0
-        self.budget += borrowed
-        drawn += [draw(thing, self) for thing in things[end:]]
-        self.budget -= borrowed
+        for thing in things[end:]:
+            borrowed = max(_KEPT_FOR_THE_END - self.budget, 0)
+            self.budget += borrowed
+            drawn.append(draw(thing, self))
+            self.budget -= borrowed
         return "".join(drawn)
 
     def _rest(self, rest: Sequence[T], draw: Callable[[T, Canvas], str], noun: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from accounts.base.text import counted
 from annotation.transcript.documents import read_documents
 from annotation.transcript.history import pair_tool_calls
 from annotation.transcript.html.canvas import Canvas
@@ -11,7 +12,7 @@ from annotation.transcript.html.escaping import escape, escape_attribute, plain_
 from annotation.transcript.html.markdown import text_html, whole_text_html
 from annotation.transcript.html.media import media_html
 from annotation.transcript.html.sizes import text_size
-from annotation.transcript.html.tree import shape_of, tree_html
+from annotation.transcript.html.tree import tree_html
 from annotation.transcript.parts import (
     ASSISTANT,
     INSTRUCTING_ROLES,
@@ -220,7 +221,7 @@ def tools_html(tools: Any, canvas: Canvas) -> str:
         "Tools offered",
         lambda inner: tree_html(tools, inner),
         size=len(as_text(tools)),
-        note=shape_of(tools) if isinstance(tools, list) else "",
+        note=counted(len(tools), "tool") if isinstance(tools, list) else "",
         hint=_tool_names(tools),
     )
     return f'<div class="message system">{folded}</div>'
