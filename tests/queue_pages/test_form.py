@@ -140,7 +140,7 @@ def test_a_rubric_edit_in_mid_queue_keeps_answers_and_drafts(workspace, member, 
     save_draft(queue=queue, item_id=third.id, member=member, answers=drafted, base_version=0)
 
     data = controls_of(client.get(edit_url(queue)))
-    tone, why, old = data["entry"]
+    tone, why, _ = data["entry"]
     data[f"{prefix_of(data, 'label', 'Good')}-label"] = ["Great"]
     data[f"{tone}-category"].remove(prefix_of(data, "label", "Bad"))
     add_option(data, tone, label="Rude")

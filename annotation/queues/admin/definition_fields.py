@@ -13,7 +13,7 @@ from annotation.queues.pages.criterion_form import TypedFields
 from annotation.queues.pages.definitions import TYPES, Option, define, yes_and_no
 from annotation.queues.pages.fields import TextField
 
-FIELDS = [
+FIELDS: list[str | tuple[str, ...]] = [
     ("key", "type"),
     "options",
     "multiple",
@@ -31,8 +31,8 @@ class DefinitionFields(TypedFields):
     type = forms.ChoiceField(choices=[("", "Choose a type"), *TYPES])
     options = TextField(
         rows=4,
-        help_text=f"One on each line, such as “Good{PASSES}” or “2 = Bad”. Answers are stored under "
-        "the number: keep it to rename an option, and leave it out for a new one. "
+        help_text=f"One on each line, such as “Good{PASSES}” or “2 = Bad”. Answers are stored "
+        "under the number: keep it to rename an option, and leave it out for a new one. "
         "For a number, these label single scores.",
     )
 

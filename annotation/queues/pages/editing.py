@@ -39,7 +39,7 @@ def queue_form_page(
     template: str = "queues/form.html",
     context: Mapping[str, Any] | None = None,
 ) -> HttpResponse:
-    """Once `form` is valid, `save` saves it and does what follows. Its refusals show in the form."""
+    """Once `form` is valid, `save` saves it and says what follows. A refusal shows in it."""
     if form.is_valid():
         with form.showing_refusals():
             return save()
@@ -86,9 +86,9 @@ def delete(request: HttpRequest, queue_id: str) -> HttpResponse:
 @require_safe
 def new_card(request: HttpRequest) -> HttpResponse:
     """For a shared `criterion`, or for a new one of a `type`."""
-    member = require_member(request)
+    require_member(request)
     if "criterion" in request.GET:
-        criterion, member = fetch(request, Criterion.objects.shared(), request.GET["criterion"])
+        criterion, _ = fetch(request, Criterion.objects.shared(), request.GET["criterion"])
     else:
         criterion = blank_criterion(request.GET.get("type", ""))
     card = EntryForm(entry=RubricEntry(criterion=criterion))

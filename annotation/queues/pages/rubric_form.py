@@ -59,7 +59,7 @@ class EntryForm(CriterionForm):
         self.start, self.queue = entry, queue
         self.is_shared = self.stored is not None and self.stored.queue_id is None
         self.is_preference = entry.criterion.type == CriterionType.PREFERENCE
-        self.initial |= {name: getattr(entry, name) for name in SWITCHES}
+        self.initial.update({name: getattr(entry, name) for name in SWITCHES})
         self.initial["guidance"] = entry.description
         if entry.criterion.type == CriterionType.BOOLEAN:
             self.initial["yes_description"] = descriptions.get("1", "")
