@@ -24,6 +24,7 @@ ROUTE_MODULES = [
     "datadog.interactions",
     "datadog.annotations",
     "datadog.spans",
+    "native.rules",
     "core.attachments",
 ]
 

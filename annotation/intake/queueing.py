@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, TypedDict
 from uuid import UUID
 
 from accounts.base.errors import NotFound
@@ -24,26 +24,45 @@ ADD, SAMPLE, BACKFILL = "add", "sample", "backfill"
 AT_ONCE = 2000
 
 
-def adding_arguments(sets: Sequence[Matching], round: Round, size: int | None) -> dict[str, Any]:
-    return {
-        "round": str(round.id),
-        "size": size,
-        "sets": [
-            {
-                "kind": each.kind,
-                "project": each.project_id and str(each.project_id),
-                "filter": each.filter,
-                **_written(each.since, each.until),
-            }
-            for each in sets
-        ],
-    }
+class Plan(TypedDict):
+    """What `start_job` needs."""
+
+    kind: str
+    title: str
+    arguments: dict[str, Any]
+    at_once: bool
 
 
-def backfill_arguments(
-    rule: Rule, since: datetime | None, until: datetime | None
-) -> dict[str, Any]:
-    return {"rule": str(rule.id), **_written(since, until)}
+def adding_plan(sets: Sequence[Matching], round: Round, sample_size: int | None) -> Plan:
+    """All of each set; or a sample, of which there is then one set."""
+    described = [
+        {
+            "kind": each.kind,
+            "project": each.project_id and str(each.project_id),
+            "filter": each.filter,
+            **_time_range(each),
+        }
+        for each in sets
+    ]
+    return Plan(
+        kind=SAMPLE if sample_size else ADD,
+        title=f"Adding to “{round.queue.name}”",
+        arguments={"round": str(round.id), "size": sample_size, "sets": described},
+        at_once=_are_few(sets),
+    )
+
+
+def backfill_plan(rule: Rule, matching: Matching) -> Plan:
+    return Plan(
+        kind=BACKFILL,
+        title=f"Backfilling “{rule.name}”",
+        arguments={"rule": str(rule.id), **_time_range(matching)},
+        at_once=_are_few([matching]),
+    )
+
+
+def _are_few(sets: Sequence[Matching]) -> bool:
+    return sum(each.count() for each in sets) <= AT_ONCE
 
 
 def _add(job: Job, progress: Progress) -> Outcome:
@@ -139,11 +158,9 @@ def _sets(job: Job) -> list[Matching]:
     return sets
 
 
-def _written(since: datetime | None, until: datetime | None) -> dict[str, str | None]:
-    return {
-        "since": since.isoformat() if since else None,
-        "until": until.isoformat() if until else None,
-    }
+def _time_range(matching: Matching) -> dict[str, str | None]:
+    times = {"since": matching.since, "until": matching.until}
+    return {name: time.isoformat() if time else None for name, time in times.items()}
 
 
 def _read(arguments: dict[str, Any]) -> tuple[datetime | None, datetime | None]:

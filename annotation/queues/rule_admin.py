@@ -20,7 +20,7 @@ from annotation.queues.rule_editing import (
     switch_rule,
     update_rule,
 )
-from annotation.queues.rule_firing import room_under_cap
+from annotation.queues.rule_firing import is_paused
 from annotation.queues.rule_forms import CAP_HELP, KINDS, RATE_HELP, filter_field
 
 FIELDS = [
@@ -122,7 +122,7 @@ class RuleAdmin(WorkspaceAdmin):
     def state(self, rule: Rule) -> str:
         if not rule.enabled:
             return "Off"
-        return "Paused by its cap" if room_under_cap(rule) == 0 else "On"
+        return "Paused by its cap" if is_paused(rule) else "On"
 
     @admin.action(description="Switch on the selected rules")
     def switch_on(self, request: HttpRequest, rules: QuerySet[Rule]) -> None:

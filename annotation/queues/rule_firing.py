@@ -97,6 +97,11 @@ def room_under_cap(rule: Rule) -> int | None:
     return None if rule.max_pending is None else max(rule.max_pending - pending_count(rule), 0)
 
 
+def is_paused(rule: Rule) -> bool:
+    """Right now. `paused_at` only changes when the next match comes."""
+    return rule.enabled and room_under_cap(rule) == 0
+
+
 def begin_sample(rule: Rule, *, capped: bool = False) -> Sample:
     """A sample covers a period in which every match had the same chance."""
     now = timezone.now()

@@ -20,7 +20,7 @@ from accounts.models import Member
 from annotation.queues.destination_form import round_choices
 from annotation.queues.models import Queue, Rule
 from annotation.queues.rule_editing import create_rule, delete_rule, switch_rule, update_rule
-from annotation.queues.rule_firing import pending_count
+from annotation.queues.rule_firing import is_paused, pending_count
 from annotation.queues.rule_forms import RuleForm
 from annotation.search.matching import Matching
 from annotation.search.wording import describe
@@ -35,11 +35,7 @@ PREVIEW_PERIOD = timedelta(days=7)
 class RuleCard:
     rule: Rule
     pending: int
-
-    @property
-    def is_paused(self) -> bool:
-        cap = self.rule.max_pending
-        return self.rule.enabled and cap is not None and self.pending >= cap
+    is_paused: bool
 
     @property
     def condition(self) -> str:
@@ -76,7 +72,7 @@ def queue_rules(request: HttpRequest, queue_ref: str) -> HttpResponse:
     context = {
         "queue": queue,
         "tab": "rules",
-        "cards": [RuleCard(rule, pending_count(rule)) for rule in rules],
+        "cards": [RuleCard(rule, pending_count(rule), is_paused(rule)) for rule in rules],
         "samples": [
             (each, describe(each.filter)) for each in samples.order_by("-id")[:SHOWN_SAMPLES]
         ],

@@ -21,7 +21,7 @@ SOURCES_OF = {
     "reviewer": [Source.REVIEW, Source.ADJUDICATION, Source.MEMBER],
 }
 # Up to this many matches it is faster to start from the feedback than from the newest traces.
-_RARE = 5000
+_RARE = 20_000
 
 
 def describes(entry: Entry) -> Q:

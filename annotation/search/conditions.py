@@ -1,6 +1,6 @@
 """Turns an expression into a condition on traces or on runs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from uuid import UUID
 
@@ -48,6 +48,8 @@ class Compiler:
     narrow: bool = False
     # Ask what matched at this time: feedback given since then is left out.
     feedback_until: datetime | None = None
+    # Filled while compiling: short lists of traces, among which every match must be.
+    shortlists: list[Q] = field(default_factory=list)
 
     def condition(self, expression: Expression, *, negated: bool = False) -> Q:
         # Negation moves inward, which keeps a deep filter within SQLite's parser stack.
@@ -103,7 +105,10 @@ class Compiler:
         if self.narrow:
             return found
         traces = by_feedback.traces_if_rare(feedback.filter(wanted), self.workspace_id)
-        return found if traces is None else Q(**{f"{self._trace_key}__in": traces}) & found
+        if traces is None:
+            return found
+        self.shortlists.append(Q(**{f"{self._trace_key}__in": traces}))
+        return self.shortlists[-1] & found
 
     def _comparison(self, comparison: Comparison) -> Q:
         match comparison.field:

@@ -6,12 +6,13 @@ from datetime import datetime
 from typing import Any
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from accounts.base.bulk import BATCH_SIZE, batched
 from accounts.base.text import counted
 from accounts.models import Member
 from annotation.search.conditions import Compiler
+from annotation.search.logic import unindexed
 from annotation.search.paging import in_batches
 from annotation.search.parser import parse
 from annotation.search.queries import has_turn, narrowed
@@ -49,24 +50,15 @@ class Matching:
 
     def rows(self) -> QuerySet[Any]:
         """Raises `Invalid` if the filter is wrong."""
-        limits = {
-            "workspace": self.workspace_id if self._starts_from_workspace() else None,
-            "project": self.project_id,
-            f"{self.time_column}__gte": self.since,
-            "start_time__lt": self.until,
-            "created_at__lte": self.as_of,
-        }
-        rows: QuerySet[Any] = MODELS[self.kind].objects.filter(
-            **{name: value for name, value in limits.items() if value is not None}
-        )
-        if self.finished:
-            rows = rows.exclude(status=Status.PENDING)
         compiler = Compiler(
             self.workspace_id, self.member, of_runs=self.kind == Kind.RUN, feedback_until=self.as_of
         )
+        rows: QuerySet[Any] = MODELS[self.kind].objects.all()
         if self.kind == Kind.THREAD and self.filter.strip():
-            return rows.filter(has_turn(compiler, self.filter))
-        return narrowed(rows, compiler, self.filter)
+            rows = rows.filter(has_turn(compiler, self.filter))
+        else:
+            rows = narrowed(rows, compiler, self.filter)
+        return rows.filter(unindexed(self._limits()) if compiler.shortlists else self._limits())
 
     def count(self) -> int:
         """Stops at one more than `COUNT_CAP`."""
@@ -88,6 +80,17 @@ class Matching:
             return ([Target.run(*row) for row in batch] for batch in batches)
         target = Target.thread if self.kind == Kind.THREAD else Target.trace
         return ([target(ref) for (ref,) in batch] for batch in self.values("public_id"))
+
+    def _limits(self) -> Q:
+        limits = {
+            "workspace": self.workspace_id if self._starts_from_workspace() else None,
+            "project": self.project_id,
+            f"{self.time_column}__gte": self.since,
+            "start_time__lt": self.until,
+            "created_at__lte": self.as_of,
+        }
+        given = Q(**{name: value for name, value in limits.items() if value is not None})
+        return given & ~Q(status=Status.PENDING) if self.finished else given
 
     def _starts_from_workspace(self) -> bool:
         """Most indexes begin with the workspace, and SQLite prefers them to the project's own."""

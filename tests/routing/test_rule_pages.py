@@ -73,6 +73,28 @@ def test_guests_and_outsiders_get_nothing(workspace, client_for, guest, outsider
             assert getattr(client, method)(address).status_code == status, address
 
 
+def test_a_rule_within_its_queue_in_django_admin(workspace, client_for, admin, queue):
+    client, address = client_for(admin), reverse("admin:queues_queue_change", args=[queue.id])
+
+    def save(**changes):
+        page = client.get(address).context
+        forms = [page["adminform"].form]
+        for inline in page["inline_admin_formsets"]:
+            forms += [inline.formset.management_form, *inline.formset.forms]
+        values = {field.html_name: field.value() for form in forms for field in form}
+        given = {name: value for name, value in values.items() if value not in (None, [], {})}
+        given |= {f"rules-{name}": value for name, value in changes.items()}
+        assert client.post(address, given).status_code == 302
+
+    save(TOTAL_FORMS=1, **{f"0-{name}": value for name, value in FORM.items()}, **{"0-enabled": 1})
+    send(workspace, root("a", error="x"))
+    assert queued(queue) == ["a"]
+    save(**{"0-sampling_percent": 10})
+    assert [each.sampling_percent for each in queue.samples.order_by("id")] == [100, 10]
+    save(**{"0-DELETE": 1})
+    assert not Rule.objects.exists()
+
+
 def test_rules_in_django_admin(workspace, client_for, admin, outsider, queue):
     client = client_for(admin)
     fields = FORM | {"queue": queue.id, "round_name": "Live", "enabled": "on"}

@@ -76,6 +76,12 @@ def test_each_control_narrows_the_table(workspace, client, queue, admin, outside
         assert shown(client, **address) == expected, address
 
 
+def test_a_failed_row_shows_its_error(workspace, client):
+    send(workspace, root("a", error="The model timed out"))
+    for view in ("traces", "runs"):
+        assert "The model timed out" in client.get("/traces/", {"view": view}).text
+
+
 def test_the_address_keeps_only_the_controls_in_use(client):
     assert client.get("/traces/?q=&status=error&tag=").url == "/traces/?status=error"
 

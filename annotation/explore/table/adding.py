@@ -82,13 +82,7 @@ def _add(request: HttpRequest, source: Source, round: Round, size: int | None) -
             queue=queue, round=round, targets=source.targets, origin=Origin.HAND, actor=member
         )
         return _done(request, round, str(added))
-    job = start_job(
-        member=member,
-        kind=queueing.SAMPLE if size else queueing.ADD,
-        title=f"Adding to “{queue.name}”",
-        arguments=queueing.adding_arguments(source.sets, round, size),
-        at_once=source.count <= queueing.AT_ONCE,
-    )
+    job = start_job(member=member, **queueing.adding_plan(source.sets, round, size))
     if job.state == Job.State.DONE:
         return _done(request, round, " ".join(job.result["summary"]))
     url = reverse("job", args=[job.id])

@@ -39,20 +39,14 @@ def rule_backfill(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpRe
     if form.is_valid():
         with form.showing_refusals():
             matching = backfill_matching(rule=rule, actor=member, **form.cleaned_data)
-            # Exact, though it may take a while: this is the number that the person agrees to.
-            count = matching.rows().count()
             if request.method == "POST":
-                job = start_job(
-                    member=member,
-                    kind=queueing.BACKFILL,
-                    title=f"Backfilling “{rule.name}”",
-                    arguments=queueing.backfill_arguments(rule, **form.cleaned_data),
-                    at_once=count <= queueing.AT_ONCE,
-                )
+                job = start_job(member=member, **queueing.backfill_plan(rule, matching))
                 if job.state != Job.State.DONE:
                     return redirect("job", job.id)
                 messages.success(request, " ".join(job.result["summary"]))
                 return redirect("queue_rules", queue_ref)
+            # Exact, though it may take a while: this is the number that the person agrees to.
+            count = matching.rows().count()
             expected, room = round(count * rule.sampling_percent / 100), room_under_cap(rule)
             context |= {
                 "count": count,

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
+from uuid import UUID
 
 from django.db import connection
 from django.db.models import Q, QuerySet
+from django.db.models.functions import Left
 from django.urls import reverse
 from django.utils import timezone
 
@@ -18,7 +20,7 @@ from annotation.feedback.display import value_text
 from annotation.feedback.models import Criterion, Feedback, Source
 from annotation.queues.models import Progress
 from annotation.traces.display.wording import duration
-from annotation.traces.models import Run, Thread, Trace
+from annotation.traces.models import Payload, Run, Status, Thread, Trace
 from annotation.traces.targets import Kind, Target
 
 SHOWN_FEEDBACK = 3
@@ -43,6 +45,7 @@ class TableRow:
     url: str
     badges: list[Badge]
     more_badges: int
+    error: str
 
     @property
     def title(self) -> str:
@@ -70,17 +73,14 @@ def table_rows(
     for feedback in _feedback_on(targets, kind, member):
         about = Target.trace(feedback.trace_ref) if kind == Kind.TRACE else feedback.target
         badges[about][_badge(feedback)] = None
-    rows = []
+    rows, errors = [], _errors_of(records)
     for record, target in zip(records, targets, strict=True):
         found = list(badges[target])
         if isinstance(record, Run) and record.is_root and target.run_ref:
             found += badges[Target.trace(target.trace_ref)]
         hidden = max(len(found) - SHOWN_FEEDBACK, 0)
-        rows.append(
-            TableRow(
-                record, json.dumps(target.columns), url_of(target), found[:SHOWN_FEEDBACK], hidden
-            )
-        )
+        value, error = json.dumps(target.columns), errors.get(record.id, "")
+        rows.append(TableRow(record, value, url_of(target), found[:SHOWN_FEEDBACK], hidden, error))
     return rows
 
 
@@ -118,6 +118,17 @@ def suggestions(records: Sequence[Any], member: Member) -> dict[str, list[str]]:
         "feedback-keys": _feedback_keys(member),
         "labels": sorted(labels)[:MOST_SUGGESTIONS],
     }
+
+
+def _errors_of(records: Sequence[Trace | Run | Thread]) -> dict[UUID, str]:
+    """The start of each failed row's error, which says more than its lack of output."""
+    failed = {
+        record.root_id if isinstance(record, Trace) else record.id: record.id
+        for record in records
+        if not isinstance(record, Thread) and record.status == Status.ERROR
+    }
+    starts = Payload.objects.filter(run__in=failed).values_list("run", Left("error", 200))
+    return {failed[run_id]: start for run_id, start in starts}
 
 
 def _feedback_on(targets: list[Target], kind: Kind, member: Member) -> QuerySet[Feedback]:
