@@ -98,10 +98,10 @@ class Trace(Summary):
         indexes = [
             models.Index(fields=["workspace", "start_time", "id"], name="trace_time"),
             models.Index(fields=["project", "start_time", "id"], name="trace_project_time"),
-            models.Index(fields=["workspace", "status", "start_time"], name="trace_status"),
-            models.Index(fields=["workspace", "name", "start_time"], name="trace_name"),
+            models.Index(fields=["workspace", "status", "start_time", "id"], name="trace_status"),
+            models.Index(fields=["workspace", "name", "start_time", "id"], name="trace_name"),
             models.Index(
-                fields=["workspace", "thread_ref", "start_time"],
+                fields=["workspace", "thread_ref", "start_time", "id"],
                 condition=Q(thread_ref__isnull=False),
                 name="trace_thread",
             ),

@@ -389,17 +389,19 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="trace",
-            index=models.Index(fields=["workspace", "status", "start_time"], name="trace_status"),
+            index=models.Index(
+                fields=["workspace", "status", "start_time", "id"], name="trace_status"
+            ),
         ),
         migrations.AddIndex(
             model_name="trace",
-            index=models.Index(fields=["workspace", "name", "start_time"], name="trace_name"),
+            index=models.Index(fields=["workspace", "name", "start_time", "id"], name="trace_name"),
         ),
         migrations.AddIndex(
             model_name="trace",
             index=models.Index(
                 condition=models.Q(("thread_ref__isnull", False)),
-                fields=["workspace", "thread_ref", "start_time"],
+                fields=["workspace", "thread_ref", "start_time", "id"],
                 name="trace_thread",
             ),
         ),
