@@ -13,6 +13,7 @@ from django.db.migrations.executor import MigrationExecutor
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
 from accounts.models import DEFAULT_WORKSPACE_NAME, Workspace
+from annotation.cli.first_start import can_skip_history, create_tables
 from annotation.queues.models import Queue
 
 _MIGRATION_LOCK = 0x7A7A
@@ -26,7 +27,10 @@ def migrate_if_needed() -> None:
     executor = MigrationExecutor(connection)
     if executor.migration_plan(executor.loader.graph.leaf_nodes()):
         with _only_process():
-            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+            if can_skip_history(executor):
+                create_tables(executor)
+            else:
+                call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
 
 
 @contextmanager

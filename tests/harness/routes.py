@@ -14,6 +14,7 @@ SYNONYMS = {
     "score": "feedback",
     "config": "criterion",
     "user": "member",
+    "interaction": "item",
 }
 
 

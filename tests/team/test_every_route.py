@@ -194,14 +194,24 @@ def test_admin_actions_and_autocompletes_reach_no_other_workspace(walk, client_f
     assert walk.rows() == before
 
 
-def test_the_addresses_lead_somewhere_for_the_workspaces_own_admin(walk, client_for, admin):
+def test_the_addresses_lead_somewhere_for_the_workspaces_own_admin(
+    walk, client_for, admin, outsider
+):
     """Or the refusals above would prove nothing."""
-    client = client_for(admin)
-    routes = [route for route in page_routes() if route.names_a_thing]
-    statuses = {
-        route.pattern: client.get(route.address(walk.things)).status_code for route in routes
-    }
-    assert [pattern for pattern, status in statuses.items() if status == 404] == []
+    clients = client_for(admin), client_for(outsider)
+
+    def answer(client, address):
+        with transaction.atomic():
+            response = client.get(address)
+            response = client.post(address) if response.status_code == 405 else response
+            transaction.set_rollback(True)
+        return response.content if response.status_code == 404 else None
+
+    for route in page_routes():
+        if route.names_a_thing:
+            ours, theirs = (answer(client, route.address(walk.things)) for client in clients)
+            # A 404 of another wording is about a missing query or form field.
+            assert ours is None or ours != theirs, route.pattern
 
 
 def refused_with(status):
