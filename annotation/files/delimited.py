@@ -10,7 +10,7 @@ from typing import TextIO
 
 from django.conf import settings
 
-from accounts.base.errors import Invalid
+from accounts.base.errors import Invalid, Refusal
 from annotation.files.encoding import open_text
 from annotation.files.source import Source, bad_line, record_too_large
 from annotation.files.tables import (
@@ -26,6 +26,7 @@ SEPARATORS = ",;\t|"
 EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 # As many as a spreadsheet can hold.
 MAX_COLUMNS = 16_384
+MAX_BLANK_ROWS = 1_048_576
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,15 @@ class Lines:
         self.number = 0
         self.record_start = 1
         self.record_size = 0
+        self.last_filled = 0
 
     def __iter__(self) -> Iterator[str]:
         while line := self.stream.readline(self.limit + 1):
             self.number += 1
             if not self.record_size:
                 self.record_start = self.number
+                if self.number - self.last_filled > MAX_BLANK_ROWS:
+                    raise bad_line(self.last_filled + 1, "over a million blank rows begin here.")
                 if line.isspace() or (self.number == 1 and EXCEL_HINT.fullmatch(line)):
                     continue
             self.record_size += len(line) if line.isascii() else len(line.encode())
@@ -83,6 +87,7 @@ def _read(source: Source, dialect: Dialect) -> Generator[Cells, None, None]:
                         lines.record_start, f"this row has more than {MAX_COLUMNS:,} cells."
                     )
                 if not is_blank(values):
+                    lines.last_filled = lines.number
                     yield Cells(lines.record_start, values)
         except csv.Error as error:
             if "unexpected end" in str(error):
@@ -113,7 +118,7 @@ def _find_dialect(source: Source) -> Dialect:
 def _head(source: Source, dialect: Dialect) -> list[Cells]:
     """The first rows, up to any fault: reading in earnest will report that."""
     head: list[Cells] = []
-    with suppress(Invalid), closing(_read(source, dialect)) as table:
+    with suppress(Refusal), closing(_read(source, dialect)) as table:
         for cells in islice(table, HEAD_ROWS):
             head.append(cells)
             if sum(map(len, cells.values)) > HEAD_CHARACTERS // HEAD_ROWS and len(head) > 2:

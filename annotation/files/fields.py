@@ -161,7 +161,9 @@ def _outputs(
         for row in rows
         if len(inputs) == 1 and (chat := chats.as_chat(value_at(row.fields, inputs[0])))
     ]
-    wanted = (*names.REFERENCES, "answer", *names.OUTPUTS) if references else names.OUTPUTS
+    wanted: Sequence[str] = (
+        (*names.REFERENCES, "answer", *names.OUTPUTS) if references else names.OUTPUTS
+    )
     if logs and all(map(chats.ends_with_answer, logs)):
         wanted = names.REFERENCES if references else ()
     return names.matching(wanted, (name for name in free if name not in inputs))[:1]

@@ -13,7 +13,7 @@ from django.conf import settings
 
 from accounts.base.errors import TooLarge
 from accounts.base.exact_json import deeper_than
-from annotation.files import chats
+from annotation.files import chats, names
 from annotation.files.source import CHUNK_BYTES, Row, bad_line, record_too_large, shown
 
 # A file that is one object with its records under one of these keys.
@@ -181,7 +181,7 @@ def _first_object(window: Window) -> Iterator[Row]:
 
 
 def _wrapper_key(value: dict[str, Any]) -> str:
-    if any(map(chats.as_chat, value.values())):
+    if names.matching(names.INPUTS, value) or any(map(chats.as_chat, value.values())):
         return ""
     for key in WRAPPERS:
         entries = value.get(key)
@@ -191,11 +191,14 @@ def _wrapper_key(value: dict[str, Any]) -> str:
 
 
 def _large_wrapper(window: Window) -> Generator[Row, None, bool]:
+    """Whether it was one: it may as well be a single record that is too large."""
     found = False
     for row in _wrapper(window, LARGE_WRAPPERS):
+        if chats.speaker(row.fields) in chats.SPEAKERS:
+            return False
         found = True
         yield row
-    return found
+    return found and not window.peek()
 
 
 def _wrapper(window: Window, keys: tuple[str, ...]) -> Iterator[Row]:

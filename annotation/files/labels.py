@@ -1,5 +1,6 @@
 """Labels made elsewhere: rows of id, author, key, value and reasoning."""
 
+import math
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -31,7 +32,9 @@ class Label:
     reasoning: str
 
     def is_blank(self) -> bool:
-        """0 and false are values; an empty cell is not."""
+        """0 and false are values; an empty cell is not, nor the NaN that pandas writes for one."""
+        if isinstance(self.value, float):
+            return math.isnan(self.value)
         return self.value is None or (isinstance(self.value, str) and not self.value.strip())
 
 

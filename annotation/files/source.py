@@ -79,7 +79,7 @@ class Source:
                 yield raw
                 return
             try:
-                with gzip.GzipFile(fileobj=raw, mode="rb") as unzipped:
+                with _Unzipped(raw, self.max_bytes) as unzipped:
                     yield cast(IO[bytes], unzipped)
             except (EOFError, gzip.BadGzipFile, zlib.error) as error:
                 raise Invalid(f"The gzip file is damaged or cut short ({error}).") from error
@@ -89,17 +89,28 @@ class Source:
             return stream.read(size)
 
     def chunks(self) -> Iterator[bytes]:
-        size = 0
         with self.open() as stream:
-            while chunk := stream.read(CHUNK_BYTES):
-                size += len(chunk)
-                if self.max_bytes is not None and size > self.max_bytes:
-                    raise TooLarge(
-                        f"Unpacked, the file is larger than {megabytes(self.max_bytes)}, the "
-                        "limit "
-                        "for an upload. The command `tracejury import` has no such limit."
-                    )
-                yield chunk
+            yield from iter(lambda: stream.read(CHUNK_BYTES), b"")
+
+
+class _Unzipped(gzip.GzipFile):
+    def __init__(self, raw: IO[bytes], max_bytes: int | None) -> None:
+        super().__init__(fileobj=raw, mode="rb")
+        self._max_bytes = max_bytes
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._within_limit(super().read(size))
+
+    def read1(self, size: int = -1) -> bytes:
+        return self._within_limit(super().read1(size))
+
+    def _within_limit(self, data: bytes) -> bytes:
+        if self._max_bytes is not None and self.tell() > self._max_bytes:
+            raise TooLarge(
+                f"Unpacked, the file is larger than {megabytes(self._max_bytes)}, the limit "
+                "for an upload. The command `tracejury import` has no such limit."
+            )
+        return data
 
 
 def bad_line(line: int, cause: str) -> Invalid:

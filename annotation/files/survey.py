@@ -197,6 +197,6 @@ class RecordFile:
             return
         if not fields.outputs and (pair := likely_pair(field_names(self.first))):
             notice(
-                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which can be would "
-                "compare."
+                f"{shown(pair[0])} and {shown(pair[1])} look like two answers, which can be "
+                "compared side by side (--pair)."
             )

@@ -14,7 +14,6 @@ from accounts.base.errors import Invalid, Refusal
 from accounts.base.storage import storage_fault
 from accounts.models import Member
 from annotation.files.rows import ZIP_MAGIC
-from annotation.files.source import GZIP_MAGIC
 from annotation.intake.importing.files import import_file
 from annotation.intake.importing.labels import import_labels
 from annotation.intake.importing.options import ImportOptions
@@ -112,9 +111,11 @@ def _start_on_upload(member: Member, upload: Upload, kind: str, arguments: dict[
 def _is_small(upload: Upload, limit: int) -> bool:
     if upload.size > limit:
         return False
-    with upload_source(upload).open_raw() as raw:
-        packed = raw.read(4).startswith((GZIP_MAGIC, ZIP_MAGIC))
-    return not packed or upload.size < limit / 10
+    try:
+        unpacked = upload_source(upload).head(limit + 1)
+    except Refusal:
+        return True  # it will fail as quickly in the job, which reports it
+    return len(unpacked) <= (limit / 10 if unpacked.startswith(ZIP_MAGIC) else limit)
 
 
 @task()

@@ -14,6 +14,11 @@
     });
   }
 
+  // The first import discards the upload, so a second click would find nothing.
+  const setBusy = (form, disabled) => form && Object.assign(form.querySelector("button.primary"), { disabled, ariaBusy: disabled });
+  document.addEventListener("submit", ({ target }) => setBusy(target.closest("[data-submit-once]"), true));
+  addEventListener("pageshow", () => setBusy(document.querySelector("[data-submit-once]"), false));
+
   document.addEventListener("htmx:xhr:progress", ({ target, detail }) => {
     const bar = target.querySelector("[data-upload-progress]");
     if (bar && detail.total) Object.assign(bar, { hidden: false, value: detail.loaded / detail.total });

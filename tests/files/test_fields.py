@@ -74,6 +74,11 @@ def test_bare_lists_of_messages_are_conversations():
     assert [record.outputs for record in from_objects(CHAT, CHAT)] == [{"messages": [ANSWERED]}] * 2
 
 
+def test_lone_record_with_a_list_of_results_stays_one():
+    [record] = from_objects({"question": "q", "results": [{"text": "a"}, {"text": "b"}]})
+    assert record.inputs == {"question": "q"}
+
+
 def test_shapes_may_change_within_a_file():
     found = from_objects({"messages": CHAT}, {"traj": CHAT})
     assert parts(found[0]) == parts(found[1])

@@ -3,8 +3,11 @@
 import contextlib
 import csv
 import gzip
+import io
 import json
 import random
+import re
+import zipfile
 
 import pytest
 
@@ -86,3 +89,37 @@ def test_any_values_under_known_names_are_read_or_refused(seed):
         with contextlib.suppress(Refusal):
             read += bool(records(json.dumps(objects), "a.json", **chosen))
     assert read > 50
+
+
+def test_workbooks_with_damaged_parts_are_read_or_refused():
+    rng = random.Random(0)
+    with zipfile.ZipFile(io.BytesIO(FORMS["sheet.xlsx"])) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist() if "theme" not in name}
+    swaps = [
+        b"",
+        b"0",
+        b"-1",
+        b"A0",
+        b"C9",
+        b"s",
+        b"d",
+        b"e",
+        b"<",
+        b"99999999999999",
+        b"1e999",
+        b"B9:A1",
+    ]
+    read = 0
+    for _ in range(400):
+        name = rng.choice(
+            [name for name in parts if name.startswith("xl/")] + ["xl/worksheets/sheet1.xml"] * 4
+        )
+        start, end = rng.choice([word.span() for word in re.finditer(rb"[\w:]+", parts[name])])
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            damaged = parts[name][:start] + rng.choice(swaps) + parts[name][end:]
+            for part, data in {**parts, name: damaged}.items():
+                archive.writestr(part, data)
+        with contextlib.suppress(Refusal):
+            read += bool(records(content.getvalue(), "a.xlsx"))
+    assert 0 < read < 400

@@ -2,11 +2,13 @@ import gzip
 import io
 import json
 import tracemalloc
+import zipfile
 
 import openpyxl
 import pytest
 
 from accounts.base.errors import Invalid, TooLarge
+from annotation.files import delimited
 from annotation.files.rows import read_rows
 from tests.files.reading import as_xlsx, checked, records, rows, source_of
 
@@ -88,10 +90,11 @@ def test_compressed_endless_record_is_refused_in_little_memory(settings, name, o
     assert peak_memory(read) < 12 * 2**20
 
 
-def test_upload_limit_applies_to_the_unpacked_size():
-    source = source_of(gzip.compress(b"\n" * 3 * 2**20), "a.csv.gz")
-    source.max_bytes = 2**20
-    with pytest.raises(TooLarge, match="Unpacked, the file is larger than 1 MB"):
+@pytest.mark.parametrize("glance", [False, True])
+def test_upload_limit_applies_to_the_unpacked_size(glance):
+    source = source_of(gzip.compress(b" " * 9 * 2**20), "a.json.gz")
+    source.max_bytes, source.glance = 8 * 2**20, glance
+    with pytest.raises(TooLarge, match="Unpacked, the file is larger than 8 MB"):
         list(read_rows(source))
 
 
@@ -121,3 +124,36 @@ def test_workbook_that_unpacks_past_the_limit_is_refused(settings):
     settings.MAX_DECOMPRESSED_BYTES = 30_000
     with pytest.raises(TooLarge, match="Unpacked, the workbook"):
         rows(as_xlsx([["question"], ["x" * 30_000]]), "a.xlsx")
+
+
+def test_one_long_text_in_many_cells_counts_each_time(settings):
+    settings.MAX_DECOMPRESSED_BYTES = 2**20
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("xl/workbook.xml", "<workbook/>")
+        archive.writestr(
+            "xl/sharedStrings.xml", f"<sst><si><t>a</t></si><si><t>{'x' * 30_000}</t></si></sst>"
+        )
+        archive.writestr("xl/worksheets/sheet1.xml", '<row><c t="s"><v>1</v></c></row>' * 50)
+    with pytest.raises(TooLarge, match="Unpacked, the workbook"):
+        rows(content.getvalue(), "a.xlsx")
+
+
+def test_endless_blank_rows_are_refused(monkeypatch):
+    monkeypatch.setattr(delimited, "MAX_BLANK_ROWS", 100)
+    with pytest.raises(Invalid, match=r"Line 3: .* blank rows"):
+        rows("question,answer\nq,a\n" + "\n,\n" * 60)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps({"conversations": [{"role": "user", "content": "x" * 100}] * 20}),
+        json.dumps({"data": [{"question": "x" * 100}] * 20}) + f"\n{GOOD}",
+    ],
+    ids=["one conversation", "first of several"],
+)
+def test_oversized_record_is_not_mistaken_for_a_list_of_records(settings, content):
+    settings.MAX_PAYLOAD_BYTES = 1000
+    with pytest.raises(TooLarge, match="Line 1"):
+        rows(content, "a.json")

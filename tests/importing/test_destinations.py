@@ -124,6 +124,7 @@ def test_pair_with_one_changed_side_is_left_out_whole(run_import):
     )
     assert "Left out 1 pair" in result.stderr
     assert Trace.objects.count() == 2
+    assert Queue.objects.get(name="support").items.count() == 1
 
 
 @pytest.mark.parametrize(

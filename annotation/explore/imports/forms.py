@@ -99,18 +99,19 @@ class ImportForm(Form):
     A file's fields go by their position in `glance.names`, because a name may hold anything.
     """
 
-    purpose = forms.ChoiceField(
-        label="What do you want to do?", choices=Purpose.choices, widget=forms.RadioSelect
-    )
-
     def __init__(self, data: QueryDict, *, glance: Glance) -> None:
         super().__init__(data)
+        self.given = data
         self.glance = glance
         self.goal = purpose_in(data)
-        if glance.export:
-            self.fields["purpose"].choices = [
-                each for each in Purpose.choices if each[0] != Purpose.COMPARE
-            ]  # type: ignore[attr-defined]
+        purposes = [
+            (each.value, each.label)
+            for each in Purpose
+            if each != Purpose.COMPARE or not glance.export
+        ]
+        self.fields["purpose"] = forms.ChoiceField(
+            label="What do you want to do?", choices=purposes, widget=forms.RadioSelect
+        )
         self.name_fields = NAMES[self.goal]
         self.role_fields = (
             () if glance.export else PAIR_ROLES if self.goal == Purpose.COMPARE else SINGLE_ROLES
@@ -176,7 +177,7 @@ class ImportForm(Form):
         return cleaned
 
     def values_of(self, name: str) -> list[str]:
-        return self.data.getlist(name)  # type: ignore[attr-defined, no-any-return]
+        return self.given.getlist(name)
 
     def _name_fields(self) -> dict[str, forms.Field]:
         if self.goal == Purpose.EXPERIMENT:

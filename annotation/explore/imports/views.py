@@ -2,6 +2,7 @@ from functools import partial
 from typing import Any
 from uuid import UUID
 
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -196,7 +197,7 @@ def _parts_url(upload: Upload, form: ImportForm) -> str:
 
 def _suggestions(member: Member, form: ImportForm) -> dict[str, Any]:
     kind = QueueKind.PAIRWISE if form.goal == Purpose.COMPARE else QueueKind.SINGLE
-    known = {
+    known: dict[str, QuerySet[Any]] = {
         "queues": Queue.objects.filter(workspace=member.workspace_id, kind=kind),
         "datasets": Dataset.objects.filter(workspace=member.workspace_id),
     }

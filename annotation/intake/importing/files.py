@@ -1,7 +1,6 @@
 """Importing a file: check all of it, then store it a batch at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from accounts.access import refuse_guest
 from accounts.base.errors import Invalid
@@ -43,10 +42,7 @@ def import_file(
 
     `may_fork` is for a file on disk and a process of its own. A server keeps its cores for pages.
     """
-    options = replace(
-        options,
-        project=options.project or ("" if options.makes_examples else source.stem or source.name),
-    )
+    options = options.with_defaults(source.stem or source.name)
     destination = Destination(workspace, member and refuse_guest(member), options)
     destination.check()
     first = first_rows(source)

@@ -1,6 +1,6 @@
 """What a person asks of an import, on the command line or in the upload."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from annotation.files.fields import Fields
@@ -20,6 +20,15 @@ class ImportOptions:
     @property
     def makes_examples(self) -> bool:
         return bool(self.dataset) and not (self.project or self.queue or self.fields.pair)
+
+    def with_defaults(self, file_name: str) -> "ImportOptions":
+        """Pairs exist only as items, so they always get a queue."""
+        if self.makes_examples:
+            return self
+        project = self.project or file_name
+        return replace(
+            self, project=project, queue=self.queue or (project if self.fields.pair else "")
+        )
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

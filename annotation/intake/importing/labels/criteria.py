@@ -31,7 +31,7 @@ def missing_entries(
     for label in labels:
         if as_meant(label.key) not in keys:
             lacking[as_meant(label.key)].append(label)
-    entries = []
+    entries: list[RubricEntry] = []
     for key, given in lacking.items():
         first = given[0]
         if close := get_close_matches(key, keys, 1, NEARLY_THE_SAME):
