@@ -291,15 +291,31 @@ def test_spans_are_exported_by_trace_by_session_and_by_time(datadog, workspace):
     ingest(
         workspace=workspace,
         runs=[
-            RunRecord("root", "old", is_root=True, start_time=then, end_time=then + timedelta(seconds=2), **shared),
             RunRecord(
-                "call", "old", "root", name="model", run_type="llm", start_time=then + timedelta(seconds=1),
-                inputs={"messages": messages}, outputs="Shipped", input_tokens=9, error="Timed out", **shared,
+                "root",
+                "old",
+                is_root=True,
+                start_time=then,
+                end_time=then + timedelta(seconds=2),
+                **shared,
+            ),
+            RunRecord(
+                "call",
+                "old",
+                "root",
+                name="model",
+                run_type="llm",
+                start_time=then + timedelta(seconds=1),
+                inputs={"messages": messages},
+                outputs="Shipped",
+                input_tokens=9,
+                error="Timed out",
+                **shared,
             ),
             RunRecord("new", "new", is_root=True, start_time=timezone.now(), tags=["env:prod"]),
         ],
         scores=[ScoreRecord("helpful", Target.trace("old"), score=0.5)],
-    )  # fmt: skip
+    )
 
     def listed(**filters):
         return [each.attributes for each in datadog.call("list_llm_obs_spans", **filters).data]
