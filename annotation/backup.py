@@ -101,7 +101,8 @@ def _load(lines: Iterator[Any], progress: Progress) -> int:
             raise Invalid("This backup is incomplete, and nothing was restored.")
         for statement in connection.ops.sequence_reset_sql(no_style(), list(tables.values())):
             cursor.execute(statement)
-        cursor.execute("ANALYZE")
+        if connection.vendor == "postgresql":  # SQLite's statistics are fixed.
+            cursor.execute("ANALYZE")
     return total
 
 

@@ -14,12 +14,16 @@ from typing import Any
 from django.db import OperationalError
 from django.db.backends.sqlite3 import base
 
+from accounts.base.sqlite.planner import SchemaEditor
+
 _WRITES = ("INSERT", "UPDATE", "DELETE")
 # Only one thread of a process polls the file lock; the others sleep here.
 _thread_turns: dict[tuple[int, str], threading.Lock] = {}
 
 
 class DatabaseWrapper(base.DatabaseWrapper):
+    SchemaEditorClass = SchemaEditor
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._turn: tuple[threading.Lock, int] | None = None
