@@ -111,7 +111,8 @@ def _sound(scores: Iterable[ScoreRecord], rejected: list[Rejection]) -> list[Sco
             validate_score(score)
         except Refusal as refusal:
             ref = score.target.run_ref or score.target.trace_ref
-            rejected.append(Rejection(refusal.message, ref, f"Feedback “{score.key}”"))
+            name = f"Feedback “{score.key}”"
+            rejected.append(Rejection(refusal.message, ref, name, project_ref=score.project_ref))
         else:
             sound.append(score)
     return sound

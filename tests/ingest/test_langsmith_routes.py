@@ -8,7 +8,7 @@ from annotation.queues.models import ItemStatus
 from annotation.queues.rule_editing import create_rule
 from annotation.traces.models import Project, Run
 from annotation.traces.targets import Target
-from tests.builders import enqueue, items_of, make_queue, review
+from tests.builders import enqueue, items_of, make_queue, make_traces, review
 from tests.factories import key_for
 from tests.ingest.wire import START, TRACE, Api, ending, finished, run, span, span_id, stored
 
@@ -190,3 +190,19 @@ def test_printed_links_lead_to_our_pages(api, admin, outsider, guest, client_for
         assert response.redirect_chain[0][0].endswith(ending_of_page)
         assert client_for(outsider).get(link).status_code == 404
         assert client_for(guest).get(link).status_code == 403
+
+
+def test_a_trace_from_a_table_file_stays_finished_when_it_is_updated(api, workspace):
+    make_traces(workspace, records=[{"run_ref": "row/1", "inputs": "Hi"}])
+    [read] = api.post("runs/query", {})["runs"]
+    api.send("PATCH", f"runs/{read['id']}", {"tags": ["seen"]})
+    assert api.get(f"runs/{read['id']}") == read | {"tags": ["seen"]}
+    assert (read["status"], read["id"]) == ("success", read["trace_id"])
+
+
+def test_a_stand_in_does_not_answer_for_its_root(api):
+    api.spans(span(2, parent=1))
+    api.get(f"runs/{UUID(TRACE)}", status=404)
+    api.post("feedback", {"run_id": str(UUID(TRACE)), "key": "thumbs", "score": 0})
+    assert Feedback.objects.get().target == Target.trace(TRACE)
+    assert "needs a run_id" in api.post("feedback", {"key": "thumbs"}, status=400)["detail"]

@@ -15,6 +15,8 @@ from django.test.utils import CaptureQueriesContext
 from annotation.feedback.models import Feedback
 from annotation.queues.models import ItemStatus
 from annotation.traces.models import Attachment, Project, RejectedRun, Run, Thread, Trace
+from annotation.traces.records import RunRecord
+from annotation.traces.store.batches import prepared_batches
 from annotation.traces.store.rejections import KEPT_PER_PROJECT
 from annotation.traces.targets import Target
 from tests.builders import enqueue, make_queue
@@ -153,6 +155,10 @@ def test_payloads_come_back_exactly(api):
     assert math.isnan(read["inputs"]["a"])
     assert json.dumps(read["inputs"], separators=(",", ":")) == text
     assert read["start_time"] == START.isoformat()
+    assert (
+        api.get(f"runs/{post['id']}", **{"User-Agent": "langsmith-js/0.14.0"})["inputs"]["a"]
+        is None
+    )
 
 
 def test_a_bad_run_is_recorded_and_the_rest_of_its_batch_is_kept(api, settings):
@@ -250,6 +256,12 @@ def test_the_same_ids_in_two_workspaces_never_meet(api, outsider):
     api.post("runs", post | {"name": "theirs"}, **theirs)
     assert api.get(f"runs/{post['id']}")["name"] == "ours"
     assert api.get(f"runs/{post['id']}", **theirs)["name"] == "theirs"
+
+
+def test_a_vast_trace_is_read_back_only_a_few_times(workspace):
+    records = [RunRecord(span_id(n), "vast") for n in range(4000)]
+    sizes = [len(batch) for batch in prepared_batches(workspace, records, [])]
+    assert sizes == [250, 250, 500, 1000, 2000]
 
 
 def test_queries_do_not_grow_with_a_batch(api):

@@ -123,6 +123,15 @@ def test_other_files_are_not_taken_for_traces(shared_data):
     assert {recognise(record) for path in paths for record in records_in(path)} == {None}
 
 
+def test_a_langsmith_run_s_feedback_summary_becomes_scores(workspace):
+    stats = {"correct": {"n": 2, "avg": 0.5}, "tone": {"n": 1, "avg": None, "values": {"curt": 1}}}
+    store(workspace, [finished(feedback_stats=stats)] * 2)
+    assert set(Feedback.objects.values_list("key", "score", "value")) == {
+        ("correct", 0.5, None),
+        ("tone", None, "curt"),
+    }
+
+
 def test_nested_langsmith_runs_are_all_read(workspace):
     root = finished("root")
     child = finished("child", root)

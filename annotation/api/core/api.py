@@ -32,7 +32,12 @@ class ExactRenderer(BaseRenderer):
     media_type = "application/json"
 
     def render(self, request: HttpRequest, data: Any, *, response_status: int) -> str:
-        return json.dumps(data, default=json_form, separators=(",", ":"))
+        text = json.dumps(data, default=json_form, separators=(",", ":"))
+        # Python reads back the NaN that it sent. In JavaScript it would fail the whole page.
+        in_javascript = "langsmith-js" in request.headers.get("User-Agent", "")
+        if in_javascript and ("NaN" in text or "Infinity" in text):
+            return json.dumps(json.loads(text, parse_constant=lambda _: None))
+        return text
 
 
 class Reference(Swagger):

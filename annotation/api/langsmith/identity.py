@@ -52,7 +52,8 @@ def find_runs(workspace_id: UUID, ids: Collection[UUID]) -> dict[UUID, Run]:
     for run in runs.filter(by_wire_id(workspace_id, ids)):
         found[run.id] = found[wire_id(run)] = run
     if missing := [each for each in ids if each not in found]:
-        roots = Trace.objects.filter(by_wire_id(workspace_id, missing)).values("root_id")
+        traces = Trace.objects.filter(by_wire_id(workspace_id, missing), has_root=True)
+        roots = traces.values("root_id")
         found |= {wire_id(run.trace): run for run in runs.filter(id__in=roots)}
     return {each: found[each] for each in ids if each in found}
 
@@ -72,12 +73,11 @@ def target_of(run: Run) -> Target:
 
 def targets_named(workspace_id: UUID, run_ids: Collection[UUID]) -> dict[UUID, Target]:
     """What each run id stands for, whether or not the run has arrived."""
-    runs = find_runs(workspace_id, run_ids)
-    targets = {each: Target.run(str(each)) for each in run_ids}
-    for each, run in runs.items():
-        names_trace = each == wire_id(run.trace)
-        targets[each] = Target.trace(run.trace.public_id) if names_trace else target_of(run)
-    return targets
+    targets = {each: target_of(run) for each, run in find_runs(workspace_id, run_ids).items()}
+    missing = [each for each in run_ids if each not in targets]
+    for rootless in Trace.objects.filter(by_wire_id(workspace_id, missing)):
+        targets[wire_id(rootless)] = Target.trace(rootless.public_id)
+    return {each: targets.get(each) or Target.run(str(each)) for each in run_ids}
 
 
 def ids_of_targets(

@@ -46,7 +46,7 @@ def update_run(request: ApiRequest, run_id: UUID) -> dict[str, Any]:
     run = find_runs(request.auth.workspace_id, [run_id]).get(run_id)
     for record in converted.runs:
         # A run that came by OTLP or in a file is known here by another id.
-        if run and run.public_id != record.run_ref and run.trace.public_id != record.run_ref:
+        if run and run.public_id != record.run_ref:
             record.run_ref, record.trace_ref = run.public_id, run.trace.public_id
             record.parent_ref = record.dotted_order = record.is_root = None
     return _store_one(request, converted)

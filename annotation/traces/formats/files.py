@@ -25,7 +25,7 @@ def recognise(record: Any) -> str | None:
 
 
 def convert(record: dict[str, Any]) -> Converted:
-    """The runs and scores of a record that was recognised. Raises Invalid if it has none."""
+    """The runs and scores of a record that was recognised. Raises Invalid if it is malformed."""
     name = recognise(record)
     if name == OTLP:
         converted = runs_of_spans(from_json.spans_in(record))
@@ -39,6 +39,9 @@ def convert(record: dict[str, Any]) -> Converted:
     for run in waiting:
         langsmith.add_run(converted, run, is_post=as_dict(run).get("operation") != "patch")
         waiting += _list(as_dict(run), "child_runs")
+    for read in converted.runs:
+        stats = read.extra.get("other_fields", {}).get("feedback_stats")
+        converted.scores += langsmith.summed_scores(read, stats)
     return converted
 
 

@@ -1,9 +1,12 @@
 """LangSmith's runs and feedback, as its SDKs send them and its exports hold them."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
+from uuid import NAMESPACE_OID, uuid5
 
+from accounts.base import exact_json
 from accounts.base.errors import Invalid, Refusal
 from accounts.base.ids import as_uuid
 from annotation.traces.formats.values import (
@@ -51,9 +54,7 @@ _READ = frozenset(
         "child_runs",
     ]
 )
-_FEEDBACK_EXTRA = (
-    *("feedback_source", "feedback_config", "feedback_group_id", "start_time", "extra", "error"),
-)
+_FEEDBACK_EXTRA = ("feedback_source", "feedback_group_id", "extra", "error")
 
 
 def ref_of(value: Any) -> str | None:
@@ -173,7 +174,9 @@ def read_feedback(fields: Any) -> ScoreRecord:
     trace_ref = ref_of(fields.get("trace_id")) or ""
     extra = {name: fields.get(name) for name in _FEEDBACK_EXTRA}
     extra["feedback_config"] = first_of(fields, ("feedback_config", "feedbackConfig"))
-    return ScoreRecord(
+    start_time = read_time(fields.get("start_time"), "start_time")
+    extra["start_time"] = start_time and start_time.isoformat()
+    feedback = ScoreRecord(
         key,
         public_id=ref_of(fields.get("id")) or "",
         score=score,
@@ -189,3 +192,23 @@ def read_feedback(fields: Any) -> ScoreRecord:
         created_at=read_time(fields.get("created_at"), "created_at"),
         extra=present(**extra),
     )
+    if feedback.target == Target() and not feedback.project_ref:
+        raise Invalid("Feedback needs a run_id, a feedback_thread_id or a session_id.", "run_id")
+    return feedback
+
+
+def summed_scores(run: RunRecord, stats: Any) -> Iterator[ScoreRecord]:
+    """An export holds only each key's summary, which becomes one score: the mean."""
+    for key, summary in as_dict(stats).items():
+        figures = as_dict(summary)
+        mean, values = figures.get("avg"), list(as_dict(figures.get("values")))
+        if mean is not None or values:
+            yield ScoreRecord(
+                key,
+                Target.run(run.run_ref, run.trace_ref or ""),
+                public_id=str(uuid5(NAMESPACE_OID, exact_json.dumps([run.run_ref, key]))),
+                score=mean,
+                value=values[0] if len(values) == 1 else values or None,
+                author_name="LangSmith",
+                extra={"summary": figures},
+            )

@@ -54,12 +54,14 @@ def run_rows(record: RunRecord, earlier: RunRows | None = None) -> RunRows:
     start, end, total = record.start_time, record.end_time, record.total_tokens
     if total is None:
         total = _sum_of_tokens(record.input_tokens, record.output_tokens)
+    # A record from a file is finished without having an end time.
+    ended = end or (earlier and earlier.run["status"] != Status.PENDING)
     run = {
         "id": run_id,
         "public_id": clean_ref(record.run_ref),
         "name": (record.name or "")[:MAX_NAME_LENGTH],
         "run_type": (record.run_type or "chain")[:MAX_NAME_LENGTH],
-        "status": Status.ERROR if record.error else Status.SUCCESS if end else Status.PENDING,
+        "status": Status.ERROR if record.error else Status.SUCCESS if ended else Status.PENDING,
         "start_time": start or end or timezone.now(),
         "end_time": end,
         "latency": max((end - start).total_seconds(), 0.0) if start and end else None,
@@ -96,7 +98,7 @@ def lone_trace_rows(
 
 def stored_rows(run: Row, payload: Payload) -> RunRows:
     """All that has been said about a run so far."""
-    said = {column: run[column] or None for column in _SAID_AS_STORED}
+    said: Row = {column: run[column] or None for column in _SAID_AS_STORED}
     usage = {column: run[column] for column in USAGE_COLUMNS}
     if usage["total_tokens"] == _sum_of_tokens(usage["input_tokens"], usage["output_tokens"]):
         usage["total_tokens"] = None

@@ -99,9 +99,8 @@ class _Writer:
             if incoming.rows.record.run_ref in tree.runs
         ]
         self.payloads = {p.run_id: p for p in Payload.objects.filter(run__in=sent_again)}
-        roots = Payload.objects.filter(
-            run__in=[t.stored["root_id"] for t in by_id.values() if t.stored]
-        )
+        root_ids = [tree.stored["root_id"] for tree in by_id.values() if tree.stored]
+        roots = Payload.objects.filter(run__in=root_ids)
         for run_id, extra in roots.values_list("run_id", "extra"):
             self.facts[run_id] = extra.get(TRACE_FACTS, {})
 
