@@ -1,5 +1,6 @@
 """Final values for items on which reviewers differ. The reviews themselves never change."""
 
+from collections.abc import Iterable, Mapping
 from uuid import UUID
 
 from django.db import transaction
@@ -17,7 +18,6 @@ from annotation.feedback.models import (
     Criterion,
     CriterionType,
     Feedback,
-    Preference,
     Source,
 )
 from annotation.queues.activity import log_activity
@@ -25,12 +25,7 @@ from annotation.queues.locks import item_in, managing
 from annotation.queues.models import Activity, Item, ItemStatus, Queue, RubricEntry
 from annotation.queues.rules import apply_rules_after_feedback
 from annotation.queues.submissions import answer_rows
-
-_SIDES: dict[str, str] = {
-    Preference.FIRST: "A better",
-    Preference.SECOND: "B better",
-    Preference.EQUAL: "Equal",
-}
+from annotation.results.wording import PREFERENCE_LABELS
 
 
 def settleable(queue: Queue) -> QuerySet[RubricEntry]:
@@ -39,7 +34,7 @@ def settleable(queue: Queue) -> QuerySet[RubricEntry]:
     return entries.exclude(criterion__type=CriterionType.FREEFORM)
 
 
-def disputed_answers(queue: Queue, *, unsettled: bool) -> QuerySet[Feedback]:
+def disputed_answers(entries: Iterable[RubricEntry], *, unsettled: bool) -> QuerySet[Feedback]:
     """Reviewers' answers from which another reviewer's differs."""
     alongside = Feedback.objects.filter(
         item_id=OuterRef("item_id"), criterion=OuterRef("criterion")
@@ -47,27 +42,33 @@ def disputed_answers(queue: Queue, *, unsettled: bool) -> QuerySet[Feedback]:
     # A pair's two rows hold the whole vote in their scores.
     differs = Q(score__gt=OuterRef("score")) | Q(choices__gt=OuterRef("choices"))
     differs |= Q(Exact(OuterRef("assessment"), Assessment.FAIL), assessment=Assessment.PASS)
-    criteria = list(settleable(queue).values_list("criterion_id", flat=True))
     answers = Feedback.objects.filter(
         Exists(alongside.filter(differs, source=Source.REVIEW, side=OuterRef("side"))),
         source=Source.REVIEW,
-        criterion__in=criteria,
+        criterion__in=[entry.criterion_id for entry in entries],
     )
     if unsettled:
         return answers.filter(~Exists(alongside.filter(source=Source.ADJUDICATION)))
     return answers
 
 
-def disputed_items(queue: Queue, *, unsettled: bool) -> QuerySet[Item]:
-    answers = disputed_answers(queue, unsettled=unsettled).filter(item_id=OuterRef("pk"))
+def disputed_items(
+    queue: Queue, *, unsettled: bool, entries: Iterable[RubricEntry] | None = None
+) -> QuerySet[Item]:
+    """Completed items on which reviewers differ in any of `entries`, by default the rubric's."""
+    entries = settleable(queue) if entries is None else entries
+    answers = disputed_answers(entries, unsettled=unsettled).filter(item_id=OuterRef("pk"))
     return Item.objects.completed().filter(Exists(answers), queue=queue, review_count__gt=1)
 
 
-def answer_words(feedback: Feedback, criterion: Criterion) -> str:
-    """A stored answer under today's labels. A pair's first trace is A."""
-    if feedback.choices is not None:
-        return ", ".join(current_labels(criterion, feedback.value, feedback.choices)) or "None"
-    return (_SIDES.get(feedback.value) if feedback.side else value_text(feedback)) or "No value"
+def answer_words(feedback: Feedback, sides: Mapping[str, str] = PREFERENCE_LABELS) -> str:
+    """A stored answer under today's labels."""
+    if feedback.choices is not None and feedback.criterion:
+        labels = current_labels(feedback.criterion, feedback.value, feedback.choices)
+        return ", ".join(labels) or "None"
+    if feedback.side and isinstance(feedback.value, str) and feedback.value in sides:
+        return sides[feedback.value]
+    return value_text(feedback) or feedback.assessment.capitalize() or "No value"
 
 
 def settle(
@@ -92,7 +93,7 @@ def settle(
         ]
         insert_rows(Feedback, rows)
         transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, [item.target]))
-        summary = f"settled “{criterion.key}” as {answer_words(Feedback(**rows[0]), criterion)}"
+        summary = f"settled “{criterion.key}” as {answer_words(Feedback(**rows[0]))}"
         summary += f", in place of {earlier}" if earlier else ""
         log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))
 
@@ -108,6 +109,6 @@ def unsettle(*, queue: Queue, item_id: UUID, criterion: Criterion, member: Membe
 def _remove(item: Item, criterion: Criterion) -> str:
     """Delete the final value, and say what it was."""
     rows = Feedback.objects.filter(item_id=item.id, criterion=criterion, source=Source.ADJUDICATION)
-    words = [f"{answer_words(row, criterion)} (set by {row.author})" for row in rows]
+    words = [f"{answer_words(row)} (set by {row.author})" for row in rows]
     rows.delete()
     return words[0] if words else ""

@@ -1,62 +1,84 @@
-"""Items as a person recognises them in a list: what was asked, and what people answered."""
+"""The items behind a figure: what was asked, what people answered, and what the judge said."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from uuid import UUID
+
+from django.db.models import Q
 
 from accounts.models import Member
 from annotation.feedback.models import CriterionType, Feedback, Source
 from annotation.queues.models import Item, Queue
+from annotation.queues.previews import Preview, previews_of
 from annotation.results.adjudication import answer_words
-from annotation.traces.models import Run, Thread, Trace
+
+
+@dataclass
+class Given:
+    reviews: Counter[str] = field(default_factory=Counter)
+    final: str = ""
+
+    @property
+    def words(self) -> str:
+        return " · ".join(f"{words} ×{n}" if n > 1 else words for words, n in self.reviews.items())
 
 
 @dataclass
 class ItemRow:
     item: Item
-    input: str
-    output: str
-    #: Each criterion's key, its reviewers' answers, and its final value if it has one.
-    answers: list[tuple[str, list[str], str]]
+    preview: Preview
+    #: By the criterion's key.
+    answers: list[tuple[str, Given]]
+    #: Each judge's latest feedback for each key, and its value in words.
+    verdicts: list[tuple[Feedback, str]]
 
 
-def previews(queue: Queue, items: Sequence[Item]) -> dict[UUID | None, tuple[str, str]]:
-    """Each item's input and output in a line. An item whose trace is gone has none."""
-    found: dict[UUID | None, tuple[str, str]] = {}
-    for model, column in ((Thread, "thread_ref"), (Trace, "trace_ref"), (Run, "run_ref")):
-        refs = {getattr(item, column) for item in items} - {""}
-        rows = model.objects.filter(workspace=queue.workspace_id, public_id__in=refs)
-        by_ref = {
-            r[0]: r[1:] for r in rows.values_list("public_id", "input_preview", "output_preview")
-        }
-        found |= {i.id: by_ref[getattr(i, column)] for i in items if getattr(i, column) in by_ref}
-    return found
-
-
-def item_rows(queue: Queue, member: Member, item_ids: Sequence[UUID]) -> list[ItemRow]:
+def item_rows(
+    queue: Queue, member: Member, item_ids: Sequence[UUID], judge_keys: Iterable[str]
+) -> list[ItemRow]:
     items = list(Item.objects.filter(pk__in=item_ids).select_related("round").order_by("id"))
-    shown = previews(queue, items)
-    feedback = (
-        Feedback.objects.filter(
-            item_id__in=item_ids, source__in=[Source.REVIEW, Source.ADJUDICATION]
-        )
-        .visible_to(member)
-        .one_per_vote()
-        .exclude(criterion__type=CriterionType.FREEFORM)
-    )
-    given: dict[UUID | None, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    final: dict[tuple[UUID | None, str], str] = {}
-    for row in feedback.select_related("criterion").order_by("id"):
-        if row.criterion and row.source == Source.REVIEW:
-            given[row.item_id][row.criterion.key].append(answer_words(row, row.criterion))
-        elif row.criterion:
-            final[row.item_id, row.criterion.key] = answer_words(row, row.criterion)
+    previews, given = previews_of(queue, items), _given(member, item_ids)
+    verdicts = _verdicts(queue, items, judge_keys)
     return [
         ItemRow(
             item,
-            *shown.get(item.id, ("", "")),
-            [(key, words, final.get((item.id, key), "")) for key, words in given[item.id].items()],
+            previews[item.id],
+            list(given[item.id].items()),
+            [(row, answer_words(row)) for row in verdicts[_subject(item)].values()],
         )
         for item in items
     ]
+
+
+def _given(member: Member, item_ids: Sequence[UUID]) -> dict[UUID | None, dict[str, Given]]:
+    sources = [Source.REVIEW, Source.ADJUDICATION]
+    feedback = Feedback.objects.filter(item_id__in=item_ids, source__in=sources).one_per_vote()
+    feedback = feedback.visible_to(member).exclude(criterion__type=CriterionType.FREEFORM)
+    given: dict[UUID | None, dict[str, Given]] = defaultdict(lambda: defaultdict(Given))
+    for row in feedback.select_related("criterion").order_by("id"):
+        own = given[row.item_id][row.criterion.key if row.criterion else row.key]
+        if row.source == Source.REVIEW:
+            own.reviews[answer_words(row)] += 1
+        else:
+            own.final = answer_words(row)
+    return given
+
+
+def _subject(item: Item) -> str:
+    return str(item.id) if item.second_trace_ref else item.target.key
+
+
+def _verdicts(
+    queue: Queue, items: list[Item], keys: Iterable[str]
+) -> dict[str, dict[tuple[str, str], Feedback]]:
+    about = Q()
+    for column in ("trace_ref", "run_ref", "thread_ref"):
+        about |= Q(**{f"{column}__in": {getattr(item, column) for item in items} - {""}})
+    feedback = Feedback.objects.filter(
+        about, workspace=queue.workspace_id, source=Source.MACHINE, key__in=list(keys)
+    )
+    latest: dict[str, dict[tuple[str, str], Feedback]] = defaultdict(dict)
+    for row in feedback.one_per_vote().select_related("criterion").order_by("updated_at", "id"):
+        latest[row.comparison_ref or row.target.key][row.key, row.author_name] = row
+    return latest

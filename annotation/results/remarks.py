@@ -19,7 +19,7 @@ class Remark:
     id: UUID
     #: The column of `FailureModeEntry` that points at it.
     column: str
-    item_id: UUID | None
+    item_id: UUID
     author: str
     about: str
     text: str
@@ -89,6 +89,7 @@ def _remarks(rows: QuerySet[Any], size: int) -> list[Remark]:
 
 
 def _remark(row: Note | Feedback) -> Remark:
+    assert row.item_id is not None
     if isinstance(row, Note):
         return Remark(row.id, "note", row.item_id, str(row.author), "note", row.text, row.quote)
     is_text = isinstance(row.value, str) and row.choices is None and not row.side
@@ -98,7 +99,7 @@ def _remark(row: Note | Feedback) -> Remark:
 
 
 def _with_modes(remarks: list[Remark]) -> list[Remark]:
-    by_id = {remark.id: remark for remark in remarks}
+    by_id: dict[UUID | None, Remark] = {remark.id: remark for remark in remarks}
     entries = FailureModeEntry.objects.filter(Q(note__in=list(by_id)) | Q(feedback__in=list(by_id)))
     for entry in entries.select_related("mode").order_by("mode"):
         by_id[entry.note_id or entry.feedback_id].modes.append(entry.mode)

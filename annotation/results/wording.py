@@ -9,6 +9,9 @@ from accounts.base.text import counted
 Block = dict[str, Any]
 Format = Callable[[float], str]
 
+# Not A and B: those are the sides as a reviewer saw them, which may have been shuffled.
+PREFERENCE_LABELS = {"first": "First better", "second": "Second better", "equal": "Equal"}
+
 
 def percent(value: float) -> str:
     # Rounding must not turn "nearly all" into "all".
@@ -98,10 +101,10 @@ def figures_in(block: Block) -> list[Shown]:
     return [show(block, name) for name in FIGURES if name in block]
 
 
-def likely(block: Block, name: str) -> str:
-    """A figure for a sentence: "62% (likely 51% to 72%)"."""
+def likely(block: Block, name: str, of: str = "") -> str:
+    """A figure for a sentence: "62% of 90 items (likely 51% to 72%)"."""
     shown = show(block, name)
-    return f"{shown.value} (likely {shown.interval})"
+    return f"{shown.value}{of and ' of ' + of} (likely {shown.interval})"
 
 
 def only(items: int) -> str:

@@ -149,7 +149,19 @@ def test_a_pair_is_settled_blind_and_on_both_traces(workspace, client_for, admin
     label([item, agreed], member, preference=["equal", "equal"])
     assert disputed(queue) == [item]
     assert "model-one" not in client_for(member).get(page_url(item)).text
-    client_for(member).post(page_url(item), {f"answer-{criterion_of(queue).id}": "b"})
+    client_for(member).post(page_url(item), {f"answer-{criterion_of(queue).id}": "second"})
     scores = dict(Feedback.objects.filter(source="adjudication").values_list("trace_ref", "score"))
     assert scores == {item.trace_ref: 0, item.second_trace_ref: 1}
     assert {m["model"]: m["wins"] for m in part_of(queue, "winners")["models"]}["model-two"] == 1
+
+
+def test_one_criterion_can_be_gone_through_alone(workspace, client_for, admin, member):
+    queue = make_queue(workspace, 3, rubric=[entry("polite"), entry("grounded")])
+    items, grounded = items_of(queue), criterion_of(queue, 1).id
+    label(items, admin, polite=[True] * 3, grounded=[True] * 3)
+    label(items, member, polite=[False] * 3, grounded=[False, True, False])
+    client = client_for(member)
+    first = client.get(reverse("disagreements", args=[queue.public_id]), {"only": grounded}).url
+    second = client.post(first, {f"answer-{grounded}": "false"}).url
+    assert [first, second] == [f"{page_url(items[n], 1)}&only={grounded}" for n in (0, 2)]
+    assert Feedback.objects.get(source="adjudication").value is False

@@ -110,18 +110,20 @@ def test_relabelling_adds_a_multiple_choice_and_a_round_whose_results_rank_the_m
     assert (criterion.key, criterion.multiple) == ("failure_modes", True)
     assert list(criterion.labels.values()) == ["Invents policy", "Tone", "None of these"]
     again = list(queue.rounds.get(name="Relabel 1").items.order_by("id"))
-    label(again, admin, failure_modes=[["Tone"], ["Tone", "Invents policy"], ["Tone"]] * 2)
-    assert part_of(queue, "findings", position=2)["top_answer"] == "Tone"
+    found = [["Tone"], ["Tone", "Invents policy"], *[["None of these"]] * 4]
+    label(again, admin, failure_modes=found)
+    summary = part_of(queue, "findings", position=2)["summary"]
+    assert summary.startswith("The most common failure mode is “Tone”, on 33% of 6 items")
 
     file_under(queue, admin, "Slow")
     client_for(admin).post(reverse("relabel", args=[queue.public_id]), {"items": "remarked"})
     assert (len(rubric_of(queue)), queue.rounds.get(name="Relabel 2").item_count) == (3, 2)
     bars = part_of(queue, "findings", position=2)["distribution"]
     assert {bar["label"]: bar["items"] for bar in bars} == {
-        "Invents policy": 2,
-        "Tone": 6,
+        "Invents policy": 1,
+        "Tone": 2,
         "Slow": 0,
-        "None of these": 0,
+        "None of these": 4,
     }
 
 

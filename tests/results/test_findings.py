@@ -98,7 +98,7 @@ def test_each_type_of_criterion_gets_its_own_headline(workspace, admin):
     assert shares(issues) == {"Late": 0.75, "Rude": 0.25, "Wrong": 0}
     assert [bar["items"] for bar in latency["distribution"]] == [3, 2, 2, 2, 3]
     assert tone["pass_rate"] == pytest.approx(1 / 3)
-    assert critique["summary"] == "Reviewers wrote about 6 items."
+    assert critique["summary"] == "Reviewers wrote something on 6 items."
     assert json.loads(json.dumps(report, allow_nan=False)) == report
 
 

@@ -8,6 +8,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
+from annotation.feedback.models import Feedback
 from tests.builders import enqueue, entry, items_of, make_queue, make_traces
 from tests.factories import MemberFactory
 from tests.results.scenarios import label, pairs_of, pairwise_queue, part_of, score, verdicts
@@ -132,3 +133,17 @@ def test_starting_the_server_does_not_load_numpy():
         "from django.template import engines; engines.all(); print('numpy' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+def test_a_list_of_items_shows_what_the_judge_said_and_why(workspace, client_for, queue, member):
+    Feedback.objects.filter(source="machine").update(reasoning="It cites no source")
+    group = part_of(queue, "judges")[0]["confusion_groups"][0][1]
+    page = client_for(member).get(url("result_items", queue), {"group": group}).text
+    assert [page.count(text) for text in ("Pass ×2", ">Fail<", ">It cites no source<")] == [2] * 3
+
+
+def test_without_a_sample_the_page_offers_to_draw_one(client_for, queue, member):
+    page = client_for(member).get(url("results", queue)).text
+    [link] = re.findall(r'href="([^"]*)">Draw a random sample', page)
+    form = client_for(member).get(html.unescape(link)).context["form"]
+    assert (form["queue"].value(), form["extent"].value()) == (queue.public_id, "sample")

@@ -144,7 +144,9 @@ def _summary(block: Block) -> str:
         return f"Reviewers agree so far, but it takes more than {n:,} items to be sure: {same}."
     if alpha >= TENTATIVE:
         return f"Reviewers agree only well enough for tentative conclusions: {same}."
+    if block["raw_agreement"] > TENTATIVE:
+        same += ", but chance alone explains much of that"
     return (
-        f"Reviewers do not agree well enough to rely on these labels: {same}, "
-        "and chance alone explains much of that. Read where they differ, then sharpen the rubric."
+        f"Reviewers do not agree well enough to rely on these labels: {same}. "
+        "Read where they differ, then sharpen the rubric."
     )

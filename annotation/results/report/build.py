@@ -53,6 +53,7 @@ def _build(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
         if scale.removed and not len(votes):
             continue
         block: Block = {
+            "id": str(scale.criterion.id),
             "key": scale.criterion.key,
             "name": scale.name,
             "type": scale.criterion.type,

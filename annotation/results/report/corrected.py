@@ -26,6 +26,7 @@ from annotation.results.statistics.corrected_rate import (
     human_only_pass_rate,
 )
 from annotation.results.wording import Block, likely, percent
+from annotation.search.wording import describe
 from annotation.traces.targets import Kind
 
 MAX_OFFERED = 50
@@ -89,7 +90,7 @@ def describe_population(sample: Sample) -> str:
     for word, moment in (("from", sample.window_start), ("to", sample.window_end)):
         if moment:
             words += f" {word} {timezone.localtime(moment):%-d %b %Y %H:%M}"
-    return words + (f" that match {sample.filter}" if sample.filter else "")
+    return words + (f" where {describe(sample.filter)}" if sample.filter else "")
 
 
 def corrected(
@@ -172,7 +173,7 @@ def _summary(judge: str, block: Block) -> str:
             f"It is too early to say how many of the {traces} pass: people have labelled "
             f"{block['labelled']:,} of the sample, and it takes at least {MIN_LABELLED}."
         )
-    sentence = f"About {likely(block, 'corrected_pass_rate')} of all {traces} would pass review."
+    sentence = f"People would pass about {likely(block, 'corrected_pass_rate', f'all {traces}')}."
     if block["judge_pass_rate"] is None:
         return sentence
     return f"{sentence} Left uncorrected, {judge} says {percent(block['judge_pass_rate'])}."

@@ -3,6 +3,7 @@
 import numpy as np
 
 from accounts.base.text import counted
+from annotation.results.failure_modes import CRITERION_KEY, NONE_OF_THESE
 from annotation.results.report.answers import Answers
 from annotation.results.report.parts import Groups, figure
 from annotation.results.report.scales import Scale
@@ -27,7 +28,10 @@ def findings(answers: Answers, scale: Scale, votes: Votes, groups: Groups) -> Bl
         names.append("mean")
     top = None
     if not names and block["distribution"]:
-        shares = [bar["share"] or 0 for bar in block["distribution"]]
+        shares = [
+            -1 if bar["label"] == NONE_OF_THESE else bar["share"] or 0
+            for bar in block["distribution"]
+        ]
         top = list(scale.options)[int(np.argmax(shares))]
         names = ["share"]
         block["top_answer"] = scale.options[top]
@@ -103,7 +107,7 @@ def _summary(scale: Scale, block: Block) -> str:
     if not block["items"]:
         return "Nobody has answered this yet."
     if name is None:
-        return f"Reviewers wrote about {counted(block['items'], 'item')}."
+        return f"Reviewers wrote something on {counted(block['items'], 'item')}."
     n = block[f"{name}_n"]
     if block[name] is None:
         return f"It is too early to say: {only(n)} so far."
@@ -111,8 +115,9 @@ def _summary(scale: Scale, block: Block) -> str:
     if name == "pass_rate":
         sentence = f"{value} of {items} passed (likely {interval})."
     elif name == "share":
-        answer = f"The most common answer is “{block['top_answer']}”"
-        sentence = f"{answer}, on {value} of {items} (likely {interval})."
+        noun = "failure mode" if scale.criterion.key == CRITERION_KEY else "answer"
+        answer = f"The most common {noun} is “{block['top_answer']}”"
+        sentence = f"{answer}, on {likely(block, name, items)}."
     else:
         better = ", and lower is better" if scale.criterion.lower_is_better else ""
         sentence = f"The average over {items} is {likely(block, name)}{better}."

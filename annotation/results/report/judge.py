@@ -170,7 +170,7 @@ def _summary(block: Block) -> str:
     if block["unreadable"] and not block["items"] + block["human_ties"]:
         return f"None of {judge}’s values can be read as an answer. Give a threshold or a mapping."
     if block.get("accuracy") is not None:
-        sentence = f"{judge} matches people on {likely(block, 'accuracy')} of {items}"
+        sentence = f"{judge} matches people on {likely(block, 'accuracy', items)}"
         return f"{sentence}{_trust(block)}.{_weak_side(block)}{_leaning(block)}"
     if block.get("pearson") is not None:
         value = block["pearson"]

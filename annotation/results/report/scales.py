@@ -9,12 +9,13 @@ import numpy as np
 from annotation.feedback.answers import current_labels, passes
 from annotation.feedback.models import Criterion, CriterionType, Preference
 from annotation.results.statistics.estimate import Floats, Integers
+from annotation.results.wording import PREFERENCE_LABELS
 
 # Averaging these gives the first trace's win rate, a tie counting as half.
 PREFERENCES: dict[str, float] = {Preference.FIRST: 1, Preference.SECOND: 0, Preference.EQUAL: 0.5}
 _FIXED_OPTIONS: dict[str, dict[float, str]] = {
     CriterionType.BOOLEAN: {1: "Yes", 0: "No"},
-    CriterionType.PREFERENCE: {1: "First better", 0: "Second better", 0.5: "Equal"},
+    CriterionType.PREFERENCE: {PREFERENCES[p]: label for p, label in PREFERENCE_LABELS.items()},
 }
 MAX_STEPS = 11
 RANGES = 5

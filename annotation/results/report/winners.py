@@ -168,7 +168,7 @@ def _summary(block: Block) -> str:
         return f"It is too early to say: {only(block['items'])} compared so far."
     best, runner_up = block["models"][:2]
     if len(block["models"]) == 2:
-        score = f"{likely(best, 'win_rate')} of {counted(block['items'], 'comparison')}"
+        score = likely(best, "win_rate", counted(block["items"], "comparison"))
         if best["win_rate_interval"][0] > 0.5:
             return f"{best['model']} beats {runner_up['model']}: it wins {score}."
         return f"Neither model is clearly better: {best['model']} wins {score}."

@@ -1,6 +1,6 @@
 """Going through the answers on which reviewers differ, one item and criterion at a time."""
 
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
@@ -15,81 +15,30 @@ from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, answer_of
 from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
 from annotation.queues.locks import item_in
-from annotation.queues.models import Item, Queue, Round, RubricEntry
+from annotation.queues.models import Item, Queue
 from annotation.queues.rubric_fields import YES, rubric_fields
 from annotation.results.adjudication import (
     answer_words,
-    disputed_answers,
-    disputed_items,
     settle,
-    settleable,
     unsettle,
 )
 from annotation.results.views.common import chosen_round, queue_url
+from annotation.results.views.walk import Place, Walk
 from annotation.traces.display import Display, render_display, serve_part
 from annotation.traces.targets import Target
 
 MOST_COUNTED = 200
-_PREFERENCES = {"a": Preference.FIRST, "b": Preference.SECOND, "equal": Preference.EQUAL}
-
-
-class Place(NamedTuple):
-    item_id: UUID
-    entry: RubricEntry
-
-
-class Walk:
-    """Disputes in the order of their items, and of the rubric within an item."""
-
-    def __init__(self, queue: Queue, round: Round | None, *, unsettled: bool) -> None:
-        self.queue, self.round = queue, round
-        self.entries = list(settleable(queue))
-        self._answers = disputed_answers(queue, unsettled=unsettled)
-        items = disputed_items(queue, unsettled=unsettled)
-        self.item_ids = (items.filter(round=round) if round else items).values_list("id", flat=True)
-
-    def on_item(self, item_id: UUID) -> list[Place]:
-        disputed = set(self._answers.filter(item_id=item_id).values_list("criterion", flat=True))
-        return [Place(item_id, entry) for entry in self.entries if entry.criterion_id in disputed]
-
-    def after(self, place: Place | None) -> Place | None:
-        if place is None:
-            return self._end_of(self.item_ids.order_by("id"), 0)
-        later = [p for p in self.on_item(place.item_id) if p.entry.position > place.entry.position]
-        rest = self.item_ids.filter(id__gt=place.item_id).order_by("id")
-        return later[0] if later else self._end_of(rest, 0)
-
-    def before(self, place: Place) -> Place | None:
-        earlier = [
-            p for p in self.on_item(place.item_id) if p.entry.position < place.entry.position
-        ]
-        rest = self.item_ids.filter(id__lt=place.item_id).order_by("-id")
-        return earlier[-1] if earlier else self._end_of(rest, -1)
-
-    def _end_of(self, item_ids: Any, end: int) -> Place | None:
-        places = [place for item_id in item_ids[:1] for place in self.on_item(item_id)]
-        return places[end] if places else None
-
-    def url(self, place: Place | None) -> str:
-        round = self.round and self.round.id
-        if place is None:
-            return queue_url("disagreements", self.queue, round=round)
-        criterion = place.entry.criterion_id
-        return queue_url(
-            "disagreement", self.queue, place.item_id, criterion=criterion, round=round
-        )
+_AS_SHOWN = {"first": "A better", "second": "B better", "equal": "Equal"}
 
 
 @require_safe
 def disagreements(request: HttpRequest, queue_id: str) -> HttpResponse:
     queue, _ = fetch(request, Queue.objects.all(), queue_id)
-    round = chosen_round(request, queue)
-    waiting = Walk(queue, round, unsettled=True)
+    waiting, everything = _walks(request, queue)
     if place := waiting.after(None):
         return redirect(waiting.url(place))
-    everything = Walk(queue, round, unsettled=False)
     settled = everything.after(None)
-    context = {"queue": queue, "tab": "disagreements", "round": round}
+    context = {"queue": queue, "tab": "disagreements", "walk": everything}
     return render(
         request,
         "results/no_disagreements.html",
@@ -100,8 +49,8 @@ def disagreements(request: HttpRequest, queue_id: str) -> HttpResponse:
 @require_http_methods(["GET", "HEAD", "POST"])
 def disagreement(request: HttpRequest, queue_id: str, item_id: UUID) -> HttpResponse:
     queue, member = fetch(request, Queue.objects.all(), queue_id)
-    item, round = _completed_item(queue, item_id), chosen_round(request, queue)
-    waiting, everything = Walk(queue, round, unsettled=True), Walk(queue, round, unsettled=False)
+    item = _completed_item(queue, item_id)
+    waiting, everything = _walks(request, queue)
     place = _chosen_place(request, everything, item)
     criterion, error = place.entry.criterion, ""
     if request.method == "POST" and "unsettle" in request.POST:
@@ -129,21 +78,20 @@ def disagreement(request: HttpRequest, queue_id: str, item_id: UUID) -> HttpResp
         "queue": queue,
         "tab": "disagreements",
         "item": item,
-        "round": round,
-        "rounds": list(queue.rounds.all()),
+        "walk": everything,
         "trace": render_display(_display(queue, item)),
         "answers": [
             (
                 row,
-                answer_words(row, criterion),
+                answer_words(row, _AS_SHOWN),
                 [t for t in texts if t.value and t.review_id == row.review_id],
             )
             for row in rows
             if row.source == Source.REVIEW
         ],
         "final": final,
-        "final_words": final and answer_words(final, criterion),
-        "field": rubric_fields([place.entry], values)[0],
+        "final_words": final and answer_words(final, _AS_SHOWN),
+        "field": rubric_fields([place.entry], values, Preference.values)[0],
         "error": error,
         "url": everything.url(place),
         "previous_url": earlier and everything.url(earlier),
@@ -160,6 +108,12 @@ def trace_part(request: HttpRequest, queue_id: str, item_id: UUID) -> HttpRespon
     return serve_part(request, _display(queue, item_in(queue, item_id)))
 
 
+def _walks(request: HttpRequest, queue: Queue) -> tuple[Walk, Walk]:
+    """Through the unsettled disputes, and through all."""
+    round, only = chosen_round(request, queue), as_uuid(request.GET.get("only"))
+    return Walk(queue, round, only, unsettled=True), Walk(queue, round, only, unsettled=False)
+
+
 def _completed_item(queue: Queue, item_id: UUID) -> Item:
     if item := Item.objects.completed().filter(queue=queue, pk=item_id).first():
         return item
@@ -169,7 +123,7 @@ def _completed_item(queue: Queue, item_id: UUID) -> Item:
 def _chosen_place(request: HttpRequest, walk: Walk, item: Item) -> Place:
     """A named criterion is never swapped for another, since an answer may be posted for it."""
     if named := request.GET.get("criterion"):
-        places = [Place(item.id, e) for e in walk.entries if e.criterion_id == as_uuid(named)]
+        places = [Place(item.id, e) for e in walk.rubric if e.criterion_id == as_uuid(named)]
     else:
         places = walk.on_item(item.id)
     if not places:
@@ -197,8 +151,6 @@ def _posted_answer(request: HttpRequest, criterion: Criterion) -> Answer:
         value = [numbers.get(text, text) for text in given]
     elif criterion.type == CriterionType.BOOLEAN and given:
         value = value == YES
-    elif criterion.type == CriterionType.PREFERENCE:
-        value = _PREFERENCES.get(value)
     assessment, reasoning = (
         request.POST.get(f"{part}-{criterion.id}", "") for part in ("assessment", "reasoning")
     )
@@ -210,7 +162,7 @@ def _form_values(final: Feedback | None, criterion: Criterion) -> dict[str, list
         return {}
     value = answer_of(final, criterion).value
     if criterion.type == CriterionType.PREFERENCE:
-        texts = [side for side, preference in _PREFERENCES.items() if preference == value]
+        texts = [value]
     elif isinstance(value, bool):
         texts = [str(value).lower()]
     else:

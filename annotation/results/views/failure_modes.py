@@ -14,8 +14,8 @@ from accounts.base.errors import Invalid, TooLarge
 from accounts.base.ids import as_uuid
 from accounts.base.text import counted
 from annotation.queues.models import Item, Queue
+from annotation.queues.previews import previews_of
 from annotation.results import failure_modes as modes
-from annotation.results.item_rows import previews
 from annotation.results.remarks import Remarks
 from annotation.results.views.common import chosen_round, queue_url
 
@@ -48,7 +48,7 @@ def failure_modes(request: HttpRequest, queue_id: str) -> HttpResponse:
     mode = modes.mode_in(queue, as_uuid(show)) if show not in ("", UNGROUPED) else None
     found = remarks.page(size=PAGE_SIZE + 1, after=after, mode=mode, ungrouped=show == UNGROUPED)
     page, current = found[:PAGE_SIZE], as_uuid(request.GET.get("remark"))
-    shown = previews(queue, list(Item.objects.filter(pk__in=[each.item_id for each in page])))
+    shown = previews_of(queue, list(Item.objects.filter(pk__in=[each.item_id for each in page])))
     context = {
         "queue": queue,
         "tab": "failure_modes",
@@ -56,7 +56,7 @@ def failure_modes(request: HttpRequest, queue_id: str) -> HttpResponse:
         "rounds": list(queue.rounds.all()),
         "show": show,
         "shown_mode": mode,
-        "remarks": [(remark, shown.get(remark.item_id)) for remark in page],
+        "remarks": [(remark, shown[remark.item_id]) for remark in page],
         "current": next((each for each in page if each.id == current), page[0] if page else None),
         "held_back": remarks.some_held_back(),
         "next_url": found[PAGE_SIZE:] and _page_url(request, queue, after=page[-1].id),

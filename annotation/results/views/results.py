@@ -6,6 +6,7 @@ from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.views.decorators.http import require_http_methods, require_safe
 
 from accounts.access import fetch
@@ -16,6 +17,7 @@ from annotation.results.item_rows import item_rows
 from annotation.results.new_rounds import send_to_new_round
 from annotation.results.options import ReportOptions, read_mapping
 from annotation.results.views.common import queue_url
+from annotation.traces.models import Trace
 
 PAGE_SIZE = 50
 _GENERAL = ("round", "ordinal", "sample")
@@ -40,6 +42,16 @@ def _options(given: dict[str, str]) -> ReportOptions:
         threshold=threshold,
         mapping=read_mapping(given.get("mapping", "").splitlines()),
     )
+
+
+def _sample_url(queue: Queue) -> str:
+    """Where to draw a sample: from the project that the queue's newest trace belongs to."""
+    newest = queue.items.order_by("-id").values_list("trace_ref", flat=True).first()
+    traces = Trace.objects.filter(workspace=queue.workspace_id, public_id=newest or "")
+    if project := traces.values_list("project__public_id", flat=True).first():
+        query = {"project": project, "queue": queue.public_id, "extent": "sample"}
+        return f"{reverse('add_to_queue')}?{urlencode(query)}"
+    return reverse("traces")
 
 
 @require_safe
@@ -73,6 +85,7 @@ def results(request: HttpRequest, queue_id: str) -> HttpResponse:
             (person, [rows.get(person["reviewer"]) for rows in by_reviewer])
             for person in report["reviewers"]
         ],
+        "sample_url": _sample_url(queue),
         "checkable": [each for each in criteria if each["type"] != "freeform"],
         "judged": [each for each in criteria if each["judges"]],
     }
@@ -93,12 +106,15 @@ def result_items(request: HttpRequest, queue_id: str) -> HttpResponse:
         messages.success(request, f"Opened “{round}” with {counted(round.item_count, 'item')}.")
         return redirect(queue_url("queue", queue, round=round.id))
     page = Paginator(item_ids, PAGE_SIZE).get_page(request.GET.get("page"))
+    keys = [given.get("judge_key", ""), *queue.rubric.values_list("criterion__key", flat=True)]
+    rows = item_rows(queue, member, list(page), keys)
     context = {
         "queue": queue,
         "tab": "results",
         "title": title,
         "page": page,
-        "rows": item_rows(queue, member, list(page)),
+        "rows": rows,
+        "has_verdicts": any(row.verdicts for row in rows),
         "back_url": queue_url("results", queue, **given),
     }
     return render(request, "results/items.html", context)
