@@ -1,0 +1,70 @@
+"""Queries that are built once. Building one costs several times more than running it by index."""
+
+from collections.abc import Callable
+from copy import copy
+from datetime import datetime
+from functools import lru_cache, wraps
+from typing import Any, ParamSpec, TypeVar
+from uuid import UUID
+
+from django.db import DEFAULT_DB_ALIAS, connections, models
+from django.db.models import Expression, QuerySet
+
+from accounts.base.fields import Text
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_FIELDS: dict[type, models.Field[Any, Any]] = {
+    UUID: models.UUIDField(),
+    datetime: models.DateTimeField(),
+    int: models.BigIntegerField(),
+    str: Text(),
+}
+
+
+class _Slot(Expression):
+    """Stands for an argument while the query is built, and marks its place among the parameters."""
+
+    def __init__(self, position: int, kind: type) -> None:
+        super().__init__(output_field=_FIELDS[kind])
+        self.position = position
+
+    def as_sql(self, *_: Any, **__: Any) -> tuple[str, list[Any]]:
+        return "%s", [self]
+
+
+def prepared(build: Callable[P, QuerySet[Any, T]]) -> Callable[P, list[T]]:
+    """Turn a function that returns a queryset into one that returns its rows.
+
+    Positional arguments are ids, times, integers and text, which `build` may only filter by or
+    test for emptiness. Keyword arguments may shape the query; each value is built for anew.
+    """
+    untyped: Callable[..., QuerySet[Any, T]] = build
+
+    @lru_cache(maxsize=128)
+    def compiled(*kinds: Any, **shape: Any) -> tuple[QuerySet[Any, T], Any, str, Any]:
+        slots = [_Slot(at, kind) if kind else kind for at, kind in enumerate(kinds)]
+        queryset = untyped(*slots, **shape)
+        compiler = queryset.all().query.get_compiler(DEFAULT_DB_ALIAS)
+        return queryset, compiler, *compiler.as_sql()
+
+    @wraps(build)
+    def rows(*values: P.args, **shape: P.kwargs) -> list[T]:
+        kinds = [value if value in (None, "") else type(value) for value in values]
+        built, shared_compiler, sql, slots = compiled(*kinds, **shape)
+        # Each thread has a connection of its own.
+        compiler = copy(shared_compiler)
+        compiler.connection = connection = connections[DEFAULT_DB_ALIAS]
+        parameters = [
+            each.output_field.get_db_prep_value(values[each.position], connection)
+            if isinstance(each, _Slot)
+            else each
+            for each in slots
+        ]
+        compiler.as_sql = lambda: (sql, parameters)
+        queryset = built.all()
+        vars(queryset.query)["get_compiler"] = lambda *_, **__: compiler
+        return list(queryset)
+
+    return rows

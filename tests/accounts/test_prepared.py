@@ -1,0 +1,47 @@
+from concurrent.futures import ThreadPoolExecutor
+
+from django.db import connection
+from django.utils import timezone
+
+from accounts.base.prepared import prepared
+from accounts.models import Member
+
+
+def named(workspace_id, name, before, *, limit):
+    members = Member.objects.filter(workspace=workspace_id, created_at__lt=before)
+    members = members.filter(user__name=name) if name else members
+    return members.select_related("user").order_by("id")[:limit]
+
+
+def test_it_gives_the_querysets_rows_and_builds_once_for_each_shape(admin, member, outsider):
+    builds = []
+
+    @prepared
+    def rows(*values, **shape):
+        builds.append(shape)
+        return named(*values, **shape)
+
+    now, here, there = timezone.now(), admin.workspace_id, outsider.workspace_id
+    assert rows(here, "Member", now, limit=5) == [member]
+    assert rows(there, "Outsider", now, limit=5)[0].user.email == outsider.user.email
+    assert rows(here, "Outsider", now, limit=5) == rows(here, "%s\0'", now, limit=5) == []
+    assert rows(here, "Member", admin.created_at, limit=5) == []
+    assert len(builds) == 1
+    assert (rows(here, "", now, limit=5), rows(here, "", now, limit=1)) == (
+        [admin, member],
+        [admin],
+    )
+
+
+def test_each_thread_uses_its_own_connection(transactional_db, admin):
+    rows = prepared(lambda member_id: Member.objects.filter(pk=member_id).values_list("id", "role"))
+
+    def in_thread():
+        try:
+            return rows(admin.id)
+        finally:
+            connection.close()
+
+    assert rows(admin.id) == [(admin.id, "admin")]
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(in_thread).result() == [(admin.id, "admin")]
