@@ -1,13 +1,15 @@
 """What a reviewer is shown about an item: its traces, its machine scores and its notes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass
 from functools import cached_property
+from uuid import UUID
 
 from django.db.models import QuerySet
 
+from accounts.base.prepared import prepared
 from annotation.feedback.display import score_of
-from annotation.feedback.models import Feedback, Note, Source
+from annotation.feedback.models import Feedback, FeedbackQuerySet, Note, Source
 from annotation.queues.models import Item, Review
 from annotation.review.sides import Side, sides_of
 from annotation.review.visit import Visit
@@ -61,31 +63,39 @@ class Evidence:
         """Those on the item itself. A pair's are in its Steps, each beside its own trace."""
         if self.is_hiding or self.sides:
             return []
-        return self._as_scores(Feedback.objects.about(self.item.target))
+        return _in_words(_scores_about(self.visit.queue.workspace_id, *astuple(self.item.target)))
 
     def _scores_in(self, trace_refs: Sequence[str]) -> list[Score]:
-        return self._as_scores(Feedback.objects.filter(trace_ref__in=trace_refs))
-
-    def _as_scores(self, rows: QuerySet[Feedback]) -> list[Score]:
-        # Never a member's: the review page does not reveal another reviewer's answers.
-        rows = rows.filter(
-            workspace=self.visit.queue.workspace_id, source__in=[Source.MACHINE, Source.APP]
-        )
-        return [
-            score_of(row) for row in sorted(rows[:_MOST_SCORES], key=lambda row: (row.key, row.id))
-        ]
-
-    @property
-    def all_notes(self) -> QuerySet[Note]:
-        return Note.objects.about(self.item.target).filter(workspace=self.visit.queue.workspace_id)
+        scores = _machine_scores(self.visit.queue.workspace_id).filter(trace_ref__in=trace_refs)
+        return _in_words(scores[:_MOST_SCORES])
 
     @property
     def notes(self) -> list[tuple[Note, str]]:
         """Oldest first, each with the letter of its side, if any."""
-        notes = (
-            self.all_notes.filter(author=self.visit.member) if self.is_hiding else self.all_notes
-        )
+        notes = _notes_about(self.visit.queue.workspace_id, *astuple(self.item.target))
         letters = {side.trace_ref(self.item): side.letter for side in self.sides}
-        # Most items have no notes, and joining the authors would cost each of them.
-        ordered = sorted(notes.prefetch_related("author__user"), key=lambda note: note.id)
-        return [(note, letters.get(note.trace_ref, "")) for note in ordered]
+        return [
+            (note, letters.get(note.trace_ref, ""))
+            for note in sorted(notes, key=lambda note: note.id)
+            if note.author_id == self.visit.member.id or not self.is_hiding
+        ]
+
+
+def _machine_scores(workspace_id: UUID) -> FeedbackQuerySet:
+    # Never a member's: the review page does not reveal another reviewer's answers.
+    return Feedback.objects.filter(workspace=workspace_id, source__in=[Source.MACHINE, Source.APP])
+
+
+@prepared
+def _scores_about(workspace_id: UUID, *refs: str) -> QuerySet[Feedback]:
+    return _machine_scores(workspace_id).about(Target(*refs))[:_MOST_SCORES]
+
+
+@prepared
+def _notes_about(workspace_id: UUID, *refs: str) -> QuerySet[Note]:
+    notes = Note.objects.about(Target(*refs)).filter(workspace=workspace_id)
+    return notes.select_related("author__user")
+
+
+def _in_words(rows: Iterable[Feedback]) -> list[Score]:
+    return [score_of(row) for row in sorted(rows, key=lambda row: (row.key, row.id))]

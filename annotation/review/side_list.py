@@ -1,18 +1,18 @@
 """The side list, a page of one section at a time. No page costs more in a larger queue."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from annotation.queues.models import Item, ItemStatus, Review, ReviewState
+from annotation.queues.previews import previews_of
 from annotation.queues.progress import Standing
 from annotation.queues.serving import requeued_items, upcoming
 from annotation.review.sides import sides_of
 from annotation.review.visit import Visit
 from annotation.search.paging import page_of
-from annotation.traces.models import Run, Thread, Trace
-from annotation.traces.targets import Kind
 
 PAGE_SIZE = 30
 _PREVIEW_LENGTH = 110
@@ -46,10 +46,13 @@ def section(visit: Visit, name: str, after: str = "", *, total: int | None = Non
         raise Invalid(f"The list has no section “{name}”.")
     items, cursor = _PAGES[name](visit, after)
     has_more = cursor is not None and len(items) != total
-    previews = _previews(visit, items)
+    previews = previews_of(visit.queue, [_as_shown(visit, item) for item in items])
     return Section(
         name,
-        [(visit.url("review_item", item.id), previews[item]) for item in items],
+        [
+            (visit.url("review_item", item.id), previews[item.id].title[:_PREVIEW_LENGTH])
+            for item in items
+        ],
         visit.url("review_list", section=name, after=cursor) if has_more else "",
     )
 
@@ -103,26 +106,9 @@ _PAGES: dict[str, Callable[[Visit, str], Page]] = {
 }
 
 
-def _previews(visit: Visit, items: list[Item]) -> dict[Item, str]:
-    found = {}
-    for model, kinds in (
-        (Trace, (Kind.TRACE, Kind.PAIR)),
-        (Run, (Kind.RUN,)),
-        (Thread, (Kind.THREAD,)),
-    ):
-        refs = {item: _previewed_ref(visit, item) for item in items if item.kind in kinds}
-        rows = model.objects.filter(
-            workspace=visit.queue.workspace_id, public_id__in=set(refs.values())
-        )
-        columns = rows.values_list("public_id", "input_preview", "output_preview")
-        texts = {ref: asked or answered for ref, asked, answered in columns}
-        for item, ref in refs.items():
-            found[item] = texts.get(ref, "")[:_PREVIEW_LENGTH] or f"A {item.kind} with no text"
-    return found
-
-
-def _previewed_ref(visit: Visit, item: Item) -> str:
-    # A pair's first trace would give away which side is which, wherever the two differ.
+def _as_shown(visit: Visit, item: Item) -> Item:
+    """A pair with A first: its stored order would give away the sides wherever they differ."""
+    shown = copy(item)
     if sides := sides_of(visit, item.id):
-        return sides[0].trace_ref(item)
-    return item.run_ref or item.trace_ref or item.thread_ref
+        shown.trace_ref, shown.second_trace_ref = (side.trace_ref(item) for side in sides)
+    return shown

@@ -265,3 +265,10 @@ def test_markup_stays_text(workspace, member, client_for):
 def test_each_criterion_gets_the_control_that_suits_it(definition, control, keys):
     [field] = rubric_fields([definition])
     assert (field.control, "".join(option.key for option in field.options)) == (control, keys)
+
+
+def test_someone_taken_off_the_queue_hands_in_the_item_they_had_open(mine, queue, admin):
+    item = shown_item(mine.get("review"))
+    update_queue(queue=queue, actor=None, assigned=[admin], assigned_only=True)
+    assert "for its assigned reviewers" in mine.answer("review_submit", item, verdict="1").text
+    assert labels(queue) == {"t1": {"verdict": "Pass"}}

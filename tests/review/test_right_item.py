@@ -9,9 +9,10 @@ from tests.harness.browser import assert_accessible
 from tests.review.queues import entry, labels, make_queue
 from tests.review.reviewer import Reviewer
 
-# Presses Enter again the moment the next item is there, as the second half of a doubled press would.
+# The second half of a doubled press, which comes the moment the next item is there.
 DOUBLE_ENTER = """() => document.addEventListener("htmx:afterSettle", () => setTimeout(() => {
-    document.activeElement.dispatchEvent(new KeyboardEvent("keydown", {key: "Enter", bubbles: true}));
+    const enter = new KeyboardEvent("keydown", {key: "Enter", bubbles: true});
+    document.activeElement.dispatchEvent(enter);
     window.doubled = true;
 }), {once: true})"""
 

@@ -11,6 +11,7 @@ from django_htmx.http import trigger_client_event
 from annotation.feedback.answers import Answers, still_applicable
 from annotation.feedback.models import Preference
 from annotation.queues import reviews
+from annotation.queues.completion import is_shut_out
 from annotation.queues.item_status import delete_items
 from annotation.queues.locks import item_in
 from annotation.queues.models import Item, ItemStatus
@@ -122,6 +123,9 @@ def renew(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
 
 
 def _next_seat(visit: Visit) -> Seat | None:
+    # Someone taken off the queue may still hand in the item that they had open.
+    if is_shut_out(visit.queue, visit.member):
+        return None
     return reserve_next(queue=visit.queue, member=visit.member, round=visit.round)
 
 
