@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 
 from django.core.exceptions import BadRequest, DisallowedHost, RequestDataTooBig, TooManyFieldsSent
-from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseNotAllowed
 from django.template.loader import render_to_string
 
 from accounts.base.errors import Refusal
@@ -52,9 +52,14 @@ class RefusalMiddleware:
         self.get_response = get_response
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        return self.process_exception(request, request.META.get(REFUSAL)) or self.get_response(
-            request
-        )
+        refused = self.process_exception(request, request.META.get(REFUSAL))
+        response = refused or self.get_response(request)
+        if isinstance(response, HttpResponseNotAllowed):
+            # Seen on signing in again after sending a form. Django's own answer is a blank page.
+            allowed = response["Allow"]
+            response = error_page(request, 405, "Nothing was changed. Go back and try it again.")
+            response["Allow"] = allowed
+        return response
 
     def process_exception(
         self, request: HttpRequest, error: Exception | None

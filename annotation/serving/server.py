@@ -1,5 +1,6 @@
 """Gunicorn, started from our own entry point, with the task worker as one more child."""
 
+import gc
 import logging
 import os
 import signal
@@ -73,6 +74,8 @@ class Application(BaseApplication):
 
         # Import every view once, before the fork, rather than in each worker's first request.
         get_resolver().reverse_dict  # noqa: B018
+        # What is loaded now lives for good: the collector need not walk it during requests.
+        gc.freeze()
         return application
 
 

@@ -16,7 +16,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRedirect, trigger_client_event
 
-from accounts.access import require_admin, switch_to
+from accounts.access import current_member, require_admin, switch_to
 from accounts.base.errors import Conflict
 from accounts.forms import Form
 from accounts.links import LIFETIMES, Purpose, public_address
@@ -161,7 +161,12 @@ def _admin_and_person(request: HttpRequest, member_id: UUID) -> tuple[Member, Me
 
 
 def _posted(request: HttpRequest) -> Any:
-    return request.POST if request.method == "POST" else None
+    if request.method != "POST":
+        return None
+    here = current_member(request).workspace
+    if request.POST.get("opened_in", str(here.pk)) != str(here.pk):
+        raise Conflict(f"You have switched to {here} since you opened this. Reload the page.")
+    return request.POST
 
 
 def _address(request: HttpRequest, path: str) -> str:

@@ -13,6 +13,7 @@ def test_errors_are_pages_that_name_the_cause(client_for, member):
     client = client_for(member, enforce_csrf_checks=True)
     for response, status, cause in [
         (client.get("/no/such/page"), 404, "may be mistyped"),
+        (client.get("/workspaces/switch/"), 405, "Go back"),
         (client.get("/members/"), 403, "Only an admin"),
         (client.post("/profile/"), 403, "had expired"),
         (

@@ -41,6 +41,12 @@ def test_another_workspaces_queue_cannot_be_given(as_admin, outsider):
     assert not OneTimeLink.objects.exists()
 
 
+def test_form_opened_before_switching_workspace_invites_nobody(as_admin, outsider):
+    form = {"email": "a@example.com", "role": "admin", "opened_in": outsider.workspace_id}
+    assert as_admin.post("/members/invite/", form).status_code == 409
+    assert not OneTimeLink.objects.exists()
+
+
 def test_link_survives_previews_and_mistakes_but_works_only_once(client, as_admin):
     link = invitation(as_admin)
     assert link.split("/")[2] not in str(OneTimeLink.objects.values().get())
