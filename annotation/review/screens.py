@@ -53,7 +53,6 @@ def show(
         "my_total": standing.submitted + standing.left,
         "left_for": left_for,
         "start_url": start_url,
-        "item_url": item_url,
         "poll_url": visit.url("review_item", seat.item.id, poll=1)
         if seat
         else visit.url("review", poll=1),

@@ -25,7 +25,6 @@
       if (left && mine.contains(served)) while (served.previousElementSibling) served.previousElementSibling.remove();
       else htmx.trigger(list, "stale");
     }
-    markCurrent();
   }
 
   const button = document.getElementById("fold-list");
@@ -39,5 +38,5 @@
   });
   list.addEventListener("htmx:afterSwap", ({ target }) => target === list && markCurrent());
   show(storage.get(`list:${root.dataset.kind}`) ?? innerWidth >= (root.dataset.kind === "pairwise" ? 1700 : 1280));
-  review.list = { follow };
+  review.list = { follow, markCurrent };
 })();

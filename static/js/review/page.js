@@ -19,11 +19,13 @@
     showFailure(false);
     answers.restore();
     notes.restore();
-    rubric.start({ mayType });
     answers.showState();
     const instructions = document.getElementById("instructions");
     if (instructions) instructions.open = !storage.get(`folded:${root.dataset.queue}`);
     list.follow(item().dataset);
+    // These two measure the page, so they come after every change to it.
+    rubric.start({ mayType });
+    list.markCurrent();
   }
 
   function showFailure(failed) {
@@ -102,6 +104,8 @@
     if (xhr.getResponseHeader("X-Review-Screen")) {
       if (moving.done) outbox.drop(moving.key);
       outbox.problem = null;
+      // htmx would fire events on each of their elements before removing them.
+      for (const part of item().querySelectorAll(".transcript-pane, .rubric")) part.remove();
     } else if (xhr.status !== 204) {
       event.preventDefault();
       fail(outbox.outcome(xhr.status, xhr.responseText, app.isSignIn(xhr.responseURL)));
@@ -121,9 +125,9 @@
     const { verb, done } = moving;
     moving = null;
     root.classList.remove("moving");
+    review.announce(`${done ? "Submitted. " : ""}${item().dataset.announce}`);
     arrive({ mayType: verb === "post" });
     unseenUntil = verb === "post" ? shownAt + GLANCE_MS : 0;
-    review.announce(`${done ? "Submitted. " : ""}${item().dataset.announce}`);
     scrollTo(0, 0);
   });
 
