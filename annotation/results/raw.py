@@ -4,13 +4,24 @@ from typing import Any
 
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import QuerySet, TextField
+from django.db.models import Aggregate, QuerySet, TextField
 from django.db.models.functions import Cast
 
 
 def as_text(column: str) -> Cast:
     """An id as a string that `UUID` can parse. Its form depends on the database."""
     return Cast(column, TextField())
+
+
+class Joined(Aggregate):
+    """A group's values with commas between them: one string in place of many rows."""
+
+    function = "STRING_AGG"
+    template = "%(function)s(%(expressions)s, ',')"
+    output_field = TextField()
+
+    def as_sqlite(self, compiler: Any, connection: Any, **context: Any) -> Any:
+        return self.as_sql(compiler, connection, function="GROUP_CONCAT", **context)
 
 
 def raw_rows(queryset: QuerySet[Any], *columns: Any) -> list[tuple[Any, ...]]:

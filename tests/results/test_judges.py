@@ -2,10 +2,13 @@ import pytest
 
 from accounts.base.errors import Invalid
 from annotation.feedback.criteria import create_criterion
+from annotation.intake.ingest import ingest
 from annotation.queues.models import Sample
 from annotation.queues.rounds import ensure_round
 from annotation.queues.samples import draw_sample
 from annotation.search.matching import Matching
+from annotation.traces.records import RunRecord
+from annotation.traces.store.threads import refresh_threads
 from annotation.traces.targets import Target
 from tests.builders import enqueue, entry, items_of, make_queue, make_traces
 from tests.results.scenarios import ids_behind, label, part_of, report_of, score, verdicts
@@ -170,3 +173,19 @@ class TestCorrectedPassRate:
         estimate = check(items)["corrected"]
         assert "A cap held the rule back" in estimate["summary"]
         assert "corrected_pass_rate" not in estimate
+
+
+def test_runs_and_threads_are_checked_on_their_own_scores(workspace, admin):
+    records = [{"inputs": {"question": "Why?"}, "thread_ref": f"chat-{n}"} for n in range(3)]
+    traces = make_traces(workspace, records=records)
+    runs = [Target.run(f"step-{n}", trace.public_id) for n, trace in enumerate(traces)]
+    steps = [
+        RunRecord(run_ref=r.run_ref, trace_ref=r.trace_ref, parent_ref=r.trace_ref) for r in runs
+    ]
+    ingest(workspace=workspace, runs=steps)
+    refresh_threads(workspace.id, [f"chat-{n}" for n in range(3)])
+    items = enqueue(make_queue(workspace), runs + [Target.thread(f"chat-{n}") for n in range(3)])
+    label(items, admin, verdict=verdicts("PPFPFF"))
+    score(workspace, items, verdicts("PPFPFP"))
+    score(workspace, traces, verdicts("FFP"))
+    assert check(items)["confusion"] == [[3, 0], [1, 2]]

@@ -1,7 +1,11 @@
 import pytest
 
+from annotation.feedback.scores import store_scores
 from annotation.queues.models import Review
+from annotation.queues.rounds import ensure_round
+from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
+from tests.builders import enqueue
 from tests.results.scenarios import ids_behind, label, pairs_of, pairwise_queue, part_of, score
 
 
@@ -77,3 +81,14 @@ def test_a_judge_that_scored_each_trace_prefers_the_higher(workspace, queue, adm
     score(workspace, [Target.trace(i.second_trace_ref) for i in items], [5] * 6, key="quality")
     [judge] = part_of(queue, "judges", judge_key="quality")
     assert judge["confusion"] == [[2, 0, 0], [0, 2, 0], [1, 0, 1]]
+
+
+def test_a_judges_choice_follows_its_pair_into_a_round_that_turns_it(workspace, queue, admin):
+    items = pairs_of(queue, "old", "new", 5)
+    about = [{"target": Target.trace(i.trace_ref), "comparison_ref": str(i.id)} for i in items]
+    chosen = [ScoreRecord(key="preference", value="first", side="first", **each) for each in about]
+    store_scores(workspace=workspace, records=chosen)
+    turned = [Target.pair(item.second_trace_ref, item.trace_ref) for item in items]
+    again = enqueue(queue, turned, ensure_round(queue=queue, name_or_id="Again"))
+    label(again, admin, preference=choices("22221"))
+    assert part_of(queue, "judges")[0]["accuracy"] == 0.8

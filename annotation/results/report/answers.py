@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
+from itertools import repeat
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -11,13 +12,15 @@ from django.db.models import Case, F, QuerySet, TextField, When
 from accounts.base import exact_json
 from accounts.models import Member
 from annotation.feedback.models import Criterion, CriterionType, Feedback, Source
-from annotation.queues.models import Item, Queue, Review, ReviewState, Round
+from annotation.queues.models import Item, ItemStatus, Queue, Review, ReviewState, Round
 from annotation.queues.rubrics import rubric_of
-from annotation.results.raw import as_text, raw_rows
+from annotation.results.raw import Joined, as_text, raw_rows
 from annotation.results.report.scales import Scale, Stored
 from annotation.results.report.votes import Mask, Votes
 from annotation.results.statistics.estimate import Floats, Integers
 from annotation.traces.targets import Target
+
+TARGET_COLUMNS = ("trace_ref", "run_ref", "thread_ref")
 
 
 class Reviews(NamedTuple):
@@ -34,7 +37,10 @@ class Answers:
     def __init__(self, queue: Queue, member: Member | None) -> None:
         self.queue, self.member = queue, member
         self.rounds = list(queue.rounds.all())
-        rows = raw_rows(self.reviewed.order_by("id"), as_text("id"), as_text("round_id"))
+        columns = as_text("id"), as_text("round_id"), *TARGET_COLUMNS, "second_trace_ref"
+        rows = raw_rows(self.reviewed.order_by("id"), *columns)
+        #: Each item's `TARGET_COLUMNS`, and for a pair its second trace.
+        self.refs: list[tuple[str, ...]] = [row[2:] if row[5] else row[2:5] for row in rows]
         self.item_ids: list[str] = [row[0] for row in rows]
         self._positions = {item_id: position for position, item_id in enumerate(self.item_ids)}
         self.size = len(rows)
@@ -48,8 +54,11 @@ class Answers:
 
     @property
     def reviewed(self) -> QuerySet[Item]:
-        # Starting from the reviews spares a large queue's untouched items.
-        return Item.objects.live().filter(id__in=self._submitted.values("item_id"))
+        items = Item.objects.live()
+        if sum(4 * each.completed_count - each.item_count for each in self.rounds) > 0:
+            return items.filter(queue=self.queue, review_count__gt=0)
+        # Most are untouched, so it is quicker to start from the reviews.
+        return items.filter(id__in=self._submitted.values("item_id"))
 
     @property
     def _feedback(self) -> Any:
@@ -58,8 +67,7 @@ class Answers:
 
     def positions(self, item_ids: list[str]) -> Integers:
         """-1 for a deleted item, and for one first reviewed while this was loading."""
-        find = self._positions.get
-        return np.array([find(item_id, -1) for item_id in item_ids], dtype=np.intp)
+        return np.fromiter(map(self._positions.get, item_ids, repeat(-1)), np.intp, len(item_ids))
 
     def in_round(self, round: Round | None) -> Mask:
         if round is None:
@@ -70,25 +78,19 @@ class Answers:
         """Of the kept items, the newest for each target: a second look replaces the first."""
         if len(self.rounds) < 2:
             return kept
-        newest = {self.targets[item].key: item for item in np.flatnonzero(kept).tolist()}
+        keys = [target.key for target in self.targets] if self.queue.is_pairwise else self.refs
+        newest = {keys[item]: item for item in np.flatnonzero(kept).tolist()}
         return np.isin(np.arange(self.size), list(newest.values()))
 
     @cached_property
     def targets(self) -> list[Target]:
-        targets = [Target()] * self.size
-        columns = ("trace_ref", "run_ref", "thread_ref", "second_trace_ref")
-        for item_id, trace, run, thread, second in raw_rows(self.reviewed, as_text("id"), *columns):
-            if item_id in self._positions:
-                targets[self._positions[item_id]] = Target(trace, run, thread, second or "")
-        return targets
+        return [Target(*refs) for refs in self.refs]
 
     def held_back(self, shown: Mask) -> int:
         """How many items have answers that the asker may not see yet."""
-        if self.member is None or self.member.is_admin:
-            return 0
-        rows = raw_rows(self._feedback.held_back_from(self.member), as_text("item_id"))
-        items = np.unique(self.positions([row[0] for row in rows]))
-        return int(shown[items[items >= 0]].sum())
+        items = self.queue.items.filter(status=ItemStatus.OPEN).answers_held_back_from(self.member)
+        positions = self.positions([row[0] for row in raw_rows(items, as_text("id"))])
+        return int(shown[positions[positions >= 0]].sum())
 
     def _load_reviews(self) -> None:
         ids = as_text("item_id"), as_text("reviewer_id")
@@ -118,16 +120,18 @@ class Answers:
         value = Case(
             When(criterion__in=texts, then=None), default=F("value"), output_field=TextField()
         )
-        rows = raw_rows(
-            self._feedback.visible_to(self.member).filter(criterion__isnull=False),
-            *(as_text(column) for column in ("item_id", "author_id", "criterion_id")),
-            *("source", "score", value, "choices", "assessment"),
-        )
-        # Few answers differ, so each distinct one is parsed once and then looked up.
+        # Few answers differ, so the database sends each once, with the items that it was given to.
+        kinds = {"person": as_text("author_id"), "about": as_text("criterion_id"), "shown": value}
+        names = ("person", "about", "source", "score", "shown", "choices", "assessment")
+        feedback = self._feedback.visible_to(self.member).filter(criterion__isnull=False)
+        grouped = feedback.annotate(**kinds).values(*names).annotate(ids=Joined(as_text("item_id")))
+        rows = raw_rows(grouped, *names, "ids")
+        sizes = np.array([row[-1].count(",") + 1 for row in rows], dtype=np.intp)
         distinct: dict[tuple[Any, ...], int] = {}
-        codes = np.array([distinct.setdefault(row[2:], len(distinct)) for row in rows], np.intp)
-        items = self.positions([row[0] for row in rows])
-        authors = _look_up([row[1] for row in rows], self._people)
+        numbered = [distinct.setdefault(row[1:-1], len(distinct)) for row in rows]
+        codes = np.array(numbered, dtype=np.intp).repeat(sizes)
+        items = self.positions([each for row in rows for each in row[-1].split(",")])
+        authors = _look_up([row[0] for row in rows], self._people).repeat(sizes)
         settled = np.array([row[1] == Source.ADJUDICATION for row in distinct], dtype=bool)[codes]
         usable = (items >= 0) & ((authors >= 0) | settled)
         by_criterion: dict[UUID, dict[int, Stored]] = defaultdict(dict)
