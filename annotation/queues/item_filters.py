@@ -68,10 +68,7 @@ class ItemFilter:
             items = items.filter(origin_id=self.rule_id)
         if self.criterion:
             return self._having(items, self._answers(self.criterion), self._count("submitted"))
-        if self.reviewer:
-            reviews = self._reviews(ReviewState.SUBMITTED).filter(reviewer=self.reviewer)
-            return self._having(items, reviews, self._count("submitted", self.reviewer))
-        return items
+        return self._reviewed_by(items, self.reviewer) if self.reviewer else items
 
     def _with_status(self, items: ItemQuerySet) -> ItemQuerySet:
         if self.status in ItemStatus.values:
@@ -81,14 +78,19 @@ class ItemFilter:
             case Status.NEEDS_REVIEW:
                 return items.needing_review_by(self.member) if self.member else unfinished
             case Status.NEEDS_OTHERS:
-                mine = self._reviews(ReviewState.SUBMITTED).filter(reviewer=self.member)
-                return self._having(unfinished, mine, self._count("submitted", self.member))
+                return self._reviewed_by(unfinished, self.member) if self.member else items.none()
             case Status.CANT_JUDGE:
                 reviews = self._reviews(ReviewState.CANT_JUDGE)
                 return self._having(unfinished, reviews, self._count("cant_judge"))
             case Status.NOBODY_LEFT:
-                return _with_nobody_left(self.queue, unfinished)
+                # Whoever asks is among those who have reviewed it, which narrows the search.
+                mine = self._reviewed_by(unfinished, self.member) if self.member else unfinished
+                return _with_nobody_left(self.queue, mine)
         return items
+
+    def _reviewed_by(self, items: ItemQuerySet, reviewer: Member) -> ItemQuerySet:
+        reviews = self._reviews(ReviewState.SUBMITTED).filter(reviewer=reviewer)
+        return self._having(items, reviews, self._count("submitted", reviewer))
 
     def _reviews(self, state: ReviewState) -> QuerySet[Review]:
         return Review.objects.filter(queue=self.queue, state=state)

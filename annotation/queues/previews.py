@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from uuid import UUID
 
-from django.db.models import QuerySet
-
 from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.traces.models import Run, Thread, Trace
 from annotation.traces.targets import Kind
@@ -22,16 +20,13 @@ class Preview:
 
 
 def previews_of(queue: Queue, items: Sequence[Item]) -> dict[UUID, Preview]:
-    here = {"workspace": queue.workspace_id}
     whole = [item for item in items if item.kind in (Kind.TRACE, Kind.PAIR)]
     trace_refs = {ref for item in whole for ref in (item.trace_ref, item.second_trace_ref) if ref}
     thread_refs = {item.thread_ref for item in items if item.kind == Kind.THREAD}
     run_refs = {item.run_ref for item in items if item.kind == Kind.RUN}
-    traces = _texts(Trace.objects.filter(**here, public_id__in=trace_refs), "public_id")
-    threads = _texts(Thread.objects.filter(**here, public_id__in=thread_refs), "public_id")
-    runs = _texts(
-        Run.objects.filter(**here, public_id__in=run_refs), "trace__public_id", "public_id"
-    )
+    traces = _texts(Trace, queue, trace_refs, "public_id")
+    threads = _texts(Thread, queue, thread_refs, "public_id")
+    runs = _texts(Run, queue, run_refs, "trace__public_id", "public_id")
     previews = {}
     for item in items:
         if item.kind == Kind.RUN:
@@ -45,8 +40,11 @@ def previews_of(queue: Queue, items: Sequence[Item]) -> dict[UUID, Preview]:
 
 
 def _texts(
-    rows: QuerySet[Trace | Run | Thread], *key: str
+    model: type[Trace | Run | Thread], queue: Queue, refs: set[str], *key: str
 ) -> dict[tuple[str, ...], tuple[str, str]]:
+    if not refs:
+        return {}
+    rows = model.objects.filter(workspace=queue.workspace_id, public_id__in=refs)
     return {row[2:]: row[:2] for row in rows.values_list(*_TEXTS, *key)}
 
 

@@ -6,10 +6,10 @@ from annotation.feedback.models import Criterion, Feedback
 from annotation.queues.collaborators import assigned_reviewers, guests_of
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Queue, Review, RubricEntry
-from annotation.queues.reviews import current_answers, save_draft
+from annotation.queues.reviews import current_answers
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import open_item
-from tests.builders import answers, entry, items_of, make_queue, review
+from tests.builders import entry, items_of, make_queue, review
 from tests.queue_pages.forms import add_card, add_option, controls_of, prefix_of
 
 CREATE = "/new-queue/"
@@ -136,8 +136,9 @@ def test_a_rubric_edit_in_mid_queue_keeps_answers_and_drafts(workspace, member, 
     review(first, member, tone="Good", why="Warm", old=True)
     review(second, member, tone="Bad")
     open_item(queue=queue, item_id=third.id, member=member)
-    drafted = answers(queue, tone="Good", why="Half a thought")
-    save_draft(queue=queue, item_id=third.id, member=member, answers=drafted, base_version=0)
+    names = [f"answer-{each.criterion_id}" for each in rubric_of(queue)]
+    drafted = {"version": 0, names[0]: "1", names[1]: "Half a thought"}
+    client.post(reverse("review_draft", args=[queue.public_id, third.id]), drafted)
 
     data = controls_of(client.get(edit_url(queue)))
     tone, why, _ = data["entry"]
@@ -186,7 +187,8 @@ def test_a_new_option_cannot_take_an_old_ones_number(workspace, client):
 def test_collaborators(workspace, admin, member, guest, client, blank):
     blank |= {"mode": "assigned", "reviewers_per_item": "", "guests": [guest.id]}
     assert "at least one reviewer" in client.post(CREATE, blank).text
-    queue = save(client, CREATE, blank | {"assigned": [admin.id, member.id]})
+    queue = save(client, CREATE, blank | {"assigned": [admin.id, member.id], "assigned_only": "on"})
+    assert queue.assigned_only
     assert (set(assigned_reviewers(queue)), guests_of(queue)) == ({admin, member}, [guest])
 
     data = controls_of(client.get(edit_url(queue)))

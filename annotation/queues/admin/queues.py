@@ -45,10 +45,8 @@ class QueueAdmin(WorkspaceAdmin):
     fieldsets = [
         (None, {"fields": ["name", "kind", "description", "project", "default_dataset"]}),
         ("What reviewers see", {"fields": ["instructions", "hide_until_submitted", "blind"]}),
-        (
-            "Completion",
-            {"fields": ["mode", "reviewers_per_item", "reservations", "reservation_minutes"]},
-        ),
+        ("Completion", {"fields": ["mode", "reviewers_per_item", "assigned_only"]}),
+        ("Reservations", {"fields": ["reservations", "reservation_minutes"]}),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Queue]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 from uuid import UUID
 
 from accounts.models import Member
@@ -14,6 +15,7 @@ from annotation.feedback.models import (
     Feedback,
     Preference,
     Source,
+    shown_value,
 )
 from annotation.queues.completion import required_reviewers, reviews_wanted
 from annotation.queues.item_filters import Status
@@ -21,6 +23,16 @@ from annotation.queues.models import Item, ItemStatus, Queue, Review, ReviewStat
 from annotation.queues.previews import Preview, previews_of
 
 _SHOWN_LENGTH = 120
+_COLUMNS = (
+    "item_id",
+    "criterion_id",
+    "author_id",
+    "source",
+    "score",
+    "value",
+    "choices",
+    "assessment",
+)
 _TONES = {Status.NEEDS_REVIEW: "accent", Status.COMPLETED: "good", Status.WAITING: "warn"}
 
 
@@ -32,6 +44,19 @@ class Chip:
     passes: bool | None
     is_settled: bool
     names: list[str] = field(default_factory=list)
+
+    @property
+    def tone(self) -> str:
+        return {True: "good", False: "bad", None: ""}[self.passes]
+
+    @property
+    def tooltip(self) -> str:
+        return f"{'Settled by ' if self.is_settled else ''}{', '.join(self.names)}: {self.text}"
+
+    @property
+    def votes(self) -> str:
+        """Empty for a single one."""
+        return str(len(self.names)) if len(self.names) > 1 else ""
 
 
 @dataclass(frozen=True)
@@ -55,13 +80,11 @@ def item_rows(
     previews, answers = previews_of(queue, items), _answers(member, ids, rubric)
     held_back = Item.objects.filter(pk__in=ids).answers_held_back_from(member)
     held_back_ids = set(held_back.values_list("id", flat=True))
-    mine, unjudged = {}, defaultdict(list)
-    reviews = Review.objects.filter(item__in=ids).select_related("reviewer__user").defer("draft")
-    for review in reviews:
-        if review.reviewer_id == member.id:
-            mine[review.item_id] = review.state
-        if review.state == ReviewState.CANT_JUDGE:
-            unjudged[review.item_id].append(review)
+    reviews = Review.objects.filter(item__in=[i.id for i in items if i.status == ItemStatus.OPEN])
+    mine = dict(reviews.filter(reviewer=member).values_list("item_id", "state"))
+    unjudged = defaultdict(list)
+    for review in reviews.filter(state=ReviewState.CANT_JUDGE).select_related("reviewer__user"):
+        unjudged[review.item_id].append(review)
     required = len(required_reviewers(queue))
     rows = []
     for item in items:
@@ -77,7 +100,7 @@ def item_rows(
                 answers=answers.get(item.id, []),
                 is_held_back=item.id in held_back_ids,
                 shows_outputs=not is_blind or item.status == ItemStatus.COMPLETED,
-                unjudged=unjudged[item.id] if item.status == ItemStatus.OPEN else [],
+                unjudged=unjudged[item.id],
             )
         )
     return rows
@@ -95,45 +118,43 @@ def _status(item: Item, my_state: str | None) -> tuple[str, str]:
 
 def _answers(
     member: Member, item_ids: list[UUID], rubric: Sequence[RubricEntry]
-) -> dict[UUID | None, list[tuple[str, list[Chip]]]]:
+) -> dict[UUID, list[tuple[str, list[Chip]]]]:
     """In the rubric's order; criteria that it no longer has come last."""
-    places = {entry.criterion_id: entry.position for entry in rubric}
-    rows = (
+    # Plain rows, because building hundreds of models would be most of the page's time.
+    rows: list[Any] = list(
         Feedback.objects.visible_to(member)
         .filter(item_id__in=item_ids, source__in=[Source.REVIEW, Source.ADJUDICATION])
+        .filter(criterion__isnull=False)
         .one_per_vote()
-        .select_related("author__user")
-        .prefetch_related("criterion")
-        .defer("reasoning", "correction", "extra")
+        .values_list(*_COLUMNS, named=True)
     )
+    criteria = {entry.criterion_id: entry.criterion for entry in rubric}
+    criteria |= Criterion.objects.in_bulk({row.criterion_id for row in rows} - criteria.keys())
+    places = {criterion_id: place for place, criterion_id in enumerate(criteria)}
+    authors = Member.objects.select_related("user").in_bulk({row.author_id for row in rows})
 
-    def order(row: Feedback) -> tuple[int, bool]:
-        return places.get(row.criterion_id or row.id, len(places)), row.source == Source.REVIEW
-
-    chips: defaultdict[UUID | None, dict[Criterion, dict[object, Chip]]] = defaultdict(dict)
-    for row in sorted(rows, key=order):
-        if row.criterion is None:
-            continue
+    chips: defaultdict[UUID, dict[UUID, dict[object, Chip]]] = defaultdict(dict)
+    for row in sorted(rows, key=lambda r: (places[r.criterion_id], r.source == Source.REVIEW)):
         is_settled = row.source == Source.ADJUDICATION
-        for text, does_pass in _texts(row, row.criterion):
-            given = chips[row.item_id].setdefault(row.criterion, {})
+        for text, does_pass in _texts(row, criteria[row.criterion_id]):
+            given = chips[row.item_id].setdefault(row.criterion_id, {})
             chip = given.setdefault((text, is_settled), Chip(text, does_pass, is_settled))
-            chip.names.append(str(row.author or ""))
+            chip.names.append(str(authors.get(row.author_id, "")))
     return {
-        item_id: [(criterion.key, [*given.values()]) for criterion, given in by_criterion.items()]
+        item_id: [(criteria[key].key, [*given.values()]) for key, given in by_criterion.items()]
         for item_id, by_criterion in chips.items()
     }
 
 
-def _texts(row: Feedback, criterion: Criterion) -> Iterator[tuple[str, bool | None]]:
-    value = row.shown_value
+def _texts(row: Any, criterion: Criterion) -> Iterator[tuple[str, bool | None]]:
+    value = shown_value(row.score, row.value)
     if row.choices is not None:
         numbers = {label: number for number, label in criterion.labels.items()}
         for label in current_labels(criterion, row.value, row.choices):
             yield label, passes(criterion, numbers.get(label))
     elif value is None or value == "":
         if row.assessment:
-            yield row.get_assessment_display(), row.assessment == Assessment.PASS
+            yield Assessment(row.assessment).label, row.assessment == Assessment.PASS
     elif criterion.type == CriterionType.PREFERENCE:
         yield Preference(value).label, None
     elif criterion.type == CriterionType.BOOLEAN:

@@ -22,9 +22,9 @@ from annotation.traces.models import Project
 from datasets_app.models import Dataset
 
 MODE_HINTS = {
-    Mode.COUNT: "Any people may review. It is done once enough of them have.",
-    Mode.EVERYONE: "It is done once every admin and member has reviewed it.",
-    Mode.ASSIGNED: "It is done once each of the people you choose has reviewed it.",
+    Mode.COUNT: "Done when enough people have reviewed it.",
+    Mode.EVERYONE: "Done when every admin and member has.",
+    Mode.ASSIGNED: "Done when each person you choose has.",
 }
 
 
@@ -74,7 +74,7 @@ class QueueForm(Form):
     instructions = TextField(rows=3, help_text="Shown beside every item. Markdown works.")
     hide_until_submitted = switch(
         "Hide machine scores and others’ notes until the reviewer has submitted",
-        "Recommended for checking a judge: people who have seen its score tend to agree with it.",
+        "Recommended for checking a judge: its score then cannot sway the reviewer.",
     )
     blind = switch(
         "Blind: shuffle the sides and hide their names",
@@ -82,7 +82,10 @@ class QueueForm(Form):
     )
     mode = forms.ChoiceField(label="Who reviews each item", choices=Mode.choices)
     reviewers_per_item = forms.IntegerField(widget=forms.NumberInput({"min": 1}))
-    assigned = PeopleField("Assigned reviewers", "Others may review too, but do not complete it.")
+    assigned = PeopleField("Assigned reviewers")
+    assigned_only = switch(
+        "Only they may review", "Otherwise others’ reviews are kept, but complete nothing."
+    )
     reservations = switch(
         "Reserve an item while someone has it open",
         "No item then gets more reviewers than it needs.",
@@ -142,6 +145,7 @@ class QueueForm(Form):
             "reviewers_per_item": mode == Mode.COUNT,
             "reservation_minutes": mode != Mode.EVERYONE and given.get("reservations"),
             "assigned": mode == Mode.ASSIGNED,
+            "assigned_only": mode == Mode.ASSIGNED,
         }
         # What is hidden or disabled keeps the value that it had.
         for name in (name for name in applies if not applies[name]):
