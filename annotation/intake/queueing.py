@@ -68,10 +68,13 @@ def _are_few(sets: Sequence[Matching]) -> bool:
 def _add(job: Job, progress: Progress) -> Outcome:
     round, sets = _round(job), _sets(job)
     total, result, done = sum(each.rows().count() for each in sets), Added(), 0
+    experiments = set(
+        Project.objects.filter(workspace=job.workspace_id, dataset__isnull=False).values_list(
+            "id", flat=True
+        )
+    )
     for matching in sets:
-        is_experiment = Project.objects.filter(
-            pk=matching.project_id, dataset__isnull=False
-        ).exists()
+        is_experiment = matching.project_id in experiments
         origin = Origin.EXPERIMENT if is_experiment and not matching.filter else Origin.HAND
         for batch in matching.targets():
             progress("Adding to the queue", done, total)

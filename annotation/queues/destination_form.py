@@ -49,7 +49,7 @@ class DestinationForm(Form):
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
-        self.member, self.kind = member, kind
+        self.member, self.queue_kind = member, kind
         queues = Queue.objects.visible_to(member).filter(kind=kind).order_by("-id")
         self.queues = {queue.public_id: queue for queue in ([only] if only else queues)}
         if self.initial.get("queue") not in self.queues:
@@ -83,5 +83,5 @@ class DestinationForm(Form):
         if Queue.objects.visible_to(self.member).filter(name=name).exists():
             raise Invalid(f"There is already a queue named “{name}”.", "queue_name")
         return create_queue(
-            workspace=self.member.workspace, actor=self.member, name=name, kind=self.kind
+            workspace=self.member.workspace, actor=self.member, name=name, kind=self.queue_kind
         )

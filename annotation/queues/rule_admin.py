@@ -66,7 +66,7 @@ class RuleAdminForm(forms.ModelForm[Rule]):
         return update_rule(rule=self.instance, actor=actor, **settings)
 
 
-class RuleFormSet(forms.BaseInlineFormSet[Rule, Queue, RuleAdminForm]):
+class RuleFormSet(forms.BaseInlineFormSet[Rule, Queue, Any]):
     actor: Member
 
     def save_new(self, form: RuleAdminForm, commit: bool = True) -> Rule:
@@ -83,7 +83,7 @@ class RuleInline(WorkspaceStackedInline):
     model = Rule
     form = RuleAdminForm
     formset = RuleFormSet
-    fields = FIELDS
+    fields = [*FIELDS]
 
     def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
         formset: Any = super().get_formset(request, obj, **kwargs)

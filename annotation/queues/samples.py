@@ -127,12 +127,15 @@ def open_sample(
     queue: Queue, matching: Matching, sample_id: UUID | None, **fields: object
 ) -> Sample:
     """Record what is about to be drawn from, unless `sample_id` has been recorded."""
-    matching.rows()
+    matching.rows()  # Refuses a wrong filter before anything is recorded.
+    sample_id = sample_id or uuid7()
     if known := Sample.objects.filter(queue=queue, pk=sample_id).first():
         return known
-    project = Project.objects.filter(pk=matching.project_id).first()
+    project = (
+        Project.objects.filter(pk=matching.project_id).first() if matching.project_id else None
+    )
     return Sample.objects.create(
-        id=sample_id or uuid7(),
+        id=sample_id,
         queue=queue,
         project=project,
         project_name=project.name if project else "",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
@@ -16,7 +16,7 @@ from annotation.search.logic import unindexed
 from annotation.search.paging import in_batches
 from annotation.search.parser import parse
 from annotation.search.queries import has_turn, narrowed
-from annotation.search.syntax import comparisons_in
+from annotation.search.syntax import Comparison, Junction
 from annotation.traces.models import Run, Status, Thread, Trace
 from annotation.traces.targets import Kind, Target
 
@@ -25,7 +25,11 @@ MODELS: dict[str, type[Trace | Run | Thread]] = {
     Kind.RUN: Run,
     Kind.THREAD: Thread,
 }
-INDEXED = {"id", "trace_id", "thread_id", "reference_example_id", "name", "status"}
+# Indexed fields of which any one value, success aside, is expected to be rare.
+RARE_VALUES: dict[str, set[str]] = {
+    Kind.TRACE: {"id", "trace_id", "thread_id", "reference_example_id", "status"},
+    Kind.RUN: {"id", "trace_id"},
+}
 COUNT_CAP = 10_000
 _READ_AT_ONCE = 5000
 
@@ -83,18 +87,27 @@ class Matching:
 
     def _limits(self) -> Q:
         limits = {
-            "workspace": self.workspace_id if self._starts_from_workspace() else None,
-            "project": self.project_id,
             f"{self.time_column}__gte": self.since,
             "start_time__lt": self.until,
             "created_at__lte": self.as_of,
         }
         given = Q(**{name: value for name, value in limits.items() if value is not None})
-        return given & ~Q(status=Status.PENDING) if self.finished else given
+        return self._place() & (given & ~Q(status=Status.PENDING) if self.finished else given)
 
-    def _starts_from_workspace(self) -> bool:
-        """Most indexes begin with the workspace, and SQLite prefers them to the project's own."""
-        return self.project_id is None or any(
-            each.field in INDEXED and each.operator in ("eq", "in") and each.value != Status.SUCCESS
-            for each in comparisons_in(parse(self.filter))
-        )
+    def _place(self) -> Q:
+        """Steers the planner to the project's index, unless the filter has a more telling one."""
+        workspace, project = Q(workspace=self.workspace_id), Q(project=self.project_id)
+        if self.project_id is None:
+            return workspace
+        expression = parse(self.filter)
+        is_and = isinstance(expression, Junction) and expression.operator == "and"
+        parts = cast(Junction, expression).parts if is_and else (expression,)
+        equal = {
+            part.field
+            for part in parts
+            if isinstance(part, Comparison) and part.operator == "eq"
+            if part.value not in (Status.SUCCESS, None)
+        }
+        if equal & RARE_VALUES.get(self.kind, set()):
+            return workspace & unindexed(project)
+        return workspace & project if "name" in equal else project

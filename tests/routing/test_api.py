@@ -49,12 +49,14 @@ def test_a_rule_from_start_to_end(workspace, api, base, queue):
     api.get(rule, status=404)
 
 
-def test_a_sample(workspace, api, base, queue):
+def test_a_sample_and_then_all_that_match(workspace, api, base, queue):
     send_many(workspace, 9)
     job = api.post(f"{base}/samples", {"size": 4})
     (sample,) = api.get(f"{base}/samples")
     assert (sample["id"], sample["size"], sample["population_size"]) == (job["id"], 4, 9)
     assert len(queued(queue)) == 4
+    rest = api.post(f"{base}/add-matching", {"project": "chat", "filter": 'eq(name, "agent")'})
+    assert rest["summary"] == "Added 5 items; 4 already in the round."
 
 
 def test_refusals_make_nothing(api, base, queue, outsider):

@@ -45,6 +45,8 @@ def test_each_control_narrows_the_table(workspace, client, queue, admin, outside
     for address, expected in [
         ({}, "a b c"),
         ({"project": docs}, "c"),
+        ({"project": docs, "status": "error"}, ""),
+        ({"project": docs, "filter": 'eq(id, "c")'}, "c"),
         ({"period": "24h"}, "a b"),
         ({"since": yesterday}, "a b"),
         ({"until": yesterday}, "c"),

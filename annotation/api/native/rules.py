@@ -59,7 +59,11 @@ class TimeRange(Schema):
     until: Time | None = None
 
 
-class NewSample(Picking, TimeRange):
+class Matches(Picking, TimeRange):
+    pass
+
+
+class NewSample(Matches):
     size: int
 
 
@@ -121,9 +125,19 @@ def start_backfill(request: ApiRequest, queue_id: UUID, rule_id: UUID, body: Tim
 @router.post(QUEUE + "/samples")
 def draw_sample(request: ApiRequest, queue_id: UUID, body: NewSample) -> Reply:
     """Queues `size` of the matches, at random. Returns a job, whose id the sample takes."""
+    check_sample_size(body.size)
+    return _start_adding(request, queue_id, body, body.size)
+
+
+@router.post(QUEUE + "/add-matching")
+def add_matching(request: ApiRequest, queue_id: UUID, body: Matches) -> Reply:
+    """Queues all that match, oldest first. Returns a job."""
+    return _start_adding(request, queue_id, body, None)
+
+
+def _start_adding(request: ApiRequest, queue_id: UUID, body: Matches, size: int | None) -> Reply:
     queue = _queue(request, queue_id)
     check_single(queue)
-    check_sample_size(body.size)
     project = _project(queue, body.project)
     matching = Matching(
         workspace_id=queue.workspace_id,
@@ -133,7 +147,7 @@ def draw_sample(request: ApiRequest, queue_id: UUID, body: NewSample) -> Reply:
     )
     matching.rows()  # Refuses a wrong filter before a round is made.
     round = ensure_round(queue=queue, name_or_id=body.round)
-    plan = queueing.adding_plan([matching], round, body.size)
+    plan = queueing.adding_plan([matching], round, size)
     return _job_reply(start_job(member=request.auth, **plan))
 
 
