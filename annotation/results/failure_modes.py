@@ -23,7 +23,7 @@ NONE_OF_THESE = "None of these"
 
 
 def mode_in(queue: Queue, mode_id: UUID | None) -> FailureMode:
-    if mode := queue.failure_modes.filter(pk=mode_id).first():
+    if mode_id and (mode := queue.failure_modes.filter(pk=mode_id).first()):
         return mode
     raise NotFound("That failure mode has been merged or deleted. Reload the page.")
 

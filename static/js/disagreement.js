@@ -1,13 +1,12 @@
 // Once the page is on its way out, a key is meant for the next item and must not change this one.
 (() => {
-  const form = document.getElementById("settle");
   let leaving = false;
-  addEventListener("beforeunload", () => { leaving = true; });
   addEventListener("pageshow", () => { leaving = false; });
-  form.addEventListener("submit", (event) => {
-    if (leaving) event.preventDefault();
-    leaving = true;
+  document.addEventListener("click", (event) => {
+    const opensElsewhere = event.ctrlKey || event.metaKey || event.shiftKey;
+    if (event.target.closest("a[aria-keyshortcuts]") && !opensElsewhere) leaving = true;
   });
+  document.getElementById("settle").addEventListener("submit", () => { leaving = true; });
   document.addEventListener("shortcut", (event) => {
     if (leaving) event.preventDefault();
   });

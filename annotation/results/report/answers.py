@@ -106,7 +106,7 @@ class Answers:
             for name, person in zip(names, people, strict=True)
         ]
         self._people = [person.id for person in people]
-        columns = (
+        columns: tuple[Any, ...] = (
             self.positions(items),
             _look_up(authors, self._people),
             np.array(seconds, dtype=float),

@@ -40,7 +40,8 @@ class Sampling:
         self.answers = answers
         samples = answers.queue.samples.filter(size__gt=0).order_by("-id")
         if sample_id:
-            self.sample = samples.filter(id=as_uuid(sample_id)).first()
+            wanted = as_uuid(sample_id)
+            self.sample = samples.filter(id=wanted).first() if wanted else None
             if self.sample is None:
                 raise NotFound("This queue has no such sample.", "sample")
         if round:

@@ -91,7 +91,7 @@ def _choices(feedback: QuerySet[Feedback]) -> Iterator[_Verdict]:
     """A choice names an item, whose pair another round may hold in the other order."""
     rows = raw_rows(feedback, "author_name", "comparison_ref", "value")
     pairs: dict[Any, tuple[str, str]] = {}
-    for batch in batched({as_uuid(row[1]) for row in rows} - {None}, 900):
+    for batch in batched(filter(None, {as_uuid(row[1]) for row in rows}), 900):
         found = Item.objects.filter(id__in=batch).values_list("id", "trace_ref", "second_trace_ref")
         pairs |= {item: (first, second or "") for item, first, second in found}
     for judge, comparison, value in rows:

@@ -108,13 +108,10 @@ class Scale:
 
     def span(self, values: Floats) -> tuple[float, float]:
         """The scale's ends, stretched over answers given before it was narrowed."""
-        ends = [
-            end
-            for end in (self.criterion.min, self.criterion.max)
-            if not math.isnan(as_number(end))
-        ]
-        everything = np.append(values, ends)
-        return float(everything.min()), float(everything.max())
+        everything = np.append(
+            values, [as_number(self.criterion.min), as_number(self.criterion.max)]
+        )
+        return float(np.nanmin(everything)), float(np.nanmax(everything))
 
     def bands(self, values: Floats) -> tuple[list[str], Integers]:
         """Labels for a chart of some numbers, and the band that each number falls in."""
