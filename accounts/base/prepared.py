@@ -30,7 +30,7 @@ class _Slot(Expression):
         super().__init__(output_field=_FIELDS[kind])
         self.position = position
 
-    def as_sql(self, *_: Any, **__: Any) -> tuple[str, list[Any]]:
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         return "%s", [self]
 
 
@@ -47,11 +47,11 @@ def prepared(build: Callable[P, QuerySet[Any, T]]) -> Callable[P, list[T]]:
         slots = [_Slot(at, kind) if kind else kind for at, kind in enumerate(kinds)]
         queryset = untyped(*slots, **shape)
         compiler = queryset.all().query.get_compiler(DEFAULT_DB_ALIAS)
-        return queryset, compiler, *compiler.as_sql()
+        sql, parameters = compiler.as_sql()
+        return queryset, compiler, sql, parameters
 
-    @wraps(build)
-    def rows(*values: P.args, **shape: P.kwargs) -> list[T]:
-        kinds = [value if value in (None, "") else type(value) for value in values]
+    def rows(*values: Any, **shape: Any) -> list[T]:
+        kinds: list[Any] = [value if value in (None, "") else type(value) for value in values]
         built, shared_compiler, sql, slots = compiled(*kinds, **shape)
         # Each thread has a connection of its own.
         compiler = copy(shared_compiler)
@@ -67,4 +67,4 @@ def prepared(build: Callable[P, QuerySet[Any, T]]) -> Callable[P, list[T]]:
         vars(queryset.query)["get_compiler"] = lambda *_, **__: compiler
         return list(queryset)
 
-    return rows
+    return wraps(build)(rows)

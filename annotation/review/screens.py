@@ -45,7 +45,7 @@ def show(
     item_url = visit.url("review_item", seat.item.id) if seat else ""
     start_url = visit.url("review")
     back_from = {"from": seat.item.id} if seat else {}
-    context = {
+    context: dict[str, Any] = {
         "queue": visit.queue,
         "round": visit.round,
         "is_guest": visit.member.is_guest,
