@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import defaultdict
 from urllib.parse import quote
+from uuid import uuid4
 
 import pytest
 from langsmith.schemas import Feedback, Run
@@ -35,7 +37,6 @@ def ids(api):
         "project_id": stored(post).project.public_id,
         "feedback_id": feedback["id"],
         "thread_id": "chat",
-        "media_id": "none",
     }
 
 
@@ -45,7 +46,7 @@ def test_in_the_fields_that_the_reference_lists(api, ids):
         for method, operation in operations.items():
             if operation["tags"][0] not in TAGS or method == "delete":
                 continue
-            method, path = method.upper(), template.format_map(ids)
+            method, path = method.upper(), template.format_map(defaultdict(uuid4, ids))
             answers(api, method, re.sub("{.*}", "%00", template))
             names = [each["name"] for each in operation["parameters"] if each["in"] == "query"]
             for name, value in ((name, value) for name in names for value in IN_QUERIES):

@@ -40,7 +40,10 @@ def test_ingest_and_reads_by_id_use_their_indexes(api):
 
 
 def test_a_connection_that_was_open_during_a_migration_sees_the_statistics(transactional_db):
-    lookup = "SELECT name FROM traces_run WHERE workspace_id = 1 AND (public_id IN (1, 2) OR id IN (1, 2))"
+    lookup = (
+        "SELECT name FROM traces_run"
+        " WHERE workspace_id = 1 AND (public_id IN (1, 2) OR id IN (1, 2))"
+    )
     with closing(sqlite3.connect(connection.settings_dict["NAME"], cached_statements=0)) as other:
         other.execute("DROP TABLE sqlite_stat1")
         other.execute("ANALYZE sqlite_master")

@@ -16,8 +16,8 @@ LARGEST_PAGE = 1000
 class OffsetPage(Schema):
     """Query parameters. Too large a limit is refused: clients take a short page for the last."""
 
-    offset: int = Field(0, ge=0, le=10**9)
-    limit: int = Field(100, ge=1, le=LARGEST_PAGE)
+    offset: int = Field(default=0, ge=0, le=10**9)
+    limit: int = Field(default=100, ge=1, le=LARGEST_PAGE)
 
     def of(self, rows: QuerySet[Row]) -> list[Row]:
         return list(rows[self.offset : self.offset + self.limit])

@@ -120,7 +120,8 @@ class _Writer:
             self._rebuild(tree, root_ref, lambda record: with_facts(record, facts))
             root = tree.runs[root_ref]
         summary = summary_of(tree.runs, root)
-        summary["name"] = facts.get("name", root["name"])[:MAX_NAME_LENGTH]
+        if "name" in facts:
+            summary["name"] = facts["name"][:MAX_NAME_LENGTH]
         if summary["thread_ref"] != root["thread_ref"]:
             # Clients list a thread by asking for the roots that carry its id.
             thread = RunRecord(root_ref, thread_ref=summary["thread_ref"])
