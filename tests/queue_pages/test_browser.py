@@ -23,6 +23,8 @@ def test_building_a_rubric(workspace, member, page):
     cards.last.get_by_label("Option", exact=True).first.focus()
     page.keyboard.type("Warm\nCold\nRude")
     page.keyboard.press("Alt+ArrowUp")
+    options = cards.last.locator("li.option-row")
+    options.last.locator(".grip").drag_to(options.first, target_position={"x": 20, "y": 3})
     cards.last.get_by_label("What the option means").first.fill("Like a friend")
     cards.last.get_by_label("Move criterion up").press("Enter")
     expect(cards.first.get_by_label("Move criterion up")).to_be_focused()
@@ -47,7 +49,7 @@ def test_building_a_rubric(workspace, member, page):
     expect(page.get_by_text("No items yet")).to_be_visible()
     queue = Queue.objects.get()
     tone, verdict, safe = rubric_of(queue)
-    assert list(tone.criterion.labels.values()) == ["Warm", "Rude", "Cold"]
+    assert list(tone.criterion.labels.values()) == ["Cold", "Warm", "Rude"]
     assert (verdict.criterion.key, safe.value_descriptions) == (
         "verdict",
         {"0": "It could do harm"},
@@ -58,7 +60,10 @@ def test_building_a_rubric(workspace, member, page):
 def test_filtering_selecting_and_undoing(workspace, admin, page):
     queue = make_queue(workspace, 53)
     review(items_of(queue)[1], admin, verdict="Fail", critique="Wrong")
+    make_queue(workspace, name="Other")
     page.goto("/")
+    page.get_by_label("Search queues").fill("support")
+    expect(page.locator(".queue-list tbody tr")).to_have_count(1)
     page.get_by_role("link", name=queue.name, exact=True).click()
     rows = page.locator(".items tbody tr")
     page.get_by_label("Criterion").select_option(label="verdict")
