@@ -102,6 +102,19 @@ class Confined(BaseModelAdmin[Any]):
 class WorkspaceTabularInline(Confined, admin.TabularInline[Any, Any]):
     extra = 0
 
+    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+        formset: Any = super().get_formset(request, obj, **kwargs)
+
+        class LabelledFormSet(formset):
+            # A table has column headings but no labels, which a screen reader needs.
+            def add_fields(self, form: Any, index: int | None) -> None:
+                super().add_fields(form, index)
+                for field in form.visible_fields():
+                    widget = getattr(field.field.widget, "widget", field.field.widget)
+                    widget.attrs["aria-label"] = field.label
+
+        return LabelledFormSet
+
 
 class WorkspaceStackedInline(Confined, admin.StackedInline[Any, Any]):
     extra = 0
