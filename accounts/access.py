@@ -1,17 +1,24 @@
 """Who is asking. Every page starts its lookups here, so fetching is authorising."""
 
 from typing import Any, TypeVar
+from uuid import UUID
 
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils.functional import SimpleLazyObject
 
 from accounts.base.errors import Forbidden, NotFound
+from accounts.base.prepared import prepared
 from accounts.models import Member
 
 WORKSPACE_SESSION_KEY = "workspace"
 
 M = TypeVar("M", bound=Model)
+
+
+@prepared
+def _active_memberships(user_id: UUID) -> QuerySet[Member]:
+    return Member.objects.filter(user=user_id, is_active=True).select_related("workspace")
 
 
 def memberships(request: HttpRequest) -> list[Member]:
@@ -20,7 +27,9 @@ def memberships(request: HttpRequest) -> list[Member]:
         found: list[Member] = []
         user: Any = getattr(request, "user", None)
         if user is not None and user.is_authenticated:
-            found = list(user.memberships.filter(is_active=True).select_related("workspace"))
+            found = _active_memberships(user.id)
+            for member in found:
+                member.user = user
             current = request.session.get(WORKSPACE_SESSION_KEY)
             found.sort(key=lambda member: (str(member.workspace_id) != current, member.id))
         vars(request)["_memberships"] = found

@@ -57,6 +57,8 @@ class Example(PublicRow, ExampleContent):
     source_run_ref = Line(blank=True)
     source_thread_ref = Line(blank=True)
     source_item_id = models.UUIDField(null=True, blank=True)
+    # Someone wrote or changed its content on purpose, so adding from a queue again leaves that be.
+    is_edited = models.BooleanField(default=False)
     # Kept after deletion, for experiments that answered it and for reads as of an earlier time.
     deleted_at = models.DateTimeField(null=True, blank=True)
 

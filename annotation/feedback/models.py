@@ -197,6 +197,9 @@ class Feedback(PublicRow, Targeted):
             models.Index(fields=["workspace", "run_ref"], name="feedback_run"),
             models.Index(fields=["workspace", "key", "score"], name="feedback_key"),
             models.Index(
+                fields=["workspace", "key"], condition=Q(source="machine"), name="feedback_machine"
+            ),
+            models.Index(
                 fields=["item_id"], condition=Q(item_id__isnull=False), name="feedback_item"
             ),
             models.Index(

@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from accounts.access import refuse_guest
 from accounts.base.errors import NotFound
+from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues.models import Item, Queue
 
@@ -18,12 +20,10 @@ from annotation.queues.models import Item, Queue
 @contextmanager
 def locked(queue: Queue, member: Member | None = None) -> Iterator[Queue]:
     """A transaction holding the queue, read afresh. `member` must be able to see it."""
-    queues = Queue.objects.visible_to(member) if member else Queue.objects.all()
     with transaction.atomic():
-        try:
-            fresh = queues.select_for_update(of=["self"], no_key=True).get(pk=queue.pk)
-        except Queue.DoesNotExist:
-            raise NotFound("This queue has been deleted, or is no longer open to you.") from None
+        fresh = next(iter(_lock(queue.pk)), None)
+        if fresh is None or (member and not _may_see(member, fresh)):
+            raise NotFound("This queue has been deleted, or is no longer open to you.")
         yield fresh
 
 
@@ -34,11 +34,24 @@ def managing(queue: Queue, actor: Member | None) -> Iterator[Queue]:
         yield fresh
 
 
+@prepared
+def _lock(queue_id: UUID) -> QuerySet[Queue]:
+    return Queue.objects.select_for_update(of=["self"], no_key=True).filter(pk=queue_id)
+
+
+@prepared
+def _items_with_id(item_id: UUID) -> QuerySet[Item]:
+    return Item.objects.filter(pk=item_id)
+
+
+def _may_see(member: Member, queue: Queue) -> bool:
+    if member.is_guest:
+        return Queue.objects.visible_to(member).filter(pk=queue.pk).exists()
+    return member.workspace_id == queue.workspace_id
+
+
 def item_in(queue: Queue, item_id: UUID) -> Item:
-    try:
-        item = Item.objects.get(pk=item_id)
-    except Item.DoesNotExist:
-        item = None
+    item = next(iter(_items_with_id(item_id)), None)
     if item is None or item.queue_id != queue.id:
         raise NotFound("This queue has no such item.")
     item.queue = queue

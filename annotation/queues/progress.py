@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from uuid import UUID
 
+from django.db.models import QuerySet
+
+from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues.completion import is_shut_out
 from annotation.queues.models import Progress, Queue, Round
@@ -41,7 +44,29 @@ class Standing:
 
 
 def progress_of(queue: Queue, member: Member | None, round: Round | None = None) -> Standing:
-    return progress_of_queues([queue], member, round)[queue.id]
+    standing = Standing(is_shut_out=bool(member and is_shut_out(queue, member)))
+    counted = set()
+    for round_id, waiting, open_, completed in round_counts(queue.id):
+        if round is None or round.id == round_id:
+            counted.add(round_id)
+            standing.waiting += waiting
+            standing.open += open_
+            standing.completed += completed
+    for progress in progress_rows(queue.id, member.id) if member else ():
+        if progress.round_id in counted:
+            _add(standing, progress)
+    return standing
+
+
+@prepared
+def round_counts(queue_id: UUID) -> QuerySet[Round, tuple[UUID, int, int, int]]:
+    rounds = Round.objects.filter(queue=queue_id).order_by()
+    return rounds.values_list("id", "waiting_count", "open_count", "completed_count")
+
+
+@prepared
+def progress_rows(queue_id: UUID, member_id: UUID) -> QuerySet[Progress]:
+    return Progress.objects.filter(round__queue=queue_id, reviewer=member_id)
 
 
 def progress_of_queues(

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from typing import Any
+from uuid import UUID
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from accounts.access import refuse_guest
 from accounts.base.errors import Invalid
+from accounts.base.prepared import prepared
 from accounts.base.refs import clean_ref
 from accounts.base.text import number_text
 from accounts.models import Member
@@ -29,7 +31,12 @@ _GUIDANCE = (
 
 
 def rubric_of(queue: Queue) -> list[RubricEntry]:
-    return list(RubricEntry.objects.filter(queue=queue).select_related("criterion"))
+    return _entries(queue.id)
+
+
+@prepared
+def _entries(queue_id: UUID) -> QuerySet[RubricEntry]:
+    return RubricEntry.objects.filter(queue=queue_id).select_related("criterion")
 
 
 def preference_entry(key: str, description: str = "") -> RubricEntry:
@@ -73,12 +80,12 @@ def validate_rubric(queue: Queue, entries: Sequence[RubricEntry]) -> None:
             raise Invalid(f"“{criterion.key}” does not suit {kind} queue.", "rubric")
         entry.required = bool(entry.required) or queue.is_pairwise
         entry.description = entry.description or ""
-        entry.value_descriptions = _by_number(criterion, entry.value_descriptions or {})
+        entry.value_descriptions = descriptions_by_number(criterion, entry.value_descriptions or {})
     if queue.is_pairwise and not entries:
         raise Invalid("A pairwise queue needs at least one criterion.", "rubric")
 
 
-def _by_number(criterion: Criterion, descriptions: Any) -> dict[str, str]:
+def descriptions_by_number(criterion: Criterion, descriptions: Any) -> dict[str, str]:
     """Keys may be numbers, or labels that are not the text of another category's number."""
     if not isinstance(descriptions, dict):
         raise Invalid(f"The descriptions of “{criterion.key}” must be an object.", "rubric")

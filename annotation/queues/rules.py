@@ -9,13 +9,14 @@ from typing import NamedTuple
 from uuid import UUID
 
 from django.db import DatabaseError, connection, transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from django_tasks import TaskResultStatus, task
 from django_tasks_db.models import DBTaskResult
 
 from accounts.base.bulk import batched
 from accounts.base.errors import Refusal
+from accounts.base.prepared import prepared
 from accounts.base.storage import storage_fault
 from accounts.models import Workspace
 from annotation.queues.models import Rule
@@ -71,9 +72,10 @@ def apply_rules_later(workspace_id: str, trace_refs: list[str]) -> None:
     done.filter(task_path=apply_rules_later.module_path).delete()
 
 
-def _rules_of(workspace_id: UUID) -> list[Rule]:
+@prepared
+def _rules_of(workspace_id: UUID) -> QuerySet[Rule]:
     rules = Rule.objects.filter(queue__workspace=workspace_id, queue__deleted_at=None, enabled=True)
-    return list(rules.select_related("queue").order_by("id"))
+    return rules.select_related("queue").order_by("id")
 
 
 def _reads_feedback(rule: Rule) -> bool:

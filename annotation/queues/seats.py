@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import UUID
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from accounts.base.bulk import insert_rows, save_columns
 from accounts.base.errors import Conflict, Forbidden, NotFound
+from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues.completion import is_shut_out, required_reviewers, reviews_wanted
 from annotation.queues.locks import item_in, locked
@@ -45,8 +47,7 @@ class Reservations:
         self.mine: UUID | None = None
         self.others: defaultdict[UUID, list[UUID]] = defaultdict(list)
         if queue.reservations:
-            live = Review.objects.filter(queue=queue, reserved_until__gt=timezone.now())
-            for item_id, reviewer_id in live.values_list("item_id", "reviewer_id"):
+            for item_id, reviewer_id in _held(queue.id, timezone.now()):
                 if reviewer_id == member.id:
                     self.mine = item_id
                 else:
@@ -99,7 +100,18 @@ def insert_reviews(reviews: list[Review]) -> None:
 
 
 def review_of(item: Item, member: Member) -> Review | None:
-    return next(iter(Review.objects.filter(item=item, reviewer=member)), None)
+    return next(iter(_reviews_by(item.id, member.id)), None)
+
+
+@prepared
+def _reviews_by(item_id: UUID, member_id: UUID) -> QuerySet[Review]:
+    return Review.objects.filter(item=item_id, reviewer=member_id)
+
+
+@prepared
+def _held(queue_id: UUID, now: datetime) -> QuerySet[Review, tuple[UUID, UUID]]:
+    live = Review.objects.filter(queue=queue_id, reserved_until__gt=now)
+    return live.values_list("item_id", "reviewer_id")
 
 
 def sit(reservations: Reservations, item: Item, *, opening: bool) -> Seat:

@@ -9,10 +9,12 @@ from django.db.models.lookups import Exact
 
 from accounts.base.bulk import save_columns
 from accounts.base.errors import Forbidden
+from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues.completion import is_shut_out
 from annotation.queues.locks import item_in, locked
 from annotation.queues.models import Item, ItemStatus, Progress, Queue, Review, ReviewState, Round
+from annotation.queues.progress import progress_rows, round_counts
 from annotation.queues.seats import ASSIGNED_ONLY, Reservations, Seat, sit
 
 
@@ -44,8 +46,7 @@ def _first_free(reservations: Reservations, round: Round | None) -> Item | None:
             break
         mark = None
         # One more than are reserved is nearly always enough for a single query.
-        candidates = _ahead(place.round_id, member, place.mark)
-        for item in _each(candidates, len(reservations.others) + 1):
+        for item in _each_ahead(place, len(reservations.others) + 1):
             # The mark stops at an item that others merely hold: they may let go of it.
             mark = _position(item) - 1 if mark is None else mark
             if reservations.seat_is_free(item):
@@ -72,7 +73,7 @@ def upcoming(
     for place in _places(queue, member, round):
         if len(items) == limit and _position(items[-1]) <= place.mark:
             break
-        items += _ahead(place.round_id, member, max(after, place.mark))[:limit]
+        items += _ahead(place.round_id, member.id, max(after, place.mark), limit=limit)
         items = sorted(items, key=_position)[:limit]
     return items
 
@@ -90,12 +91,12 @@ def requeued_items(queue: Queue, member: Member, round: Round | None = None) -> 
 
 def _places(queue: Queue, member: Member, only: Round | None) -> list[Progress]:
     """Where the person stands in each round that has items left for them, lowest mark first."""
-    rounds = Round.objects.filter(queue=queue, open_count__gt=0).order_by()
-    open_counts = dict(
-        (rounds.filter(pk=only.pk) if only else rounds).values_list("id", "open_count")
-    )
-    stored = Progress.objects.filter(round__in=list(open_counts), reviewer=member)
-    by_round = {progress.round_id: progress for progress in stored}
+    open_counts = {
+        round_id: open_count
+        for round_id, _, open_count, _ in round_counts(queue.id)
+        if only is None or only.id == round_id
+    }
+    by_round = {progress.round_id: progress for progress in progress_rows(queue.id, member.id)}
     places = []
     for round_id, open_count in open_counts.items():
         progress = by_round.get(round_id) or Progress(round_id=round_id, reviewer=member)
@@ -104,12 +105,22 @@ def _places(queue: Queue, member: Member, only: Round | None) -> list[Progress]:
     return sorted(places, key=lambda place: place.mark)
 
 
-def _ahead(round_id: UUID, member: Member, position: int) -> QuerySet[Item]:
+@prepared
+def _ahead(round_id: UUID, member_id: UUID, position: int, *, limit: int) -> QuerySet[Item]:
     # A scalar subquery, because PostgreSQL may plan NOT EXISTS as a scan of all their reviews.
-    mine = Review.objects.filter(item=OuterRef("pk"), reviewer=member).values("state")
+    mine = Review.objects.filter(item=OuterRef("pk"), reviewer=member_id).values("state")
     items = Item.objects.filter(round=round_id, status=ItemStatus.OPEN, position__gt=position)
     state = Coalesce(Subquery(mine), Value(ReviewState.STARTED))
-    return items.filter(Exact(state, ReviewState.STARTED)).order_by("position")
+    return items.filter(Exact(state, ReviewState.STARTED)).order_by("position")[:limit]
+
+
+def _each_ahead(place: Progress, size: int) -> Iterator[Item]:
+    position = place.mark
+    while page := _ahead(place.round_id, place.reviewer_id, position, limit=size):
+        yield from page
+        if len(page) < size:
+            return
+        position, size = _position(page[-1]), size * 2
 
 
 def _each(items: QuerySet[Item], size: int = 20) -> Iterator[Item]:

@@ -119,6 +119,7 @@ class Migration(migrations.Migration):
                 ("source_run_ref", accounts.base.fields.Line(blank=True)),
                 ("source_thread_ref", accounts.base.fields.Line(blank=True)),
                 ("source_item_id", models.UUIDField(blank=True, null=True)),
+                ("is_edited", models.BooleanField(default=False)),
                 ("deleted_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "dataset",

@@ -259,6 +259,14 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="feedback",
             index=models.Index(
+                condition=models.Q(("source", "machine")),
+                fields=["workspace", "key"],
+                name="feedback_machine",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="feedback",
+            index=models.Index(
                 condition=models.Q(("item_id__isnull", False)),
                 fields=["item_id"],
                 name="feedback_item",

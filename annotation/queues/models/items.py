@@ -41,8 +41,10 @@ class ItemQuerySet(models.QuerySet["Item"]):
 
     def needing_review_by(self, member: Member) -> "ItemQuerySet":
         """For a page of them in order, `serving.upcoming` costs the same in any queue."""
-        done = _reviewed(member, ReviewState.SUBMITTED, ReviewState.CANT_JUDGE)
-        return self.filter(~done, status=ItemStatus.OPEN)
+        return self.not_done_by(member).filter(status=ItemStatus.OPEN)
+
+    def not_done_by(self, member: Member) -> "ItemQuerySet":
+        return self.filter(~_reviewed(member, ReviewState.SUBMITTED, ReviewState.CANT_JUDGE))
 
     def needing_others_after(self, member: Member) -> "ItemQuerySet":
         return self.filter(_reviewed(member, ReviewState.SUBMITTED), status=ItemStatus.OPEN)

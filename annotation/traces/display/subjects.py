@@ -7,6 +7,7 @@ from uuid import UUID
 from django.db.models import Exists, OuterRef, QuerySet
 
 from accounts.base.errors import NotFound
+from accounts.base.prepared import prepared
 from annotation.traces.display.options import Display
 from annotation.traces.models import Attachment, Payload, Run, Trace
 from annotation.traces.targets import Kind, Target
@@ -21,15 +22,20 @@ def full_runs(workspace_id: UUID) -> QuerySet[Run]:
 
 def find_run(workspace_id: UUID, target: Target) -> Run | None:
     """The run that a target names, or the root of the trace that it names."""
+    return next(iter(_runs_named(workspace_id, target.trace_ref, target.run_ref)), None)
+
+
+@prepared
+def _runs_named(workspace_id: UUID, trace_ref: str, run_ref: str) -> QuerySet[Run]:
     runs = full_runs(workspace_id)
-    traces = Trace.objects.filter(workspace=workspace_id, public_id=target.trace_ref)
-    if not target.run_ref:
+    traces = Trace.objects.filter(workspace=workspace_id, public_id=trace_ref)
+    if not run_ref:
         runs = runs.filter(id__in=traces.values("root_id"))
-    elif target.trace_ref:
-        runs = runs.filter(trace__in=traces, public_id=target.run_ref)
+    elif trace_ref:
+        runs = runs.filter(trace__in=traces, public_id=run_ref)
     else:
-        runs = runs.filter(workspace=workspace_id, public_id=target.run_ref)
-    return next(iter(runs[:1]), None)
+        runs = runs.filter(workspace=workspace_id, public_id=run_ref)
+    return runs[:1]
 
 
 def turns_of(workspace_id: UUID, target: Target) -> QuerySet[Trace]:
