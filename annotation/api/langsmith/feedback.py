@@ -21,6 +21,7 @@ from annotation.api.langsmith.identity import (
     targets_named,
     uuid_in,
 )
+from annotation.api.langsmith.queues.configs import check_enforced
 from annotation.feedback.models import Feedback, FeedbackQuerySet
 from annotation.feedback.scores import delete_score
 from annotation.intake.ingest import ingest_scores, revise_score
@@ -55,6 +56,7 @@ class FeedbackChange(Schema):
 def create_feedback(request: ApiRequest) -> dict[str, Any]:
     """Its run need not have arrived. Sending the same id again replaces it."""
     score = read_feedback(read_json(request))
+    check_enforced(request, score)
     aim_scores(request, [score])
     ingest_scores(workspace=request.auth.workspace, scores=[score])
     return feedback_replies([_visible(request).get(public_id=score.public_id)])[0]

@@ -1,0 +1,1 @@
+"""Feedback configs and annotation queues."""

@@ -1,0 +1,77 @@
+"""Finding queues, items and members by the ids that LangSmith's clients send."""
+
+from collections.abc import Collection, Iterable
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from accounts.base.bulk import batched
+from accounts.base.errors import Invalid, NotFound
+from accounts.models import Member
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import by_wire_id, find_runs, target_of, targets_named
+from annotation.queues.models import Item, Queue, Round
+from annotation.traces.targets import Target
+
+QUEUES = "/api/v1/annotation-queues"
+QUEUE = f"{QUEUES}/{{queue_id}}"
+PLATFORM = "/api/v1/platform/annotation-queues"
+ITEMS = f"{PLATFORM}/{{queue_id}}/items"
+
+
+def queues_of(request: ApiRequest) -> QuerySet[Queue]:
+    return Queue.objects.visible_to(request.auth)
+
+
+def find_queue(request: ApiRequest, queue_id: UUID) -> Queue:
+    if (
+        found := queues_of(request)
+        .filter(by_wire_id(request.auth.workspace_id, [queue_id]))
+        .first()
+    ):
+        return found
+    raise NotFound(f"There is no annotation queue {queue_id} in your workspace.")
+
+
+def find_single_queue(request: ApiRequest, queue_id: UUID) -> Queue:
+    queue = find_queue(request, queue_id)
+    if queue.is_pairwise:
+        raise Invalid("This queue holds pairs, which this route cannot express. See /api/docs.")
+    return queue
+
+
+def find_item(request: ApiRequest, item_id: UUID, queue_id: UUID | None = None) -> Item:
+    queues = [find_queue(request, queue_id)] if queue_id else queues_of(request)
+    if found := Item.objects.live().filter(pk=item_id, queue__in=queues).first():
+        return found
+    raise NotFound(f"There is no queue item {item_id} in your workspace.")
+
+
+def find_member(request: ApiRequest, member_id: UUID) -> Member:
+    members = Member.objects.filter(workspace=request.auth.workspace_id, pk=member_id)
+    if found := members.select_related("user").first():
+        return found
+    raise NotFound(f"There is no member {member_id} in your workspace.")
+
+
+def run_targets(workspace_id: UUID, run_ids: Iterable[UUID]) -> list[Target]:
+    targets = []
+    for batch in batched(run_ids):
+        named = targets_named(workspace_id, batch)
+        targets += [named[run_id] for run_id in batch]
+    return targets
+
+
+def item_ids_of_runs(
+    queues: Iterable[Queue], workspace_id: UUID, run_ids: Collection[UUID]
+) -> list[UUID]:
+    """In any round. A root may be queued as its trace, or as a span of its own."""
+    rounds = Round.objects.filter(queue__in=queues)
+    ids: list[UUID] = []
+    for batch in batched(run_ids):
+        runs = find_runs(workspace_id, batch).values()
+        targets = [*run_targets(workspace_id, batch), *map(target_of, runs)]
+        targets += [Target.run(run.public_id, run.trace.public_id) for run in runs]
+        items = Item.objects.filter(round__in=rounds, target_key__in={each.key for each in targets})
+        ids += items.live().values_list("id", flat=True)
+    return ids
