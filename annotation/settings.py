@@ -66,6 +66,9 @@ MAX_ANSWER_LENGTH = environment.whole_number("TRACEJURY_MAX_ANSWER_LENGTH", 100_
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_BODY_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
 
+# By kind of job: work that lives above annotation.intake, which runs jobs and cannot import it.
+JOB_WORK = {"examples": "annotation.results.examples.jobs.work"}
+
 
 def _database() -> dict[str, Any]:
     embedded = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA_DIR / "tracejury.sqlite3")}

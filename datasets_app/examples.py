@@ -1,24 +1,26 @@
 """Adding, changing, deleting and matching examples."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from accounts.base import exact_json
 from accounts.base.bulk import batched, id_batches, insert_rows, save_columns
-from accounts.base.errors import Conflict
+from accounts.base.errors import Conflict, NotFound
 from accounts.base.ids import uuid7
 from accounts.base.refs import clean_ref
 from accounts.models import Member
 from datasets_app.models import Dataset, Example, ExampleVersion
 
-_CONTENT = ("inputs", "outputs", "metadata")
+CONTENT = ("inputs", "outputs", "metadata")
+# Any of inputs, outputs and metadata.
+Content = Mapping[str, Any]
 
 
 @dataclass(slots=True)
@@ -35,6 +37,21 @@ class ExampleRecord:
     source_run_ref: str = ""
     source_thread_ref: str = ""
     source_item_id: UUID | None = None
+    is_edited: bool = False
+    created_at: datetime | None = None
+
+    @property
+    def content(self) -> dict[str, Any]:
+        return content_of(self)
+
+
+def content_of(example: Any) -> dict[str, Any]:
+    return {name: getattr(example, name) for name in CONTENT}
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """As text, because Python takes 1 for true and ignores key order."""
+    return exact_json.dumps(one) == exact_json.dumps(other)
 
 
 @dataclass
@@ -50,49 +67,54 @@ def add_examples(
     records: Iterable[ExampleRecord],
     actor: Member | None = None,
     update: bool = True,
+    revise: Callable[[Example, ExampleRecord], Content] = lambda _, record: record.content,
 ) -> ExamplesAdded:
     """A batch to a transaction. Known ones are updated or, without `update`, left as they are.
 
-    Each record is left with its example's `public_id`.
+    `revise` says, under the dataset's lock, what a known example is to hold, and may set its
+    `is_edited`. Each record is left with its example's `public_id`.
     """
     result = ExamplesAdded()
     for batch in batched(records):
         with transaction.atomic():
-            fresh, now = _lock(dataset.pk)
+            fresh, now = lock_dataset(dataset.pk)
             known = _known(fresh, batch)
+            # Of two in one batch that are the same example, the later stands.
             rows: dict[str, dict[str, Any]] = {}
+            changes: dict[Example, Content] = {}
             for record in batch:
                 stored = known.get(("id", record.public_id)) or known.get(
                     ("key", record.source_key)
                 )
                 if stored is None:
                     row = _row(fresh, record, actor, now)
-                    # Of two in one batch that are the same example, the later stands.
                     first = rows.get(record.source_key or record.public_id, row)
                     record.public_id = row["public_id"] = first["public_id"]
                     rows[record.source_key or record.public_id] = row
                     continue
                 record.public_id = stored.public_id
-                content = {name: getattr(record, name) for name in _CONTENT}
-                returns = update and stored.deleted_at is not None
-                if returns:
-                    Example.objects.filter(pk=stored.pk).update(deleted_at=None, source_key=None)
-                    stored.deleted_at, fresh.example_count = None, fresh.example_count + 1
-                changed = update and _replace_content(stored, content, actor, now)
-                result.added += returns
-                result.updated += changed and not returns
-                result.unchanged += not changed and not returns
+                if update:
+                    changes[stored] = revise(stored, record)
+            returning = sum(example.deleted_at is not None for example in changes)
+            updated = len(_replace_contents(changes, actor, now)) - returning
             insert_rows(Example, list(rows.values()))
-            result.added += len(rows)
-            fresh.example_count += len(rows)
-            save_columns([fresh], "example_count", "updated_at")
+            added = len(rows) + returning
+            result.added += added
+            result.updated += updated
+            result.unchanged += len(batch) - added - updated
+            if added or updated:
+                fresh.example_count += added
+                save_columns([fresh], "example_count", "updated_at")
     dataset.refresh_from_db()
     return result
 
 
-def _lock(dataset_id: UUID) -> tuple[Dataset, datetime]:
-    dataset = Dataset.objects.select_for_update(no_key=True).get(pk=dataset_id)
-    dataset.updated_at = timezone.now()
+def lock_dataset(dataset_id: UUID) -> tuple[Dataset, datetime]:
+    """Also gives the time of the change: later than the last, whatever this server's clock says."""
+    dataset = Dataset.objects.select_for_update(no_key=True).filter(pk=dataset_id).first()
+    if dataset is None:
+        raise NotFound("The dataset has been deleted.")
+    dataset.updated_at = max(timezone.now(), dataset.updated_at + timedelta(microseconds=1))
     return dataset, dataset.updated_at
 
 
@@ -121,7 +143,7 @@ def _row(
         "dataset_id": dataset.id,
         "input_hash": input_hash(record.inputs),
         "updated_by_id": actor.id if actor else None,
-        "created_at": now,
+        "created_at": record.created_at or now,
         "updated_at": now,
     }
 
@@ -139,47 +161,116 @@ def input_hash(inputs: Any) -> str:
             return exact_json.digest(inputs)
 
 
-@transaction.atomic
-def update_example(*, example: Example, actor: Member | None, **content: Any) -> Example:
-    """Change any of inputs, outputs and metadata. What it held is kept as a version."""
-    dataset, now = _lock(example.dataset_id)
+def update_examples(
+    *,
+    dataset: Dataset,
+    ids: Iterable[UUID],
+    actor: Member | None,
+    revise: Callable[[Example], Content],
+) -> int:
+    """`revise` says what each is to hold. What it held is kept as a version."""
+    count = 0
+    for batch in batched(ids):
+        with transaction.atomic():
+            fresh, now = lock_dataset(dataset.pk)
+            changes = {each: revise(each) for each in dataset.examples.live().filter(pk__in=batch)}
+            for example, content in changes.items():
+                example.is_edited |= any(
+                    not is_same(content[name], getattr(example, name))
+                    for name in content.keys() & {"inputs", "outputs"}
+                )
+            if changed := _replace_contents(changes, actor, now):
+                save_columns([fresh], "updated_at")
+                count += len(changed)
+    dataset.refresh_from_db()
+    return count
+
+
+def update_example(
+    *, example: Example, actor: Member | None, seen: str | None = None, **content: Any
+) -> Example:
+    """`seen` is the `version_of` the example that the change builds on."""
+
+    def revise(stored: Example) -> Content:
+        check_version(stored, seen)
+        return content
+
+    update_examples(dataset=example.dataset, ids=[example.pk], actor=actor, revise=revise)
     example.refresh_from_db()
-    if _replace_content(example, content, actor, now):
-        save_columns([dataset], "updated_at")
+    if example.deleted_at:
+        raise NotFound("This example has been deleted.")
     return example
 
 
-def _replace_content(
-    example: Example, content: dict[str, Any], actor: Member | None, now: datetime
-) -> bool:
-    before = {name: getattr(example, name) for name in _CONTENT}
-    # As text, because Python takes 1 for true and ignores key order.
-    if exact_json.dumps(before | content) == exact_json.dumps(before):
-        return False
-    ExampleVersion.objects.create(
-        example=example,
-        created_at=now,
-        updated_at=example.updated_at,
-        updated_by_id=example.updated_by_id,
-        **before,
-    )
-    vars(example).update(content, updated_at=now, updated_by_id=actor.id if actor else None)
-    example.input_hash = input_hash(example.inputs)
-    save_columns([example], *_CONTENT, "input_hash", "updated_at", "updated_by_id")
-    return True
+def version_of(example: Example | None) -> str:
+    """Metadata that a bulk add refreshed counts too: the editor would write the old one back."""
+    return example.updated_at.isoformat() if example else ""
 
 
-def delete_examples(*, dataset: Dataset, examples: QuerySet[Example]) -> int:
+def check_version(example: Example, seen: str | None) -> None:
+    if seen not in (None, version_of(example)):
+        raise Conflict(
+            f"{example.updated_by or 'Someone'} changed this example while you were editing. "
+            "Save again to replace it with what you see here; theirs stays in its history."
+        )
+
+
+def _replace_contents(
+    changes: Mapping[Example, Content], actor: Member | None, now: datetime
+) -> list[Example]:
+    """Returns those that changed. A deleted example comes back."""
+    changed, versions = [], []
+    for example, content in changes.items():
+        before = content_of(example)
+        if example.deleted_at is None and is_same({**before, **content}, before):
+            continue
+        versions.append(
+            {
+                **before,
+                "example_id": example.id,
+                "updated_at": example.updated_at,
+                "updated_by_id": example.updated_by_id,
+                "created_at": example.deleted_at or now,
+            }
+        )
+        if example.deleted_at:
+            # Another example may have taken its source meanwhile.
+            example.deleted_at = example.source_key = None
+        vars(example).update(content, updated_at=now, updated_by_id=actor.id if actor else None)
+        example.input_hash = input_hash(example.inputs)
+        changed.append(example)
+    insert_rows(ExampleVersion, versions)
+    state = ("deleted_at", "source_key", "updated_at", "updated_by_id")
+    save_columns(changed, *CONTENT, "input_hash", *state)
+    save_columns(list(changes), "is_edited")
+    return changed
+
+
+def delete_examples(*, dataset: Dataset, examples: QuerySet[Example], erase: bool = False) -> int:
+    """Earlier versions of the dataset still hold them, unless they are erased."""
     count = 0
-    for ids in id_batches(examples.filter(dataset=dataset, deleted_at=None)):
+    for ids in id_batches(examples.filter(dataset=dataset)):
         with transaction.atomic():
-            fresh, now = _lock(dataset.pk)
-            deleted = Example.objects.filter(pk__in=ids).live().update(deleted_at=now)
-            fresh.example_count -= deleted
-            save_columns([fresh], "example_count", "updated_at")
-            count += deleted
+            fresh, now = lock_dataset(dataset.pk)
+            batch = Example.objects.filter(pk__in=ids)
+            if deleted := batch.live().update(deleted_at=now):
+                fresh.example_count -= deleted
+                save_columns([fresh], "example_count", "updated_at")
+                count += deleted
+            if erase:
+                batch.only("pk").delete()
     dataset.refresh_from_db()
     return count
+
+
+def search_examples(dataset: Dataset, text: str) -> QuerySet[Example]:
+    """The live examples with this text anywhere in them, or with this id."""
+    examples = dataset.examples.live()
+    if not text:
+        return examples
+    as_stored = exact_json.dumps(text)[1:-1]
+    places = [(f"{name}__icontains", as_stored) for name in CONTENT]
+    return examples.filter(Q(*places, record_id=text, public_id=text, _connector=Q.OR))
 
 
 def match_examples(dataset: Dataset, answers: Sequence[tuple[str, Any]]) -> list[Example | None]:

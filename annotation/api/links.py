@@ -9,8 +9,10 @@ from django.urls import path, reverse
 
 from accounts.access import memberships, refuse_guest, switch_to
 from accounts.base.errors import NotFound
+from accounts.base.ids import as_uuid
 from annotation.api.langsmith.identity import by_wire_id, find_run, target_of
 from annotation.traces.models import Project
+from datasets_app.models import Dataset, Example
 
 
 def _enter(request: HttpRequest, workspace_id: UUID) -> None:
@@ -37,6 +39,28 @@ def langsmith_run(
     return redirect(reverse("trace", args=[target.trace_ref]) + query)
 
 
+def langsmith_dataset(request: HttpRequest, workspace_id: UUID, dataset_id: UUID) -> HttpResponse:
+    """The experiments in `selectedSessions` are ticked there."""
+    _enter(request, workspace_id)
+    dataset = Dataset.objects.filter(by_wire_id(workspace_id, [dataset_id])).first()
+    if dataset is None:
+        raise NotFound("There is no such dataset in your workspace.")
+    named = map(as_uuid, request.GET.get("selectedSessions", "").split(","))
+    selected = Project.objects.filter(by_wire_id(workspace_id, [each for each in named if each]))
+    query = {"project": list(selected.values_list("public_id", flat=True))}
+    return redirect(reverse("dataset", args=[dataset.public_id], query=query))
+
+
+def langsmith_example(
+    request: HttpRequest, workspace_id: UUID, dataset_id: UUID, example_id: UUID
+) -> HttpResponse:
+    _enter(request, workspace_id)
+    example = Example.objects.filter(by_wire_id(workspace_id, [example_id])).first()
+    if example is None:
+        raise NotFound("There is no such example in your workspace.")
+    return redirect("example", example.public_id)
+
+
 def langfuse_trace(request: HttpRequest, workspace_id: UUID, trace_ref: str) -> HttpResponse:
     _enter(request, workspace_id)
     return redirect("trace", trace_ref)
@@ -45,5 +69,8 @@ def langfuse_trace(request: HttpRequest, workspace_id: UUID, trace_ref: str) -> 
 urlpatterns = [
     path("o/<uuid:workspace_id>/projects/p/<uuid:project_id>", langsmith_project),
     path("o/<uuid:workspace_id>/projects/p/<uuid:project_id>/r/<uuid:run_id>", langsmith_run),
+    path("o/<uuid:workspace_id>/datasets/<uuid:dataset_id>", langsmith_dataset),
+    path("o/<uuid:workspace_id>/datasets/<uuid:dataset_id>/compare", langsmith_dataset),
+    path("o/<uuid:workspace_id>/datasets/<uuid:dataset_id>/e/<uuid:example_id>", langsmith_example),
     path("project/<uuid:workspace_id>/traces/<ref:trace_ref>", langfuse_trace),
 ]

@@ -4,10 +4,12 @@ import logging
 import time
 from dataclasses import asdict
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
 
+from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
+from django.utils.module_loading import import_string
 from django_tasks import task
 
 from accounts.base.errors import Invalid, Refusal
@@ -149,6 +151,8 @@ def _work(job: Job, progress: Progress) -> Outcome:
         raise Invalid(f"It was interrupted {MAX_ATTEMPTS} times. {SAFE_TO_REPEAT}")
     if job.kind in WORK:
         return WORK[job.kind](job, progress)
+    if job.kind in settings.JOB_WORK:
+        return cast(Outcome, import_string(settings.JOB_WORK[job.kind])(job, progress))
     if job.upload is None:
         raise Invalid("The uploaded file is no longer here. Upload it again.")
     source = upload_source(job.upload)

@@ -65,6 +65,22 @@
   on("click", "[data-close-dialog]", (button) => button.closest("dialog").close());
   document.addEventListener("close-dialog", () => document.querySelector("dialog[open]")?.close());
 
+  // Escape is a reflex, so it does not throw away what was typed into such a form. Cancel does.
+  on("input", "[data-keeps-typing] textarea", (box) => box.form.toggleAttribute("data-typed", true));
+  document.addEventListener("keydown", (event) => {
+    const form = document.querySelector("dialog[open] [data-keeps-typing]:is([data-typed], :has([data-typed]))");
+    if (event.key !== "Escape" || !form) return;
+    event.preventDefault();
+    form.querySelector("[data-close-dialog]").focus();
+  });
+
+  // For a box with a button of its own, where Enter would otherwise send the whole form.
+  on("keydown", "[data-enter-presses-next]", (box, event) => {
+    if (event.key !== "Enter" || event.isComposing) return;
+    event.preventDefault();
+    box.nextElementSibling.click();
+  }, true);
+
   function confirmThen(question, source, proceed) {
     const dialog = document.getElementById("confirm");
     const yes = dialog.querySelector("[value=yes]");

@@ -12,7 +12,8 @@ from annotation.api.core.attachments import attachment_link
 from annotation.api.core.auth import ApiRequest
 from annotation.api.langsmith.identity import made_up_uuid, run_wire_id, target_of, uuid_in, wire_id
 from annotation.api.langsmith.lineage import Lineage, lineages
-from annotation.api.langsmith.statistics import FeedbackStats, counted_feedback, feedback_stats
+from annotation.api.langsmith.statistics import FeedbackStats, feedback_stats
+from annotation.results.experiments import counted_feedback
 from annotation.traces.formats.langsmith import CLIENT_EXTRA
 from annotation.traces.formats.values import as_dict
 from annotation.traces.models import Attachment, Payload, Run
@@ -125,8 +126,8 @@ def _content(payload: Payload) -> Reply:
     events = payload.extra.get("events")
     events = [e for e in events if isinstance(e, dict)] if isinstance(events, list) else []
     return {
-        "inputs": _as_object(payload.inputs, "input") or {},
-        "outputs": _as_object(payload.outputs, "output"),
+        "inputs": as_object(payload.inputs, "input") or {},
+        "outputs": as_object(payload.outputs, "output"),
         "error": payload.error or None,
         "extra": {**as_dict(payload.extra.get(CLIENT_EXTRA)), "metadata": payload.metadata},
         "events": events,
@@ -134,11 +135,11 @@ def _content(payload: Payload) -> Reply:
             (event.get("time") for event in events if event.get("name") == "new_token"), None
         ),
         "tags": payload.tags,
-        "serialized": _as_object(payload.extra.get("serialized"), "value"),
+        "serialized": as_object(payload.extra.get("serialized"), "value"),
     }
 
 
-def _as_object(value: Any, key: str) -> dict[str, Any] | None:
+def as_object(value: Any, key: str) -> dict[str, Any] | None:
     return value if value is None or isinstance(value, dict) else {key: value}
 
 

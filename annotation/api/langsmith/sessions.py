@@ -12,8 +12,9 @@ from annotation.api.core.bodies import parse_json
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
 from annotation.api.langsmith.identity import by_wire_id, wire_id
-from annotation.api.langsmith.statistics import counted_feedback, feedback_stats, trace_totals
+from annotation.api.langsmith.statistics import feedback_stats, trace_totals
 from annotation.intake import deletion
+from annotation.results.experiments import counted_feedback
 from annotation.traces import projects
 from annotation.traces.formats.langsmith import agent_project
 from annotation.traces.formats.values import as_dict

@@ -8,18 +8,14 @@ from typing import Any
 from django.db.models import Count, Max, Min, Q, QuerySet, Sum
 
 from accounts.models import Member
-from annotation.feedback.models import Feedback, FeedbackQuerySet
+from annotation.feedback.models import Feedback
+from annotation.results.experiments import counted_feedback
 from annotation.traces.formats.values import as_text
 from annotation.traces.models import Run, Status, Trace
 from annotation.traces.store.summary import MODEL_CALLS
 
 FeedbackStats = dict[str, dict[str, Any]]
 _LONGEST_LISTED_VALUE = 200
-
-
-def counted_feedback(member: Member) -> FeedbackQuerySet:
-    """What the caller may see, without preferences: those say nothing about one run alone."""
-    return Feedback.objects.visible_to(member).filter(comparison_ref="")
 
 
 def feedback_stats(

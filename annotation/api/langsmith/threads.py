@@ -15,11 +15,11 @@ from annotation.api.langsmith.run_queries import V2Query, project_ids
 from annotation.api.langsmith.runs import OLDEST_FIRST, PAGE_SIZE
 from annotation.api.langsmith.runs_v2 import filtered_traces, root_replies
 from annotation.api.langsmith.statistics import (
-    counted_feedback,
     feedback_stats,
     percentile_rank,
     trace_totals,
 )
+from annotation.results.experiments import counted_feedback
 from annotation.traces.models import Status, Thread, Trace
 
 router = Router(tags=["LangSmith: reading runs"])

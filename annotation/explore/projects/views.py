@@ -38,7 +38,7 @@ class ProjectForm(Form):
     prune_queued = forms.BooleanField(label="Also delete traces that a queue holds", required=False)
 
 
-class _CountOf(Subquery):
+class CountOf(Subquery):
     template = "(SELECT COUNT(*) FROM (%(subquery)s) counted)"
     output_field = IntegerField()
 
@@ -46,9 +46,9 @@ class _CountOf(Subquery):
 def _with_figures() -> QuerySet[Project]:
     traces = Trace.objects.filter(project=OuterRef("id"))
     return Project.objects.select_related("dataset").annotate(
-        trace_count=_CountOf(traces.values("project")[: COUNT_CAP + 1]),
+        trace_count=CountOf(traces.values("project")[: COUNT_CAP + 1]),
         latest=Subquery(traces.order_by("-start_time").values("start_time")[:1]),
-        rejected_count=_CountOf(RejectedRun.objects.filter(project=OuterRef("id")).values("id")),
+        rejected_count=CountOf(RejectedRun.objects.filter(project=OuterRef("id")).values("id")),
     )
 
 

@@ -1,0 +1,256 @@
+"""Datasets, and comparisons of their experiments."""
+
+from pathlib import PurePath
+from typing import Any, Literal
+from uuid import UUID
+
+from django.conf import settings
+from django.db.models import Count, Max, QuerySet
+from django.http import StreamingHttpResponse
+from ninja import Field, Query, Router, Schema
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.ids import as_uuid, uuid7
+from annotation.api.core.auth import ApiRequest
+from annotation.api.core.bodies import MULTIPART_BODY, parse_json
+from annotation.api.core.paging import OffsetPage
+from annotation.api.core.values import Time
+from annotation.api.langsmith.identity import by_wire_id, spellings, wire_id
+from annotation.api.langsmith.sessions import find_project
+from annotation.files.rows import read_rows
+from annotation.files.source import Source
+from annotation.results.exports.datasets import export_dataset
+from annotation.results.exports.download import download
+from annotation.traces.formats.values import as_dict
+from datasets_app import datasets
+from datasets_app.comparisons import create_comparison
+from datasets_app.examples import ExampleRecord, add_examples
+from datasets_app.models import Dataset
+
+router = Router(tags=["LangSmith: datasets"])
+
+KEY_VALUE = "kv"
+# Kept and handed back, but not acted on.
+_PASSED_THROUGH = (
+    "data_type",
+    "inputs_schema_definition",
+    "outputs_schema_definition",
+    "transformations",
+)
+
+
+class DatasetChange(Schema):
+    name: str | None = None
+    description: str | None = None
+    metadata: dict[str, Any] | None = None
+    extra: dict[str, Any] | None = None
+    data_type: Literal["kv", "llm", "chat"] | None = None
+    inputs_schema_definition: dict[str, Any] | None = None
+    outputs_schema_definition: dict[str, Any] | None = None
+    transformations: list[dict[str, Any]] | None = None
+
+    def columns(self, extra: dict[str, Any]) -> dict[str, Any]:
+        """Null means unchanged."""
+        columns = self.model_dump(include={"name", "description", "metadata"}, exclude_none=True)
+        if self.extra and "metadata" in self.extra:
+            columns.setdefault("metadata", as_dict(self.extra["metadata"]))
+        if passed := self.model_dump(include=set(_PASSED_THROUGH), exclude_none=True):
+            columns["extra"] = extra | passed
+        return columns
+
+
+class NewDataset(DatasetChange):
+    name: str
+    id: UUID | None = None
+
+
+class DatasetQuery(OffsetPage):
+    id: list[UUID] = []
+    name: str | None = None
+    name_contains: str | None = None
+    data_type: str | None = None
+    metadata: str | None = None
+
+
+class NewComparison(Schema):
+    experiment_ids: list[UUID] = Field(min_length=1, max_length=100)
+    id: UUID | None = None
+    name: str | None = None
+    description: str | None = None
+    reference_dataset_id: UUID | None = None
+    created_at: Time | None = None
+    extra: dict[str, Any] | None = None
+
+
+@router.post("/api/v1/datasets")
+def create_dataset(request: ApiRequest, body: NewDataset) -> dict[str, Any]:
+    """A name that is taken gives 409, unless the request repeats that dataset's id."""
+    dataset = _repeated(request, body.id, body.name) or datasets.create_dataset(
+        workspace=request.auth.workspace, public_id=str(body.id or ""), **body.columns({})
+    )
+    return _reply(find_dataset(request, wire_id(dataset), figures=True))
+
+
+@router.post("/api/v1/datasets/upload", openapi_extra=MULTIPART_BODY)
+def upload_dataset(request: ApiRequest) -> dict[str, Any]:
+    """A new dataset from a table: `file`, `input_keys`, `output_keys`, and optionally `name`."""
+    form, file = request.POST, request.FILES.get("file")
+    input_keys, output_keys = form.getlist("input_keys"), form.getlist("output_keys")
+    if file is None or not input_keys:
+        raise Invalid("Send a “file”, and name its input columns in “input_keys”.")
+    name = form.get("name") or PurePath(file.name or "").stem
+    source = Source.from_bytes(file.name or "", file.read())
+    source.max_bytes = settings.MAX_DECOMPRESSED_BYTES
+    rows = [row.fields for row in read_rows(source)]
+    for key in (*input_keys, *output_keys):
+        if not any(key in row for row in rows):
+            raise Invalid(f"The file has no column “{key}”.")
+    dataset_id = as_uuid(form.get("id"))
+    dataset = _repeated(request, dataset_id, name) or datasets.create_dataset(
+        workspace=request.auth.workspace,
+        name=name,
+        public_id=str(dataset_id or ""),
+        description=form.get("description", ""),
+    )
+    records = (
+        ExampleRecord(
+            inputs={key: row.get(key) for key in input_keys},
+            outputs={key: row.get(key) for key in output_keys} or None,
+            source_key=f"uploaded:{number}",
+        )
+        for number, row in enumerate(rows)
+    )
+    add_examples(dataset=dataset, records=records, actor=request.auth, update=False)
+    return _reply(find_dataset(request, wire_id(dataset), figures=True))
+
+
+@router.get("/api/v1/datasets")
+def list_datasets(request: ApiRequest, query: Query[DatasetQuery]) -> list[dict[str, Any]]:
+    """Newest first."""
+    found = _datasets(request).order_by("-id")
+    if query.id:
+        found = found.filter(by_wire_id(request.auth.workspace_id, query.id))
+    if query.name is not None:
+        found = found.filter(name=query.name.strip())
+    if query.name_contains:
+        found = found.filter(name__icontains=query.name_contains)
+    if query.metadata or query.data_type:
+        wanted = wanted_metadata(query.metadata).items()
+        found = found.filter(
+            id__in=[
+                pk
+                for pk, metadata, extra in found.values_list("id", "metadata", "extra")
+                if wanted <= metadata.items()
+                and query.data_type in (None, extra.get("data_type", KEY_VALUE))
+            ]
+        )
+    return [_reply(dataset) for dataset in query.of(_with_figures(found))]
+
+
+@router.get("/api/v1/datasets/{dataset_id}")
+def read_dataset(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
+    return _reply(find_dataset(request, dataset_id, figures=True))
+
+
+@router.patch("/api/v1/datasets/{dataset_id}")
+def update_dataset(request: ApiRequest, dataset_id: UUID, body: DatasetChange) -> dict[str, Any]:
+    dataset = find_dataset(request, dataset_id, figures=True)
+    return _reply(datasets.update_dataset(dataset=dataset, **body.columns(dataset.extra)))
+
+
+@router.delete("/api/v1/datasets/{dataset_id}")
+def delete_dataset(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
+    """Deletes its examples too. Its experiments stay, as plain projects."""
+    datasets.delete_dataset(dataset=find_dataset(request, dataset_id))
+    return {}
+
+
+@router.get("/api/v1/datasets/{dataset_id}/csv")
+def export_csv(request: ApiRequest, dataset_id: UUID) -> StreamingHttpResponse:
+    return download(export_dataset(dataset=find_dataset(request, dataset_id), format="csv"))
+
+
+@router.get("/api/v1/datasets/{dataset_id}/jsonl")
+def export_jsonl(request: ApiRequest, dataset_id: UUID) -> StreamingHttpResponse:
+    return download(export_dataset(dataset=find_dataset(request, dataset_id), format="jsonl"))
+
+
+@router.get("/api/v1/datasets/{dataset_id}/openai_ft")
+def export_for_fine_tuning(request: ApiRequest, dataset_id: UUID) -> StreamingHttpResponse:
+    """OpenAI's chat format. Examples in which the assistant never speaks are left out."""
+    return download(export_dataset(dataset=find_dataset(request, dataset_id), format="openai"))
+
+
+@router.post("/api/v1/datasets/comparative")
+def compare_experiments(request: ApiRequest, body: NewComparison) -> dict[str, Any]:
+    """Scores name the comparison in `comparative_experiment_id`."""
+    projects = [find_project(request, each) for each in body.experiment_ids]
+    named = body.reference_dataset_id
+    dataset = find_dataset(request, named) if named else projects[0].dataset
+    if dataset is None:
+        raise Invalid("Name the experiments’ dataset in “reference_dataset_id”.")
+    comparison = create_comparison(
+        dataset=dataset,
+        public_id=str(body.id or uuid7()),
+        experiment_refs=[project.public_id for project in projects],
+        **body.model_dump(
+            include={"name", "description", "created_at", "extra"}, exclude_none=True
+        ),
+    )
+    return {
+        "id": wire_id(comparison),
+        "tenant_id": comparison.workspace_id,
+        "name": comparison.name or None,
+        "description": comparison.description or None,
+        "reference_dataset_id": wire_id(dataset),
+        "created_at": comparison.created_at,
+        "modified_at": comparison.created_at,
+        "extra": comparison.extra,
+        "experiments_info": [{"id": wire_id(each), "name": each.name} for each in projects],
+    }
+
+
+def find_dataset(request: ApiRequest, dataset_id: UUID, *, figures: bool = False) -> Dataset:
+    found = _datasets(request).filter(by_wire_id(request.auth.workspace_id, [dataset_id]))
+    for dataset in (_with_figures(found) if figures else found)[:1]:
+        return dataset
+    raise NotFound(f"There is no dataset {dataset_id} in your workspace.")
+
+
+def wanted_metadata(text: str | None) -> dict[str, Any]:
+    wanted = parse_json(text.encode(), "“metadata”") if text else {}
+    if not isinstance(wanted, dict):
+        raise Invalid("“metadata” must be a JSON object.", "metadata")
+    return wanted
+
+
+def _repeated(request: ApiRequest, dataset_id: UUID | None, name: str) -> Dataset | None:
+    refs = spellings([dataset_id] if dataset_id else [])
+    return _datasets(request).filter(public_id__in=refs, name=name.strip()).first()
+
+
+def _datasets(request: ApiRequest) -> QuerySet[Dataset]:
+    return Dataset.objects.filter(workspace=request.auth.workspace_id)
+
+
+def _with_figures(found: QuerySet[Dataset]) -> QuerySet[Dataset]:
+    return found.annotate(
+        session_count=Count("experiments"), last_session=Max("experiments__created_at")
+    )
+
+
+def _reply(dataset: Any) -> dict[str, Any]:
+    return {
+        "id": wire_id(dataset),
+        "tenant_id": dataset.workspace_id,
+        "name": dataset.name,
+        "description": dataset.description or None,
+        "data_type": KEY_VALUE,
+        "created_at": dataset.created_at,
+        "modified_at": dataset.updated_at,
+        "example_count": dataset.example_count,
+        "session_count": dataset.session_count,
+        "last_session_start_time": dataset.last_session,
+        "metadata": dataset.metadata,
+        **{name: dataset.extra[name] for name in _PASSED_THROUGH if name in dataset.extra},
+    }

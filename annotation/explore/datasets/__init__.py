@@ -1,0 +1,1 @@
+"""Pages for datasets, their examples and their experiments."""

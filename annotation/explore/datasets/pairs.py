@@ -1,0 +1,130 @@
+"""Filling a pairwise queue, new or existing, from two experiments or any two projects."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_safe
+
+from accounts.access import fetch, require_member
+from accounts.base.errors import Invalid
+from accounts.base.text import MAX_NAME_LENGTH
+from accounts.forms import Form
+from accounts.models import Member
+from annotation.queues.destination_form import DestinationForm
+from annotation.queues.models import Queue, QueueKind, Round
+from annotation.queues.pages.editing import posted, queue_form_page, show_or_save
+from annotation.queues.pages.links import items_url
+from annotation.queues.pages.queue_form import QueueForm
+from annotation.queues.pairing import PairBy, Pairing, add_pairs, find_pairs
+from annotation.traces.models import Project
+
+WAYS = [
+    ("", "Automatically"),
+    *((way.value, way.label.capitalize()) for way in PairBy),
+]
+
+
+class PairForm(Form):
+    use_required_attribute = False
+
+    first = forms.ChoiceField(label="First")
+    second = forms.ChoiceField(label="Second")
+    by = forms.ChoiceField(
+        label="Pair their traces",
+        required=False,
+        choices=WAYS,
+        help_text="Automatically: by example, else by record id, else by equal input, "
+        "else chronologically.",
+    )
+
+    def __init__(self, data: QueryDict | None, *, member: Member, **options: Any) -> None:
+        super().__init__(data, **options)
+        projects = Project.objects.filter(workspace=member.workspace_id).select_related("dataset")
+        self.projects = {each.public_id: each for each in projects.order_by("name")}
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for ref, each in self.projects.items():
+            group = f"Experiments on {each.dataset}" if each.dataset else "Projects"
+            groups.setdefault(group, []).append((ref, each.name))
+        fields: dict[str, Any] = self.fields
+        for name in ("first", "second"):
+            fields[name].choices = [("", "Choose…"), *sorted(groups.items())]
+            fields[name].error_messages["required"] = "Choose an experiment or a project."
+
+    def pairing(self) -> Pairing:
+        if not self.is_valid():
+            raise Invalid("Choose the two experiments or projects to compare.")
+        first, second, by = (self.cleaned_data[name] for name in ("first", "second", "by"))
+        pairing = find_pairs(self.projects[first], self.projects[second], by)
+        if not pairing.pairs:
+            raise Invalid(f"None of their traces pair {pairing.by.label}. Choose another way.")
+        return pairing
+
+
+@show_or_save
+def pair_create(request: HttpRequest) -> HttpResponse:
+    """`project`, twice, names the two. With `queue`, even empty, it adds to an existing queue."""
+    refs, queue_ref = request.GET.getlist("project")[:2], request.GET.get("queue")
+    member = require_member(request)
+    if queue_ref:
+        member = fetch(request, Queue.objects.filter(kind=QueueKind.PAIRWISE), queue_ref)[1]
+    elif refs:
+        member = fetch(request, Project.objects.all(), refs[0])[1]
+    initial = dict(zip(("first", "second"), refs, strict=False))
+    pair = PairForm(posted(request), member=member, initial=initial)
+    has_queues = Queue.objects.visible_to(member).filter(kind=QueueKind.PAIRWISE).exists()
+    context = {"pair": pair, "has_queues": has_queues}
+
+    if queue_ref is None:
+        name = " vs ".join(pair.projects[ref].name for ref in refs if ref in pair.projects)
+        form = QueueForm(
+            posted(request),
+            member=member,
+            kind=QueueKind.PAIRWISE,
+            initial={"name": name[:MAX_NAME_LENGTH]},
+        )
+
+        def save() -> HttpResponse:
+            pairing = pair.pairing()
+            return _fill(request, member, pairing, form.save(), None)
+
+        return queue_form_page(
+            request, form, save, template="datasets/pair_create.html", context=context
+        )
+
+    destination = DestinationForm(
+        posted(request), member=member, kind=QueueKind.PAIRWISE, initial={"queue": queue_ref}
+    )
+    if destination.is_valid():
+        with destination.showing_refusals():
+            pairing = pair.pairing()
+            with transaction.atomic():
+                queue, round = destination.destination()
+            return _fill(request, member, pairing, queue, round)
+    return render(request, "datasets/pair_append.html", {**context, "form": destination})
+
+
+def _fill(
+    request: HttpRequest, member: Member, pairing: Pairing, queue: Queue, round: Round | None
+) -> HttpResponse:
+    add_pairs(queue=queue, pairing=pairing, actor=member, round=round)
+    messages.success(request, pairing.summary)
+    if pairing.warning:
+        messages.warning(request, pairing.warning)
+    return redirect(items_url(queue))
+
+
+@require_safe
+def pair_preview(request: HttpRequest) -> HttpResponse:
+    """What pairing would make, before anything is stored."""
+    form = PairForm(request.GET, member=require_member(request))
+    context: dict[str, Any] = {}
+    if form.is_valid():
+        try:
+            context["pairing"] = form.pairing()
+        except Invalid as refusal:
+            context["problem"] = refusal.message
+    return render(request, "datasets/pair_fields.html#preview", context)

@@ -1,0 +1,1 @@
+"""From review to dataset: examples made of a queue's items."""

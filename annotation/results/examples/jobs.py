@@ -1,0 +1,73 @@
+"""Adding items to a dataset as a job, since a queue may hold a million."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from django.http import QueryDict
+
+from accounts.base.errors import NotFound
+from accounts.models import Member
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.importing.progress import Progress
+from annotation.intake.jobs import start_job
+from annotation.intake.models import Job
+from annotation.queues.item_filters import select_items
+from annotation.queues.models import Queue
+from annotation.results.consensus import BY_DEFAULT, Combination
+from annotation.results.examples.building import Expected, add_items_to_dataset, chosen_criteria
+from datasets_app.models import Dataset
+
+# The key of `work` in settings.JOB_WORK.
+EXAMPLES = "examples"
+AT_ONCE = 2000
+
+
+def start_adding_to_dataset(
+    *,
+    queue: Queue,
+    dataset: Dataset,
+    member: Member,
+    selection: QueryDict,
+    expected: str = Expected.OWN,
+    criteria: Sequence[str] = (),
+    how: Combination = BY_DEFAULT,
+    replace_edited: bool = False,
+) -> Job:
+    """`selection` is as for `select_items`. With few items the job has ended on return."""
+    chosen_criteria(queue, expected, criteria)
+    count = select_items(queue, member, selection).values("pk")[: AT_ONCE + 1].count()
+    return start_job(
+        member=member,
+        kind=EXAMPLES,
+        title=f"Adding to “{dataset.name}”",
+        arguments={
+            "queue": str(queue.id),
+            "dataset": str(dataset.id),
+            "selection": selection.urlencode(),
+            "how": asdict(how),
+            "options": {
+                "expected": expected,
+                "criteria": list(criteria),
+                "replace_edited": replace_edited,
+            },
+        },
+        at_once=count <= AT_ONCE,
+    )
+
+
+def work(job: Job, progress: Progress) -> Outcome:
+    given = job.arguments
+    queue = Queue.objects.filter(workspace=job.workspace_id, pk=given["queue"]).first()
+    dataset = Dataset.objects.filter(workspace=job.workspace_id, pk=given["dataset"]).first()
+    if queue is None or dataset is None:
+        raise NotFound("The queue or the dataset has been deleted.")
+    built = add_items_to_dataset(
+        queue=queue,
+        dataset=dataset,
+        member=job.started_by,
+        items=select_items(queue, job.started_by, QueryDict(given["selection"])),
+        how=Combination(**given["how"]),
+        progress=progress,
+        **given["options"],
+    )
+    return Outcome([built.summary], built.warnings, dataset_ref=dataset.public_id)

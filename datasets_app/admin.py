@@ -1,0 +1,63 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.text import Truncator
+
+from accounts.access import current_member
+from accounts.admin_site import WorkspaceAdmin
+from accounts.base import exact_json
+from accounts.base.errors import Invalid
+from datasets_app.datasets import create_dataset, delete_dataset, update_dataset
+from datasets_app.examples import delete_examples, update_example
+from datasets_app.models import Dataset, Example
+
+
+@admin.register(Dataset)
+class DatasetAdmin(WorkspaceAdmin):
+    fields = ["name", "description"]
+    list_display = ["name", "example_count", "updated_at"]
+    search_fields = ["name", "description"]
+    ordering = ["name"]
+
+    def save_model(self, request: HttpRequest, obj: Dataset, form: Any, change: bool) -> None:
+        if change:
+            update_dataset(dataset=obj, **form.cleaned_data)
+        else:
+            workspace = current_member(request).workspace
+            vars(obj).update(vars(create_dataset(workspace=workspace, **form.cleaned_data)))
+
+    def delete_model(self, request: HttpRequest, obj: Dataset) -> None:
+        delete_dataset(dataset=obj)
+
+
+@admin.register(Example)
+class ExampleAdmin(WorkspaceAdmin):
+    """As JSON. New ones are added on their dataset's page."""
+
+    fields = ["dataset", "inputs", "outputs", "metadata"]
+    readonly_fields = ["dataset"]
+    list_display = ["input", "dataset", "updated_at"]
+    list_filter = ["dataset"]
+    list_select_related = ["dataset"]
+    search_fields = ["inputs", "outputs", "=record_id"]
+    ordering = ["-id"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Example]:
+        return super().get_queryset(request).filter(deleted_at=None)
+
+    def input(self, example: Example) -> str:
+        return Truncator(exact_json.dumps(example.inputs)[:200]).chars(120)
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def save_model(self, request: HttpRequest, obj: Example, form: Any, change: bool) -> None:
+        content = {name: form.cleaned_data[name] for name in form.changed_data}
+        if "metadata" in content and not isinstance(content["metadata"], dict):
+            raise Invalid("Metadata must be a JSON object, such as {}.", "metadata")
+        update_example(example=obj, actor=current_member(request), **content)
+
+    def delete_model(self, request: HttpRequest, obj: Example) -> None:
+        delete_examples(dataset=obj.dataset, examples=Example.objects.filter(pk=obj.pk))
