@@ -190,3 +190,15 @@ def test_a_full_disk_is_named_and_a_refused_note_returns_to_its_box(page, queue)
     me.sees("longer than the limit")
     assert note.input_value() == text
     me.sees_state("Saved")
+
+
+def test_a_reload_that_overtakes_the_last_draft_still_shows_it(page, queue, admin):
+    me = Reviewer(page, queue)
+    drawn_too_early = page.request.get(page.url)
+    me.press("2")
+    me.sees_state("Saved")
+    page.route(page.url, lambda route: route.fulfill(response=drawn_too_early))
+    page.reload()
+    assert me.chosen("verdict") == ["Fail"]
+    me.press("1")
+    me.wait_until(lambda: drafted(admin) == [[1]])

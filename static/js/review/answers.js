@@ -1,7 +1,7 @@
 // Saves answers as they are given, restores unsent ones, and says how saving stands.
 (() => {
   const AUTOSAVE_MS = 400;
-  const { outbox, rubric } = review;
+  const { outbox, storage, rubric } = review;
   const form = () => document.getElementById("answers");
   const keyOf = () => `draft:${form()?.dataset.item}`;
   const entry = () => outbox.entries.get(keyOf());
@@ -15,13 +15,19 @@
   }
 
   function restore() {
-    if (!entry()) return;
-    const values = new URLSearchParams(entry().body);
+    // A reload can be drawn just before the old page's last draft is stored, and acknowledged.
+    const last = storage.get("acknowledged");
+    const { version } = form()?.elements ?? {};
+    const isBehind = last?.key === keyOf() && last.version > Number(version.value);
+    if (isBehind) version.value = last.version;
+    if (!entry() && !isBehind) return;
+    const values = new URLSearchParams((entry() ?? last).body);
     for (const control of form().querySelectorAll(".criterion [name]")) {
       if (control.matches(keys.TEXT_BOX)) control.value = values.get(control.name) ?? "";
       else control.checked = values.getAll(control.name).includes(control.value);
     }
-    outbox.put(keyOf(), {});
+    if (entry()) outbox.put(keyOf(), {});
+    else document.getElementById("save-state").dataset.state = "Saved";
   }
 
   function showState() {
@@ -49,8 +55,10 @@
     if (target.name && target.form?.id === "answers") record();
   });
   document.addEventListener("outbox:changed", showState);
-  document.addEventListener("outbox:sent", ({ detail: { key, reply } }) => {
-    if (key === keyOf()) form().elements.version.value = reply.version;
+  document.addEventListener("outbox:sent", ({ detail: { key, body, reply } }) => {
+    if (key !== keyOf()) return;
+    form().elements.version.value = reply.version;
+    storage.set("acknowledged", { key, body, version: reply.version });
   });
 
   document.addEventListener("click", ({ target }) => {

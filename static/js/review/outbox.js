@@ -73,7 +73,7 @@
       if (entry.body === body) entry.refusal = result.refusal;
       if (result.reply && entry.body === body) outbox.drop(key);
       else keep(key);
-      if (result.reply) tell("outbox:sent", { key, entry, reply: result.reply });
+      if (result.reply) tell("outbox:sent", { key, entry, body, reply: result.reply });
     }
     outbox.report(result);
   }

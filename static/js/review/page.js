@@ -142,7 +142,11 @@
     }, true);
   }
 
-  document.addEventListener("shortcut", (event) => rubric.answerWith(event.detail.key) && event.preventDefault());
+  document.addEventListener("shortcut", (event) => {
+    if (!rubric.answerWith(event.detail.key)) return;
+    event.preventDefault();
+    unseenUntil = 0;
+  });
   document.addEventListener("input", () => (unseenUntil = 0));
 
   // Reading is activity too: it keeps the reservation.
