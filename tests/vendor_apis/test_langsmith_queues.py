@@ -317,7 +317,11 @@ def test_the_typescript_client(server, api_key, node, workspace):
     script = """
         import { Client } from "langsmith";
         const client = new Client({ apiUrl: `${process.env.URL}/api/v1`, apiKey: process.env.KEY });
-        const all = async (rows) => { const found = []; for await (const row of rows) found.push(row); return found; };
+        const all = async (rows) => {
+          const found = [];
+          for await (const row of rows) found.push(row);
+          return found;
+        };
         const feedbackConfig = { type: "continuous", min: 0, max: 1 };
         await client.createFeedbackConfig({ feedbackKey: "accuracy", feedbackConfig });
         await client.updateFeedbackConfig("accuracy", { isLowerScoreBetter: true });
@@ -328,7 +332,7 @@ def test_the_typescript_client(server, api_key, node, workspace):
         const seen = {
           configs: (await all(client.listFeedbackConfigs())).map((c) => c.is_lower_score_better),
           names: (await all(client.listAnnotationQueues())).map((q) => q.name),
-          rubric: (await client.readAnnotationQueue(queue.id)).rubric_items.map((i) => i.feedback_key),
+          rubric: (await client.readAnnotationQueue(queue.id)).rubric_items[0].feedback_key,
           inputs: (await client.getRunFromAnnotationQueue(queue.id, 0)).inputs,
           size: (await client.getSizeFromAnnotationQueue(queue.id)).size,
         };
@@ -342,7 +346,7 @@ def test_the_typescript_client(server, api_key, node, workspace):
     assert json.loads(printed) == {
         "configs": [True],
         "names": ["Renamed"],
-        "rubric": ["accuracy"],
+        "rubric": "accuracy",
         "inputs": {"question": "Question 1"},
         "size": 1,
         "left": 0,

@@ -8,7 +8,7 @@ from typing import Any
 from accounts.models import Member
 from annotation.api.datadog.wire import resource
 from annotation.feedback.models import Feedback, Source
-from annotation.traces.formats.values import present
+from annotation.traces.formats.values import as_dict, present
 from annotation.traces.models import Run, Status
 from annotation.transcript.messages import read_messages
 from annotation.transcript.openai_format import to_openai_tools
@@ -82,7 +82,7 @@ def _span(run: Run) -> dict[str, Any]:
 
 
 def _definition(tool: dict[str, Any]) -> dict[str, Any]:
-    function = tool.get("function") if isinstance(tool.get("function"), dict) else tool
+    function = as_dict(tool.get("function")) or tool
     name, description, schema = (function.get(k) for k in ("name", "description", "parameters"))
     return present(
         name=name and str(name),

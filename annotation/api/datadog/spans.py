@@ -30,9 +30,9 @@ class DatadogSpanOptions(Schema):
 
 
 class DatadogSpanSearch(Schema):
-    filter: DatadogSpanFilter = Field(default_factory=DatadogSpanFilter)
-    page: DatadogSpanPage = Field(default_factory=DatadogSpanPage)
-    options: DatadogSpanOptions = Field(default_factory=DatadogSpanOptions)
+    filter: DatadogSpanFilter = DatadogSpanFilter.model_construct()
+    page: DatadogSpanPage = DatadogSpanPage.model_construct()
+    options: DatadogSpanOptions = DatadogSpanOptions()
     sort: str = "-timestamp"
 
 

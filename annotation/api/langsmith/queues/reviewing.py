@@ -61,15 +61,14 @@ def set_item_status(
     """`completed` submits the caller's review. `viewed` opens the item, or with
     `override_added_at` requeues it. Null takes the caller's completion back."""
     item, member = find_item(request, queue_item_id), request.auth
-    on_item = {"queue": item.queue, "item_id": item.id, "member": member}
     if body.status == "completed":
         _complete(item, member)
     elif body.status is None:
         _show_again(item, member)
     if body.status != "completed" and body.override_added_at:
-        reviews.requeue(**on_item)
+        reviews.requeue(queue=item.queue, item_id=item.id, member=member)
     elif body.status == "viewed":
-        open_item(**on_item)
+        open_item(queue=item.queue, item_id=item.id, member=member)
     item.refresh_from_db()
     is_archived = item.status == ItemStatus.COMPLETED
     return {**body.model_dump(), "queue_item_id": item.id, "is_archived": is_archived}

@@ -62,7 +62,7 @@ def _described(entry: RubricEntry, item: RubricItem) -> RubricEntry:
     by_label = {
         numbers.get(name, name): text for name, text in (item.value_descriptions or {}).items()
     }
-    given = {**(item.score_descriptions or {}), **by_label}
+    given = dict([*(item.score_descriptions or {}).items(), *by_label.items()])
     entry.description, entry.required = item.description or "", bool(item.is_required)
     entry.value_descriptions = descriptions_by_number(entry.criterion, given)
     entry.extra = {**entry.extra, "langsmith": item.model_dump(include=_DESCRIPTIONS)}
