@@ -1,11 +1,14 @@
 """Values as requests and replies carry them."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Annotated
 from uuid import UUID
 
 from pydantic import AfterValidator
+
+from accounts.base.ids import as_uuid
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -22,3 +25,14 @@ def json_form(value: object) -> str:
     if isinstance(value, UUID | Decimal):
         return str(value)
     raise TypeError(f"{type(value).__name__} has no JSON form")
+
+
+def split_commas(values: Iterable[str]) -> list[str]:
+    """A list comes as repeated keys, or joined by commas."""
+    return [part for value in values for part in {value, *value.split(",")} if part]
+
+
+def spellings(ref: str) -> set[str]:
+    """A trace's id with and without dashes: other protocols show it either way."""
+    found = as_uuid(ref)
+    return {ref, str(found), found.hex} if found else {ref}

@@ -16,7 +16,7 @@ from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
-from annotation.api.core.values import json_form
+from annotation.api.core.values import json_form, spellings, split_commas
 from annotation.api.datadog.replies import BLOCK_PREFIX, annotated_interactions, interactions
 from annotation.api.datadog.span_replies import span_resources
 from annotation.api.datadog.wire import (
@@ -26,8 +26,6 @@ from annotation.api.datadog.wire import (
     find_item,
     find_queue,
     resource,
-    spellings,
-    split_commas,
 )
 from annotation.intake.ingest import ingest
 from annotation.queues.item_status import delete_items

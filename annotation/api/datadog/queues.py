@@ -9,6 +9,7 @@ from ninja import Query, Router, Schema, Status
 from accounts.base.errors import Invalid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.values import split_commas
 from annotation.api.datadog.labels import DatadogLabelSchema, label_reply, rubric_from
 from annotation.api.datadog.wire import (
     QUEUE,
@@ -16,7 +17,6 @@ from annotation.api.datadog.wire import (
     DatadogBody,
     find_queue,
     resource,
-    split_commas,
 )
 from annotation.queues.collaborators import assigned_reviewers
 from annotation.queues.lifecycle import create_queue, delete_queue, update_queue

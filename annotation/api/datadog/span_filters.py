@@ -10,8 +10,8 @@ from ninja import Field, Schema
 
 from accounts.base.errors import Invalid
 from accounts.models import Member
+from annotation.api.core.values import spellings
 from annotation.api.datadog.span_replies import SPAN_KINDS
-from annotation.api.datadog.wire import spellings
 from annotation.search.queries import filter_runs
 from annotation.search.syntax import write_all, write_search
 from annotation.traces.facets import metadata_line, tag_line

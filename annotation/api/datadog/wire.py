@@ -1,6 +1,5 @@
 """What Datadog's routes share: the address, the envelope, and finding things by id."""
 
-from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
 from uuid import UUID
 
@@ -28,17 +27,6 @@ class DatadogBody(Schema, Generic[Attributes]):
 
 def resource(id_: object, type_: str, attributes: dict[str, Any]) -> dict[str, Any]:
     return {"id": str(id_), "type": type_, "attributes": attributes}
-
-
-def split_commas(values: Iterable[str]) -> list[str]:
-    """A list comes as repeated keys, or joined by commas."""
-    return [part for value in values for part in {value, *value.split(",")} if part]
-
-
-def spellings(ref: str) -> set[str]:
-    """A trace's id with and without dashes: other protocols show it either way."""
-    found = as_uuid(ref)
-    return {ref, str(found), found.hex} if found else {ref}
 
 
 def find_queue(member: Member, queue_id: str) -> Queue:
