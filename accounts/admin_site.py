@@ -19,6 +19,7 @@ from django.db import transaction
 from django.db.models import Field, Model, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.decorators import method_decorator
 from django.utils.functional import cached_property
@@ -220,7 +221,11 @@ class WorkspaceAdminSite(admin.AdminSite):
         @wraps(admin_view)
         def for_admins(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
             require_admin(request)
-            return admin_view(request, *args, **kwargs)
+            response = admin_view(request, *args, **kwargs)
+            if isinstance(response, TemplateResponse):
+                # A payload may hold half a surrogate pair. Escaped, it is still the same JSON.
+                response.content = response.rendered_content.encode(errors="backslashreplace")
+            return response
 
         return for_admins
 

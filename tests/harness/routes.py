@@ -14,7 +14,12 @@ SYNONYMS = {
     "score": "feedback",
     "config": "criterion",
     "user": "member",
+    "invitation": "link",
+    "remark": "note",
     "interaction": "item",
+    "queue_run": "item",
+    "queue_item": "item",
+    "identity": "member",
 }
 
 
