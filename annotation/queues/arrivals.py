@@ -12,10 +12,14 @@ from accounts.base.errors import NotFound
 from accounts.models import Workspace
 from annotation.queues.completion import complete_if_satisfied
 from annotation.queues.counters import change_status
-from annotation.queues.items import awaited_ref
 from annotation.queues.locks import locked
 from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.traces.presence import arrived
+from annotation.traces.targets import Target
+
+
+def awaited_ref(target: Target) -> str:
+    return target.run_ref or target.trace_ref or target.thread_ref
 
 
 def targets_arrived(*, workspace: Workspace, refs: Iterable[str]) -> None:

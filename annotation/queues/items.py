@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -14,6 +16,7 @@ from accounts.base.ids import uuid7
 from accounts.base.refs import clean_ref
 from accounts.base.text import counted
 from accounts.models import Member
+from annotation.queues.arrivals import awaited_ref, wake_items
 from annotation.queues.counters import Tally, take_positions
 from annotation.queues.item_status import bring_back
 from annotation.queues.locks import managing
@@ -74,6 +77,10 @@ def add_items(
         with managing(queue, actor) as fresh:
             present = {t: t for t in batch} if known_present else arrived(queue.workspace_id, batch)
             outcomes = _add_batch(fresh, batch, present, shared, result)
+            ids = zip(batch, outcomes, strict=True)
+            if waiting := [item_id for target, (item_id, _) in ids if target not in present]:
+                # A trace stored meanwhile could not see these items, so look once more.
+                transaction.on_commit(partial(wake_items, queue, waiting))
         if keep_ids:
             result.items += outcomes
     return result
@@ -88,10 +95,6 @@ def _check(queue: Queue, target: Target, known_present: bool) -> None:
     if not known_present:
         clean_ref(awaited_ref(target))
         clean_ref(target.trace_ref or awaited_ref(target))
-
-
-def awaited_ref(target: Target) -> str:
-    return target.run_ref or target.trace_ref or target.thread_ref
 
 
 def _add_batch(

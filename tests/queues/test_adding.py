@@ -36,6 +36,21 @@ def test_an_item_waits_for_its_trace_and_is_served_last(workspace, member):
     assert add_items(queue=queue, targets=arrived, origin=Origin.API).duplicates == 3
 
 
+def test_a_trace_that_is_stored_while_its_item_is_being_added_wakes_it(
+    workspace, monkeypatch, django_capture_on_commit_callbacks
+):
+    queue = make_queue(workspace)
+
+    def arrives_just_too_late(*_):
+        ingest(workspace=workspace, runs=[RunRecord("racing", "racing")])
+        return {}
+
+    monkeypatch.setattr("annotation.queues.items.arrived", arrives_just_too_late)
+    with django_capture_on_commit_callbacks(execute=True):
+        enqueue(queue, [Target.trace("racing")])
+    assert progress_of(queue, None).open == 1
+
+
 def test_a_deleted_item_comes_back_by_hand_but_not_by_file(workspace):
     queue = make_queue(workspace, 1)
     targets = [items_of(queue)[0].target] * 2
