@@ -117,6 +117,7 @@ def test_metadata_holds_who_answered_what_and_the_other_criteria(queue, dataset,
     who = {"id": str(people[0].id), "name": "One", "email": people[0].user.email}
     assert (first["reviewer"], first["reasoning"]) == (who, {"grounded": "No source"})
     assert first["answers"] == {"intent": "refund", "grounded": False}
+    assert first["submitted_at"].endswith("+00:00")
     assert second["answers"] == {"intent": "cancel", "quality": 4}
     assert example.metadata["criteria"] == {"grounded": False, "quality": 4}
     assert example.metadata["settled"] == {"intent": "cancel"}

@@ -103,4 +103,4 @@ def test_annotate_offers_pairs_only_for_exactly_two(page, dataset):
     assert_accessible(page)
     page.get_by_role("button", name="Create and fill queue").click()
     expect(page.get_by_text("Made 3 pairs")).to_be_visible()
-    assert Queue.objects.get(name="new vs old").items.count() == 3
+    assert Queue.objects.get(name="Golden, side by side").items.count() == 3

@@ -61,7 +61,7 @@ def test_pairing_again_appends_only_new_pairs(client, dataset, member):
     page = pair(client, old, new, changes={"reviewers_per_item": 2, "instructions": "Be fair"})
     assert "Left over: 1 in “old”, 0 in “new”" in page.text
     queue = Queue.objects.get()
-    assert (queue.name, queue.reviewers_per_item, queue.blind) == ("old vs new", 2, True)
+    assert (queue.name, queue.reviewers_per_item, queue.blind) == ("Golden, side by side", 2, True)
     assert [entry.criterion.key for entry in queue.rubric.all()] == ["preference", "clarity"]
     review(items_of(queue)[0], member, preference="first", clarity="equal")
 

@@ -43,6 +43,10 @@ class Side:
             block.can_go = False
 
     @property
+    def is_blank(self) -> bool:
+        return not any(box.text or box.value for box in self.boxes if box.kind != "role")
+
+    @property
     def has_minor_blocks(self) -> bool:
         return any(block.is_minor for block in self.blocks)
 

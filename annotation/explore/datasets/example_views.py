@@ -33,7 +33,6 @@ from annotation.transcript.html.entries import entries_html
 from annotation.transcript.html.tree import tree_html
 from annotation.transcript.messages import read_chat
 from annotation.transcript.parts import ASSISTANT, USER
-from annotation.transcript.text import preview
 from datasets_app.examples import (
     ExampleRecord,
     add_examples,
@@ -149,9 +148,9 @@ def create(request: HttpRequest, dataset_ref: str) -> HttpResponse:
     if form.is_valid() and editor.is_valid():
         with form.showing_refusals():
             record = ExampleRecord(**editor.payloads, public_id=new_id, is_edited=True)
-            if not preview(record.inputs, "input"):
+            if editor.sides["inputs"].is_blank:
                 raise Invalid("Write the example’s input.")
-            record.outputs = record.outputs if preview(record.outputs, "output") else None
+            record.outputs = None if editor.sides["outputs"].is_blank else record.outputs
             add_examples(dataset=dataset, records=[record], actor=member)
             messages.success(request, "Added the example.")
             return go_to(request, dataset_url(dataset))

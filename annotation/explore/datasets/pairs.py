@@ -79,7 +79,9 @@ def pair_create(request: HttpRequest) -> HttpResponse:
     context = {"pair": pair, "has_queues": has_queues}
 
     if queue_ref is None:
-        name = " vs ".join(pair.projects[ref].name for ref in refs if ref in pair.projects)
+        # Not after the experiments: reviewers see the queue's name, and the queue may be blind.
+        dataset = pair.projects[refs[0]].dataset if refs else None
+        name = f"{dataset}, side by side" if dataset else "Side by side"
         form = QueueForm(
             posted(request),
             member=member,

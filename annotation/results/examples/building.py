@@ -18,6 +18,7 @@ from annotation.queues.models import Item, Queue
 from annotation.queues.rubrics import rubric_of
 from annotation.results.consensus import BY_DEFAULT, Combination
 from annotation.results.examples.sources import record_from, refuse_pairwise
+from annotation.results.exports.jsonl import time_text
 from annotation.results.exports.labelled import Given, LabelledItem, Names, labelled_batches
 from annotation.results.exports.selection import Export
 from datasets_app.examples import Content, ExampleRecord, add_examples, is_same
@@ -205,7 +206,7 @@ class _Builder:
         for review in item.reviews:
             person = self.names.person(review.reviewer_id)
             who = {"id": str(person.id), "name": person.display_name, "email": person.user.email}
-            at = review.submitted_at.isoformat()
+            at = time_text(review.submitted_at)
             reviews.append({"reviewer": who, "submitted_at": at, **self._raw(review.answers)})
         others = {
             self.names.key(criterion_id): value

@@ -111,7 +111,7 @@ def _review(
     record = {
         "id": review.id,
         **_person("reviewer", review.reviewer_id, names),
-        "submitted_at": _time(review.submitted_at),
+        "submitted_at": time_text(review.submitted_at),
         "seconds_spent": review.seconds_spent,
         "rubric_version": review.rubric_version,
         "answers": answers,
@@ -145,7 +145,7 @@ def _person(role: str, member_id: str, names: Names) -> Record:
     return {role: user.email, f"{role}_name": user.display_name}
 
 
-def _time(moment: datetime) -> str:
+def time_text(moment: datetime) -> str:
     # Read raw, SQLite's times are UTC without saying so.
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat()
 
@@ -165,7 +165,7 @@ def _notes(
                     **_person("author", str(note.author_id), names),
                     "text": note.text,
                     "quote": note.quote or None,
-                    "created_at": _time(note.created_at),
+                    "created_at": time_text(note.created_at),
                     "trace_id": note.trace_ref or None,
                     "run_id": note.run_ref or None,
                 }
@@ -198,7 +198,7 @@ def _history(batch: list[LabelledItem]) -> defaultdict[str, list[Record]]:
         versions[str(version.review_id)].append(
             {
                 "outcome": version.outcome,
-                "saved_at": _time(version.created_at),
+                "saved_at": time_text(version.created_at),
                 "rubric_version": version.rubric_version,
                 "answers": answers,
             }
