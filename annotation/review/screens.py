@@ -10,6 +10,7 @@ from django.urls import reverse
 from django.utils.safestring import SafeString, mark_safe
 from django_htmx.http import push_url, replace_url
 
+from annotation.queues.answer_forms import form_values
 from annotation.queues.models import ReviewState
 from annotation.queues.progress import progress_of
 from annotation.queues.reviews import current_answers
@@ -17,9 +18,9 @@ from annotation.queues.rubric_fields import rubric_fields
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import Seat
 from annotation.queues.submissions import Rubric
-from annotation.review.answer_forms import form_values
 from annotation.review.evidence import Evidence
 from annotation.review.side_list import first_sections
+from annotation.review.sides import votes_of
 from annotation.review.visit import Visit
 from annotation.traces.display import render_display
 from annotation.traces.targets import Kind
@@ -81,7 +82,7 @@ def _item_context(visit: Visit, seat: Seat, rubric: Rubric) -> dict[str, Any]:
     item, review = seat.item, seat.review
     evidence = Evidence(visit, item, review)
     sides = evidence.sides
-    values = form_values(current_answers(review, rubric), rubric, sides)
+    values = form_values(current_answers(review, rubric), rubric, votes_of(sides))
     actions = ("draft", "submit", "requeue", "cant_judge", "delete", "renew", "note")
     urls = {name: visit.url(f"review_{name}", item.id) for name in actions}
     urls |= {

@@ -5,8 +5,8 @@ from uuid import UUID
 
 from django.utils.crypto import salted_hmac
 
-from accounts.base.errors import Invalid
 from annotation.feedback.models import Preference
+from annotation.queues.answer_forms import Votes, preference_named
 from annotation.queues.models import Item
 from annotation.review.visit import Visit
 
@@ -38,8 +38,10 @@ def sides_of(visit: Visit, item_id: UUID) -> list[Side]:
     return [Side(letter, tokens[which], which) for letter, which in zip("AB", order, strict=True)]
 
 
+def votes_of(sides: list[Side]) -> Votes:
+    return {side.token: side.stored_as.value for side in sides}
+
+
 def side_named(sides: list[Side], token: str) -> Side:
-    for side in sides:
-        if side.token == token:
-            return side
-    raise Invalid("That is neither side of this pair. Reload the page.")
+    stored_as = preference_named(votes_of(sides), token)
+    return next(side for side in sides if side.stored_as == stored_as)

@@ -1,6 +1,6 @@
 """Going through the answers on which reviewers differ, one item and criterion at a time."""
 
-from typing import Any
+from dataclasses import replace
 from uuid import UUID
 
 from django.contrib import messages
@@ -11,12 +11,12 @@ from django.views.decorators.http import require_http_methods, require_safe
 from accounts.access import fetch
 from accounts.base.errors import Invalid, NotFound, TooLarge
 from accounts.base.ids import as_uuid
-from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, answer_of
-from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
+from annotation.feedback.models import CriterionType, Feedback, Preference, Source
+from annotation.queues.answer_forms import form_values, read_answers
 from annotation.queues.locks import item_in
-from annotation.queues.models import Item, Queue
-from annotation.queues.rubric_fields import YES, rubric_fields
+from annotation.queues.models import Item, Queue, RubricEntry
+from annotation.queues.rubric_fields import FormValues, rubric_fields
 from annotation.results.adjudication import (
     answer_words,
     settle,
@@ -29,6 +29,7 @@ from annotation.traces.targets import Target
 
 MOST_COUNTED = 200
 _AS_SHOWN = {"first": "A better", "second": "B better", "equal": "Equal"}
+_VOTES = {side: side for side in Preference.values}
 
 
 @require_safe
@@ -61,7 +62,7 @@ def disagreement(request: HttpRequest, queue_id: str, item_id: UUID) -> HttpResp
         return redirect(everything.url(place))
     if request.method == "POST":
         try:
-            answer = _posted_answer(request, criterion)
+            answer = _posted_answer(request, place.entry)
             settle(queue=queue, item_id=item.id, criterion=criterion, answer=answer, member=member)
         except (Invalid, TooLarge) as refusal:
             error = refusal.message
@@ -72,7 +73,7 @@ def disagreement(request: HttpRequest, queue_id: str, item_id: UUID) -> HttpResp
     rows = feedback.filter(criterion=criterion).select_related("author__user").order_by("id")
     texts = feedback.filter(source=Source.REVIEW, criterion__type=CriterionType.FREEFORM)
     final = next((row for row in rows if row.source == Source.ADJUDICATION), None)
-    values = dict(request.POST.lists()) if error else _form_values(final, criterion)
+    values = dict(request.POST.lists()) if error else _final_values(final, place.entry)
     earlier, later = everything.before(place), everything.after(place)
     context = {
         "queue": queue,
@@ -143,33 +144,13 @@ def _display(queue: Queue, item: Item) -> Display:
     )
 
 
-def _posted_answer(request: HttpRequest, criterion: Criterion) -> Answer:
-    given = [text for text in request.POST.getlist(f"answer-{criterion.id}") if text.strip()]
-    value: Any = given[0] if given else None
-    if criterion.type == CriterionType.CATEGORICAL and (given or "none" in request.POST):
-        numbers = {number_text(number): number for number in criterion.labels}
-        value = [numbers.get(text, text) for text in given]
-    elif criterion.type == CriterionType.BOOLEAN and given:
-        value = value == YES
-    assessment, reasoning = (
-        request.POST.get(f"{part}-{criterion.id}", "") for part in ("assessment", "reasoning")
-    )
-    return Answer(value, assessment, reasoning)
+def _posted_answer(request: HttpRequest, entry: RubricEntry) -> Answer:
+    (answer,) = read_answers(request.POST, [entry], _VOTES).values()
+    if answer.value is None and entry.criterion.multiple and "none" in request.POST:
+        return replace(answer, value=[])
+    return answer
 
 
-def _form_values(final: Feedback | None, criterion: Criterion) -> dict[str, list[str]]:
-    if final is None:
-        return {}
-    value = answer_of(final, criterion).value
-    if criterion.type == CriterionType.PREFERENCE:
-        texts = [value]
-    elif isinstance(value, bool):
-        texts = [str(value).lower()]
-    else:
-        numbers = value if isinstance(value, list) else [value]
-        texts = [number_text(number) for number in numbers if not isinstance(number, str)]
-    return {
-        f"answer-{criterion.id}": texts,
-        f"assessment-{criterion.id}": [final.assessment],
-        f"reasoning-{criterion.id}": [final.reasoning],
-    }
+def _final_values(final: Feedback | None, entry: RubricEntry) -> FormValues:
+    answers = {str(entry.criterion_id): answer_of(final, entry.criterion)} if final else {}
+    return form_values(answers, [entry], _VOTES)

@@ -8,9 +8,15 @@ from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 from django_htmx.http import trigger_client_event
 
-from annotation.feedback.answers import Answers, still_applicable
 from annotation.feedback.models import Preference
 from annotation.queues import reviews
+from annotation.queues.answer_forms import (
+    is_behind,
+    preference_named,
+    read_answers,
+    read_version,
+    typed_text,
+)
 from annotation.queues.completion import is_shut_out
 from annotation.queues.item_status import delete_items
 from annotation.queues.locks import item_in
@@ -18,10 +24,8 @@ from annotation.queues.models import Item, ItemStatus
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import Seat, renew_reservation
 from annotation.queues.serving import reserve_next
-from annotation.queues.submissions import Rubric
-from annotation.review.answer_forms import form_values, read_answers, read_version, typed_text
 from annotation.review.screens import show, wants_fragment
-from annotation.review.sides import side_named, sides_of
+from annotation.review.sides import sides_of, votes_of
 from annotation.review.views.replies import reply, review_view
 from annotation.review.visit import Visit
 
@@ -32,7 +36,7 @@ _SECTIONS: dict[str, str] = {ItemStatus.OPEN: "others", ItemStatus.COMPLETED: "c
 @review_view
 def draft(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
     rubric = rubric_of(visit.queue)
-    answers = read_answers(request.POST, rubric, sides_of(visit, item_id))
+    answers = read_answers(request.POST, rubric, votes_of(sides_of(visit, item_id)))
     saved = reviews.save_draft(
         queue=visit.queue,
         item_id=item_id,
@@ -40,18 +44,9 @@ def draft(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
         answers=answers,
         base_version=read_version(request.POST),
     )
-    # A page that is behind must not be given the newer version, or its next write would erase that.
-    if saved.conflict or not _look_alike(
-        answers, reviews.current_answers(saved.review, rubric), rubric
-    ):
+    if is_behind(saved, answers, rubric):
         return _conflict(saved)
     return reply(version=saved.review.version)
-
-
-def _look_alike(sent: Answers, stored: Answers, rubric: Rubric) -> bool:
-    criteria = {str(entry.criterion_id): entry.criterion for entry in rubric}
-    applicable = {key: still_applicable(criteria[key], answer) for key, answer in sent.items()}
-    return form_values(applicable, rubric, []) == form_values(stored, rubric, [])
 
 
 def _conflict(saved: reviews.Saved) -> HttpResponse:
@@ -62,9 +57,9 @@ def _conflict(saved: reviews.Saved) -> HttpResponse:
 @require_POST
 @review_view
 def submit(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
-    rubric, sides = rubric_of(visit.queue), sides_of(visit, item_id)
-    answers, version = read_answers(request.POST, rubric, sides), read_version(request.POST)
-    shown_first = side_named(sides, request.POST.get("left", "")) if sides else None
+    rubric, votes = rubric_of(visit.queue), votes_of(sides_of(visit, item_id))
+    answers, version = read_answers(request.POST, rubric, votes), read_version(request.POST)
+    shown_first = preference_named(votes, request.POST.get("left", "")) if votes else None
     # One transaction, so that Done waits for the disk once.
     with transaction.atomic():
         saved = reviews.submit_review(
@@ -73,7 +68,7 @@ def submit(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
             member=visit.member,
             answers=answers,
             base_version=version,
-            swapped=shown_first.stored_as == Preference.SECOND if shown_first else None,
+            swapped=shown_first == Preference.SECOND if shown_first else None,
         )
         if saved.conflict:
             return _conflict(saved)

@@ -10,10 +10,10 @@ from django.views.decorators.http import require_http_methods, require_POST
 from accounts.base.errors import NotFound
 from annotation.feedback.models import Note
 from annotation.feedback.notes import delete_note, edit_note
+from annotation.queues.answer_forms import typed_text
 from annotation.queues.locks import item_in
 from annotation.queues.reviews import write_note
 from annotation.queues.seats import review_of
-from annotation.review.answer_forms import typed_text
 from annotation.review.evidence import Evidence
 from annotation.review.screens import notes_context
 from annotation.review.sides import side_named, sides_of

@@ -2,17 +2,21 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from django.http import QueryDict
 
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
-from annotation.feedback.answers import Answer, Answers
+from annotation.feedback.answers import Answer, Answers, still_applicable
 from annotation.feedback.models import Criterion, CriterionType, Preference
+from annotation.queues.reviews import Saved, current_answers
 from annotation.queues.rubric_fields import NO, YES, FormValues
 from annotation.queues.submissions import Rubric
-from annotation.review.sides import Side, side_named
+
+# For a pair: what the control of each side posts, and the preference that this stands for.
+Votes = Mapping[str, str]
 
 # Three digits after a comma might be thousands, so those are refused rather than guessed at.
 _DECIMAL_COMMA = re.compile(r"-?\d*,(\d{1,2}|\d{4,})")
@@ -30,20 +34,20 @@ def read_version(data: QueryDict) -> int:
     return int(text)
 
 
-def read_answers(data: QueryDict, rubric: Rubric, sides: list[Side]) -> Answers:
+def read_answers(data: QueryDict, rubric: Rubric, votes: Votes) -> Answers:
     answers = {}
     for entry in rubric:
         name = str(entry.criterion_id)
         given = [typed_text(text) for text in data.getlist(f"answer-{name}") if text.strip()]
         answers[name] = Answer(
-            _value(entry.criterion, given, sides) if given else None,
+            _value(entry.criterion, given, votes) if given else None,
             data.get(f"assessment-{name}", ""),
             typed_text(data.get(f"reasoning-{name}", "")),
         )
     return answers
 
 
-def _value(criterion: Criterion, given: list[str], sides: list[Side]) -> Any:
+def _value(criterion: Criterion, given: list[str], votes: Votes) -> Any:
     text = given[0]
     match criterion.type:
         case CriterionType.CATEGORICAL:
@@ -53,8 +57,14 @@ def _value(criterion: Criterion, given: list[str], sides: list[Side]) -> Any:
         case CriterionType.BOOLEAN:
             return {YES: True, NO: False}.get(text, text)
         case CriterionType.PREFERENCE if text != Preference.EQUAL:
-            return side_named(sides, text).stored_as.value
+            return preference_named(votes, text)
     return text
+
+
+def preference_named(votes: Votes, posted: str) -> str:
+    if posted not in votes:
+        raise Invalid("That is neither side of this pair. Reload the page.")
+    return votes[posted]
 
 
 def _number(text: str) -> float | str:
@@ -66,24 +76,32 @@ def _number(text: str) -> float | str:
     return number if math.isfinite(number) else text
 
 
-def form_values(answers: Answers, rubric: Rubric, sides: list[Side]) -> FormValues:
+def form_values(answers: Answers, rubric: Rubric, votes: Votes) -> FormValues:
     values = {}
     for entry in rubric:
         name = str(entry.criterion_id)
         answer = answers.get(name, Answer())
-        values[f"answer-{name}"] = _texts(answer.value, sides)
+        values[f"answer-{name}"] = _texts(answer.value, votes)
         values[f"assessment-{name}"] = [answer.assessment]
         values[f"reasoning-{name}"] = [answer.reasoning]
     return values
 
 
-def _texts(value: Any, sides: list[Side]) -> list[str]:
+def is_behind(saved: Saved, draft: Answers, rubric: Rubric) -> bool:
+    """Whoever is must not be given the newer version, or their next write would erase that."""
+    criteria = {str(entry.criterion_id): entry.criterion for entry in rubric}
+    sent = {key: still_applicable(criteria[key], answer) for key, answer in draft.items()}
+    stored = current_answers(saved.review, rubric)
+    return saved.conflict or form_values(sent, rubric, {}) != form_values(stored, rubric, {})
+
+
+def _texts(value: Any, votes: Votes) -> list[str]:
     if value is None:
         return []
     if isinstance(value, list):
-        return [text for choice in value for text in _texts(choice, sides)]
+        return [text for choice in value for text in _texts(choice, votes)]
     if isinstance(value, bool):
         return [YES if value else NO]
     if isinstance(value, str):
-        return [next((side.token for side in sides if side.stored_as == value), value)]
+        return [next((posted for posted, stored in votes.items() if stored == value), value)]
     return [number_text(value)]
