@@ -114,7 +114,7 @@ class FeedbackQuerySet(models.QuerySet["Feedback"]):
     def visible_to(self, member: Member | None) -> "FeedbackQuerySet":
         """Without others' answers to open items that `member` has not answered.
 
-        None stands for the command line and for rules, which see all.
+        None stands for the command line, which sees all.
         """
         if member is None:
             return self

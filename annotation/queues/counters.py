@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import F
 from django.utils import timezone
 
@@ -93,10 +94,21 @@ def change_status(
     if status != ItemStatus.DELETED and any(item.review_count for item in items):
         answers = Feedback.objects.filter(item_id__in=list(by_id), source=Source.REVIEW)
         answers.update(held_back=status != ItemStatus.COMPLETED)
+        if status == ItemStatus.COMPLETED:
+            offer_to_rules(queue, items)
     if status != ItemStatus.OPEN and any(reserved_until for *_, reserved_until in reviews):
         Review.objects.filter(item__in=list(by_id)).update(reserved_until=None)
     if tally is None:
         counts.save()
+
+
+def offer_to_rules(queue: Queue, items: Sequence[Item]) -> None:
+    """Once this transaction commits, let the rules see the answers to these completed items."""
+    # Rules add items, and so they import this module.
+    from annotation.queues.rules import apply_rules_after_feedback
+
+    targets = [item.target for item in items]
+    transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, targets))
 
 
 def change_state(item: Item, review: Review, state: ReviewState, tally: Tally) -> None:

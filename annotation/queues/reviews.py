@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from uuid import UUID
 
-from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -15,7 +14,7 @@ from annotation.feedback.models import Feedback, Note
 from annotation.feedback.notes import add_note
 from annotation.queues.activity import log_activity
 from annotation.queues.completion import required_reviewers, reviews_wanted, satisfied
-from annotation.queues.counters import Tally, change_state
+from annotation.queues.counters import Tally, change_state, offer_to_rules
 from annotation.queues.item_status import clear_completion
 from annotation.queues.locks import item_in, locked, managing
 from annotation.queues.models import (
@@ -28,7 +27,6 @@ from annotation.queues.models import (
     ReviewVersion,
 )
 from annotation.queues.rubrics import rubric_of
-from annotation.queues.rules import apply_rules_after_feedback
 from annotation.queues.seats import review_for_writing
 from annotation.queues.submissions import (
     Rubric,
@@ -153,8 +151,9 @@ def submit_review(
 
         if swapped is not None:
             review.swapped = swapped
+        if item.completed_at:
+            offer_to_rules(fresh, [item])
         record_submissions(fresh, rubric, [Submission(item, review, cleaned, previous)])
-        transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, [item.target]))
         return Saved(item, review)
 
 

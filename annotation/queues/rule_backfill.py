@@ -37,6 +37,7 @@ def backfill_matching(
         since=since,
         until=until,
         finished=True,
+        released_only=True,
     )
 
 

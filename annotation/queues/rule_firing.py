@@ -14,7 +14,14 @@ from annotation.traces.targets import Kind, Target
 
 
 def compiler_for(rule: Rule) -> Compiler:
-    return Compiler(rule.queue.workspace_id, None, of_runs=rule.kind == Kind.RUN, narrow=True)
+    """What a rule adds is in plain view, so it must not go by answers that are held back."""
+    return Compiler(
+        rule.queue.workspace_id,
+        None,
+        of_runs=rule.kind == Kind.RUN,
+        narrow=True,
+        released_only=True,
+    )
 
 
 def target_for(rule: Rule, trace_ref: str, thread_ref: str | None) -> Target:

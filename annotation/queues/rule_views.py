@@ -150,6 +150,7 @@ def rule_preview(request: HttpRequest) -> HttpResponse:
         project_id=projects.values_list("id", flat=True).first(),
         filter=given.get("filter", ""),
         since=timezone.now() - PREVIEW_PERIOD,
+        released_only=True,
     )
     try:
         context = {

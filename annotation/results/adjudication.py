@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from uuid import UUID
 
-from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.lookups import Exact
 
@@ -21,9 +20,9 @@ from annotation.feedback.models import (
     Source,
 )
 from annotation.queues.activity import log_activity
+from annotation.queues.counters import offer_to_rules
 from annotation.queues.locks import item_in, managing
 from annotation.queues.models import Activity, Item, ItemStatus, Queue, RubricEntry
-from annotation.queues.rules import apply_rules_after_feedback
 from annotation.queues.submissions import answer_rows
 from annotation.results.wording import PREFERENCE_LABELS
 
@@ -92,7 +91,7 @@ def settle(
             for columns in answer_rows(fresh, item, entry.criterion, answer)
         ]
         insert_rows(Feedback, rows)
-        transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, [item.target]))
+        offer_to_rules(fresh, [item])
         summary = f"settled “{criterion.key}” as {answer_words(Feedback(**rows[0]))}"
         summary += f", in place of {earlier}" if earlier else ""
         log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))

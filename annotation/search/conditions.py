@@ -48,6 +48,8 @@ class Compiler:
     narrow: bool = False
     # Ask what matched at this time: feedback given since then is left out.
     feedback_until: datetime | None = None
+    # Leave out the answers that are held back from anyone, whoever is asking.
+    released_only: bool = False
     # Filled while compiling: short lists of traces, among which every match must be.
     shortlists: list[Q] = field(default_factory=list)
 
@@ -98,6 +100,8 @@ class Compiler:
         if entry.family == "metadata":
             return metadata_entry_condition(entry)
         feedback = Feedback.objects.visible_to(self.member).filter(workspace=self.workspace_id)
+        if self.released_only:
+            feedback = feedback.filter(unindexed(Q(held_back=False)))
         if self.feedback_until:
             feedback = feedback.filter(updated_at__lte=self.feedback_until)
         wanted = by_feedback.describes(entry)

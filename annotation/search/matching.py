@@ -47,6 +47,8 @@ class Matching:
     # Leaves out the traces and feedback that came later, so that the set holds still.
     as_of: datetime | None = None
     finished: bool = False
+    # As a rule sees them: without the answers that are held back from anyone.
+    released_only: bool = False
 
     @property
     def time_column(self) -> str:
@@ -55,7 +57,11 @@ class Matching:
     def rows(self) -> QuerySet[Any]:
         """Raises `Invalid` if the filter is wrong."""
         compiler = Compiler(
-            self.workspace_id, self.member, of_runs=self.kind == Kind.RUN, feedback_until=self.as_of
+            self.workspace_id,
+            self.member,
+            of_runs=self.kind == Kind.RUN,
+            feedback_until=self.as_of,
+            released_only=self.released_only,
         )
         rows: QuerySet[Any] = MODELS[self.kind].objects.all()
         if self.kind == Kind.THREAD and self.filter.strip():

@@ -10,7 +10,8 @@ from django_tasks_db.models import DBTaskResult
 
 from accounts.base.errors import Forbidden, Invalid
 from annotation.queues import rules
-from annotation.queues.item_status import delete_items
+from annotation.queues.item_status import complete_items, delete_items
+from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Origin, Rule, SampleMember
 from annotation.queues.rounds import ensure_round
 from annotation.queues.rule_backfill import backfill_rule
@@ -71,6 +72,40 @@ def test_fires_on_a_reviewers_label(
         review(passed, member, verdict="Pass")
         review(failed, member, verdict="Fail")
     assert queued(queue) == [failed.trace_ref]
+
+
+@pytest.mark.parametrize("completed_by", ["a second review", "hand", "asking for fewer reviews"])
+def test_a_held_back_answer_routes_nothing_until_its_item_is_completed(
+    workspace, queue, make_rule, admin, member, django_capture_on_commit_callbacks, completed_by
+):
+    first = make_queue(workspace, 1, name="First look", reviewers_per_item=2)
+    (item,) = items_of(first)
+    rule = make_rule('and(eq(feedback_key, "verdict"), eq(feedback_value, "Fail"))')
+    with django_capture_on_commit_callbacks(execute=True):
+        review(item, admin, verdict="Fail")
+    score(workspace, item.trace_ref, key="unrelated")
+    backfill_rule(rule=rule, actor=admin, since=None, until=None)
+    assert queued(queue) == []
+
+    with django_capture_on_commit_callbacks(execute=True):
+        if completed_by == "a second review":
+            review(item, member, verdict="Pass")
+        elif completed_by == "hand":
+            complete_items(queue=first, items=first.items.all(), actor=admin)
+        else:
+            update_queue(queue=first, actor=admin, reviewers_per_item=1)
+    assert queued(queue) == [item.trace_ref]
+
+
+def test_a_revision_of_a_completed_item_is_routed(
+    workspace, queue, make_rule, member, django_capture_on_commit_callbacks
+):
+    (item,) = items_of(make_queue(workspace, 1, name="First look"))
+    make_rule('and(eq(feedback_key, "verdict"), eq(feedback_value, "Fail"))')
+    for verdict in ("Pass", "Fail"):
+        with django_capture_on_commit_callbacks(execute=True):
+            review(item, member, verdict=verdict)
+    assert queued(queue) == [item.trace_ref]
 
 
 def test_applies_from_now_on(workspace, queue, make_rule):
