@@ -43,16 +43,20 @@ class Candidate(NamedTuple):
 
 
 def apply_rules(workspace: Workspace, trace_refs: Iterable[str]) -> None:
-    """Call it once runs or feedback are committed. It never raises: a fault shows on its rule."""
-    with _never_failing(workspace.id):
+    """Call it once runs or feedback are committed. A rule's own fault shows on that rule.
+
+    It raises only if the storage failed, and could not even note a second look. The caller must
+    then not acknowledge the traces: their being sent again is all that will get them queued.
+    """
+    with _logging_faults(workspace.id, raise_storage_faults=True):
         if refs := sorted(set(trace_refs) - {""}):
             _look_again(workspace.id, _apply(workspace.id, _rules_of(workspace.id), refs))
 
 
 def apply_rules_after_feedback(workspace_id: UUID, targets: Iterable[Target]) -> None:
-    """The same when only feedback has changed, which may be on a whole thread or on a pair."""
+    """When only feedback has changed, maybe on a whole thread or on a pair. It never raises."""
     targets = list(targets)
-    with _never_failing(workspace_id):
+    with _logging_faults(workspace_id, raise_storage_faults=False):
         rules = (
             [each for each in _rules_of(workspace_id) if _reads_feedback(each)] if targets else []
         )
@@ -153,11 +157,13 @@ def _matching(rule: Rule, compiler: Compiler, traces: list[Candidate]) -> list[T
 
 
 @contextmanager
-def _never_failing(workspace_id: UUID) -> Iterator[None]:
+def _logging_faults(workspace_id: UUID, *, raise_storage_faults: bool) -> Iterator[None]:
     try:
         with _own_savepoint():
             yield
-    except Exception:
+    except Exception as error:
+        if raise_storage_faults and storage_fault(error):
+            raise
         log.exception("The rules of workspace %s could not be applied.", workspace_id)
 
 

@@ -74,23 +74,24 @@ def store_records(
     for batch in ahead(batches) if two_cores and not answering else batches:
         progress(STORING, counts.added + counts.known + counts.changed, total)
         _store_despite_twin(batch, destination)
-        targets, new_refs, earlier = [], [], {}
+        targets, trace_refs, earlier = [], [], {}
         for row in batch:
             if _has_changed(row):
                 counts.note_change(row[0].trace["record_id"], row[0].line)
                 continue
             refs = [entry.trace_ref for entry in row]
             targets.append(Target.pair(*refs) if len(refs) == 2 else Target.trace(*refs))
-            if new := [ref for ref, entry in zip(refs, row, strict=True) if not entry.stored]:
+            trace_refs += refs
+            if not all(entry.stored for entry in row):
                 counts.added += 1
-                new_refs += new
             else:
                 counts.known += 1
                 earlier[refs[0]] = row[0].trace["example_ref"]
         if answering:
             answering.link(earlier)
         destination.add_to_queue(targets)
-        apply_rules(destination.workspace, new_refs)
+        # Known traces too: the import that stored them may have been cut off just here.
+        apply_rules(destination.workspace, trace_refs)
     counts.tell(outcome, destination.describe_projects())
     if answering:
         answering.tell(outcome)
