@@ -13,6 +13,7 @@ from accounts.base.errors import Invalid, TooLarge
 from accounts.base.text import megabytes
 
 CHUNK = 256 * 1024
+KEPT_WHILE_MEASURING = 24 * 2**20
 # Each codec, with the number of bytes to feed it at a time: few enough that one step cannot
 # expand past about 8 MB, so the limit is checked before memory is spent.
 CODECS: dict[str, tuple[Callable[[], Any], int]] = {
@@ -32,7 +33,7 @@ def body_chunks(request: HttpRequest) -> Iterator[bytes]:
         return _received(request)
     if encoding not in CODECS:
         raise Invalid(f"Content-Encoding must be gzip, deflate or zstd, not {encoding!r}.")
-    return _decompressed(_received(request), encoding)
+    return _measured_first(list(_received(request)), encoding)
 
 
 def read_body(request: HttpRequest) -> bytes:
@@ -66,6 +67,18 @@ def _received(request: HttpRequest) -> Iterator[bytes]:
     """The WSGI application has already checked that the body is whole and within its limit."""
     while chunk := request.read(CHUNK):
         yield chunk
+
+
+def _measured_first(chunks: list[bytes], encoding: str) -> Iterator[bytes]:
+    """A large body is unpacked twice, so that a bomb is refused before anyone holds its bytes."""
+    kept: list[bytes] = []
+    size = 0
+    for output in _decompressed(chunks, encoding):
+        size += len(output)
+        kept.append(output)
+        if size > KEPT_WHILE_MEASURING:
+            kept.clear()
+    yield from kept or _decompressed(chunks, encoding)
 
 
 def _decompressed(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

@@ -61,7 +61,8 @@ def _explain(error: BaseException) -> tuple[int, str]:
     match error:
         case Refusal():
             return error.status, error.message
-        case HttpError(__cause__=Refusal() as cause):  # Ninja wraps what its parser raises.
+        case HttpError(__cause__=Refusal() | MemoryError() as cause):
+            # Ninja wraps what its parser raises.
             return _explain(cause)
         case HttpError():
             return error.status_code, error.message
@@ -71,6 +72,8 @@ def _explain(error: BaseException) -> tuple[int, str]:
             return 404, "There is nothing with this id in your workspace."
         case RequestDataTooBig():
             return _explain(body_too_large())
+        case MemoryError():
+            return 413, "This request needs more memory than the server has. Send less at a time."
         case UnreadablePostError():
             return 400, "The request body broke off."
         case SuspiciousOperation():
