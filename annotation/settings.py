@@ -137,7 +137,8 @@ WSGI_APPLICATION = "annotation.wsgi.application"
 
 TEMPLATES = [
     {
-        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "BACKEND": "annotation.serving.templates.Templates",
+        "NAME": "django",
         "DIRS": [ASSETS_DIR / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {

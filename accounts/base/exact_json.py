@@ -13,7 +13,10 @@ _encode_sorted = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 
 def dumps(value: Any) -> str:
     """Other scripts stay readable, and so searchable; the result always fits a text column."""
-    text = _encode(value)
+    return escape_surrogates(_encode(value))
+
+
+def escape_surrogates(text: str) -> str:
     return text if text.isascii() else SURROGATES.sub(lambda m: f"\\u{ord(m[0]):04x}", text)
 
 

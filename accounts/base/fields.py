@@ -27,6 +27,12 @@ class Line(Text[_Set, _Get]):
         return super().formfield(*args, **{**kwargs, "widget": forms.TextInput})
 
 
+class _JSONFormField(forms.JSONField):
+    def prepare_value(self, value: Any) -> Any:
+        """Lone surrogates are shown as escapes, so that saving the form keeps them."""
+        return exact_json.escape_surrogates(super().prepare_value(value))
+
+
 class ExactJSON(models.Field[Any, Any]):
     """Any JSON value, stored as text because jsonb reorders keys and refuses NUL and NaN.
 
@@ -46,4 +52,4 @@ class ExactJSON(models.Field[Any, Any]):
         return self.value_from_object(obj)
 
     def formfield(self, *args: Any, **kwargs: Any) -> Any:
-        return super().formfield(*args, **{"form_class": forms.JSONField, **kwargs})
+        return super().formfield(*args, **{"form_class": _JSONFormField, **kwargs})
