@@ -5,6 +5,7 @@ from accounts.access import WORKSPACE_SESSION_KEY
 from accounts.models import Role
 from tests.factories import MemberFactory, WorkspaceFactory, key_for
 from tests.harness.browser import browser, console, open_page, page, page_for  # noqa: F401
+from tests.harness.langfuse import fuse, fuse_for  # noqa: F401
 from tests.harness.missing import leave_out
 from tests.harness.node import node  # noqa: F401
 from tests.harness.postgres import postgres  # noqa: F401

@@ -9,6 +9,20 @@ from annotation.api.core.api import build_api
 from annotation.api.core.dispatch import dispatcher
 
 ROUTE_MODULES = [
+    "native.people",
+    "native.criteria",
+    "native.queues",
+    "native.rounds",
+    "native.items",
+    "native.reviewing",
+    "native.notes",
+    "native.rules",
+    "native.results",
+    "native.datasets",
+    "native.failure_modes",
+    "native.imports",
+    "native.jobs",
+    "native.projects",
     "otlp.routes",
     "langsmith.info",
     "langsmith.ingest",
@@ -29,11 +43,16 @@ ROUTE_MODULES = [
     "langfuse.projects",
     "langfuse.media",
     "langfuse.observations",
+    "langfuse.traces",
+    "langfuse.configs",
+    "langfuse.score_writes",
+    "langfuse.scores",
+    "langfuse.queues",
+    "langfuse.items",
     "datadog.queues",
     "datadog.interactions",
     "datadog.annotations",
     "datadog.spans",
-    "native.rules",
     "core.attachments",
 ]
 

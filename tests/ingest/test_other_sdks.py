@@ -4,12 +4,11 @@ import base64
 import hashlib
 import json
 from pathlib import Path
-from uuid import uuid4
 
 import pytest
 import requests
 from django.test import Client
-from langfuse import Langfuse, propagate_attributes
+from langfuse import propagate_attributes
 from opentelemetry.exporter.otlp.proto.http import Compression
 from opentelemetry.exporter.otlp.proto.http._log_exporter import OTLPLogExporter
 from opentelemetry.exporter.otlp.proto.http.trace_exporter import OTLPSpanExporter
@@ -23,18 +22,6 @@ from annotation.feedback.models import Feedback
 from annotation.traces.models import Attachment, Payload, RejectedRun, Trace
 
 PICTURE = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
-
-
-@pytest.fixture
-def fuse(server, api_key):
-    client = Langfuse(
-        base_url=server.url,
-        public_key=f"pk-{uuid4()}",
-        secret_key=api_key,
-        tracer_provider=TracerProvider(),
-    )
-    yield client
-    client.shutdown()
 
 
 def test_langfuse_traces_arrive_and_are_read_back(fuse, workspace):

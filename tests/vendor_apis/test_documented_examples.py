@@ -12,7 +12,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 EXAMPLE = re.compile(r"## Example\n.*?```python\n(.*?)```\n\nIt prints:\n\n```text\n(.*?)```", re.S)
 
 
-@pytest.mark.parametrize("page", ["datadog.md", "langsmith.md"])
+@pytest.mark.parametrize("page", ["api.md", "datadog.md", "langfuse.md", "langsmith.md"])
 def test_the_example_prints_what_the_page_says(page, server, api_key):
     code, printed = EXAMPLE.search((DOCS / page).read_text()).groups()
     environment = {**os.environ, "TRACEJURY_URL": server.url, "TRACEJURY_KEY": api_key}

@@ -1,18 +1,21 @@
 """Reading runs back, as Langfuse's observations."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import Q, QuerySet
-from ninja import Query, Router, Schema
+from django.db.models import Q, QuerySet, prefetch_related_objects
+from ninja import Query, Router
 
-from accounts.base.errors import Invalid
+from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.paging import cursor_page
-from annotation.api.core.values import Time
+from annotation.api.core.values import Time, spellings
+from annotation.api.langfuse.facts import deployed, deployment, having, trace_facts
+from annotation.api.langfuse.wire import ROOT, LangfusePage, LangfuseQuery, Reply, field_groups
+from annotation.search.paging import NEWEST_FIRST
 from annotation.traces.facets import metadata_line
-from annotation.traces.formats.values import as_text, present
-from annotation.traces.models import Payload, Run, Status
-from annotation.traces.store.merge import TRACE_FACTS
+from annotation.traces.formats.values import amount, as_dict, as_text, count, present
+from annotation.traces.models import Run, Status
 
 router = Router(tags=["Langfuse: tracing"])
 
@@ -23,12 +26,16 @@ _TYPES = {
         for same in ("agent", "tool", "retriever", "evaluator", "embedding", "guardrail")
     },
 }
+# What a run has no column for stays in its metadata, as the SDK wrote it.
+_TYPE, _OTHER_TYPES = "langfuse.observation.type", ("chain", "event")
+_LEVEL, _OTHER_LEVELS = "langfuse.observation.level", ("DEBUG", "WARNING")
+_GROUPS = [
+    *("core", "basic", "time", "io", "metadata", "model"),
+    *("usage", "prompt", "metrics", "trace_context"),
+]
 
 
-class ObservationQuery(Schema):
-    fields: str = "basic"
-    limit: int = 50
-    cursor: str | None = None
+class LangfuseObservationFilters(LangfuseQuery):
     traceId: str | None = None
     sessionId: str | None = None
     userId: str | None = None
@@ -39,36 +46,69 @@ class ObservationQuery(Schema):
     isRootObservation: bool | None = None
     fromStartTime: Time | None = None
     toStartTime: Time | None = None
-    environment: str | None = None
+    environment: list[str] = []
     version: str | None = None
-    filter: str | None = None
 
 
-@router.get("/api/public/v2/observations")
-def list_observations(request: ApiRequest, query: Query[ObservationQuery]) -> dict[str, Any]:
-    """Newest first. `fields` names groups: basic, time, io, metadata, model, usage, metrics and
-    trace_context."""
-    runs = _matching(request, query).select_related("trace", "payload")
-    page, cursor = cursor_page(runs, cursor=query.cursor, size=query.limit)
-    roots = Payload.objects.filter(run__in={run.trace.root_id for run in page})
-    of_traces = roots.only("tags", "extra").in_bulk()
-    wanted = ["core", *(group.strip() for group in query.fields.split(","))]
+class LangfuseObservationQuery(LangfuseObservationFilters):
+    fields: str = "basic"
+    cursor: str | None = None
+    expandMetadata: str | None = None  # Nothing is cut short in the first place.
+    parseIoAsJson: bool = False
+
+
+class LangfuseObservationPage(LangfuseObservationFilters, LangfusePage):
+    pass
+
+
+@router.get(f"{ROOT}/v2/observations")
+def list_observations(request: ApiRequest, query: Query[LangfuseObservationQuery]) -> Reply:
+    """Newest first. `fields` names groups: basic, time, io, metadata, model, usage, prompt,
+    metrics and trace_context."""
+    query.refuse_others(request)
+    wanted = {"core"} | field_groups(query.fields, _GROUPS)
+    page, cursor = cursor_page(_matching(request, query), cursor=query.cursor, size=query.limit)
     rows = []
-    for run in page:
-        groups = _field_groups(run, of_traces.get(run.trace.root_id, run.payload))
-        rows.append({key: v for group in wanted for key, v in groups.get(group, {}).items()})
+    for groups in _grouped(page):
+        if not query.parseIoAsJson:
+            groups["io"] = {k: v if v is None else as_text(v) for k, v in groups["io"].items()}
+        rows.append({k: v for name in _GROUPS if name in wanted for k, v in groups[name].items()})
     return {"data": rows, "meta": present(cursor=cursor)}
 
 
-def _matching(request: ApiRequest, query: ObservationQuery) -> QuerySet[Run]:
-    if query.filter:
-        raise Invalid("Tracejury has no `filter` here. Use the other parameters.", "filter")
+@router.get(f"{ROOT}/observations")
+def list_observations_by_page(request: ApiRequest, query: Query[LangfuseObservationPage]) -> Reply:
+    """For 3.x and 4.x. Newest first."""
+    return query.of(request, _matching(request, query).order_by(*NEWEST_FIRST), whole_observations)
+
+
+@router.get(f"{ROOT}/observations/{{observation_id}}")
+def read_observation(request: ApiRequest, observation_id: str) -> Reply:
+    """If the id recurs in several traces, the one that arrived first."""
+    named = Run.objects.filter(
+        workspace=request.auth.workspace_id, public_id__in=spellings(observation_id)
+    )
+    if run := min(named, key=lambda each: each.id, default=None):
+        return next(whole_observations([run]))
+    raise NotFound(f"There is no observation with the observationId “{observation_id}”.")
+
+
+def whole_observations(runs: list[Run]) -> Iterator[Reply]:
+    for run, groups in zip(runs, _grouped(runs), strict=True):
+        usage = {name: tokens or 0 for name, tokens in _tokens(run).items()}
+        yield {key: value for group in groups.values() for key, value in group.items()} | {
+            "usage": {**usage, "unit": "TOKENS"},
+            "calculatedTotalCost": run.total_cost,
+        }
+
+
+def _matching(request: ApiRequest, query: LangfuseObservationFilters) -> QuerySet[Run]:
     lookups = present(
-        trace__public_id=query.traceId,
+        trace__public_id__in=query.traceId and spellings(query.traceId),
         trace__thread_ref=query.sessionId,
         trace__facets__contains=query.userId and metadata_line("user_id", query.userId),
         name=query.name,
-        parent_ref=query.parentObservationId,
+        parent_ref__in=query.parentObservationId and spellings(query.parentObservationId),
         is_root=query.isRootObservation,
         start_time__gte=query.fromStartTime,
         start_time__lt=query.toStartTime,
@@ -76,25 +116,55 @@ def _matching(request: ApiRequest, query: ObservationQuery) -> QuerySet[Run]:
     # Naming the workspace on the trace lets the database start from the trace's index.
     by_trace = query.traceId or query.sessionId
     owner = {"trace__workspace" if by_trace else "workspace": request.auth.workspace_id}
-    runs = Run.objects.filter(**owner, **lookups)
-    for key, value in present(environment=query.environment, version=query.version).items():
-        runs = runs.filter(facets__contains=metadata_line(f"langfuse.{key}", value))
-    if query.type:
-        run_types = [ours for ours, theirs in _TYPES.items() if theirs == query.type.upper()]
-        runs = runs.filter(Q(run_type__in=run_types) if run_types else ~Q(run_type__in=_TYPES))
-    if query.level:
-        failed = Q(status=Status.ERROR)
-        runs = runs.filter(failed if query.level == "ERROR" else ~failed)
-    return runs
+    return Run.objects.filter(
+        deployed(query.environment, query.version),
+        _one_of(_by_type(), "SPAN", query.type, "type"),
+        _one_of(_by_level(), "DEFAULT", query.level, "level"),
+        **owner,
+        **lookups,
+    )
 
 
-def _field_groups(run: Run, root: Payload) -> dict[str, dict[str, Any]]:
+def _by_type() -> dict[str, Q]:
+    by_column = {theirs: Q(run_type=ours) for ours, theirs in _TYPES.items()}
+    return by_column | {name.upper(): having(_TYPE, name) for name in _OTHER_TYPES}
+
+
+def _by_level() -> dict[str, Q]:
+    failed = Q(status=Status.ERROR)
+    return {"ERROR": failed} | {name: having(_LEVEL, name) & ~failed for name in _OTHER_LEVELS}
+
+
+def _one_of(conditions: dict[str, Q], the_rest: str, asked: str | None, field: str) -> Q:
+    conditions = {**conditions, the_rest: ~Q(*conditions.values(), _connector=Q.OR)}
+    if asked and asked.upper() not in conditions:
+        raise Invalid(f"{field} is one of {', '.join(conditions)}, not “{asked}”.", field)
+    return conditions[asked.upper()] if asked else Q()
+
+
+def _grouped(runs: list[Run]) -> Iterator[dict[str, Reply]]:
+    prefetch_related_objects(runs, "trace", "payload")
+    facts = {each["id"]: each for each in trace_facts(list({run.trace for run in runs}))}
+    return (_field_groups(run, facts[run.trace.public_id]) for run in runs)
+
+
+def _tokens(run: Run) -> dict[str, int | None]:
+    return {"input": run.input_tokens, "output": run.output_tokens, "total": run.total_tokens}
+
+
+def _field_groups(run: Run, of_trace: Reply) -> dict[str, Reply]:
     payload, metadata = run.payload, run.payload.metadata
-    inputs, outputs = payload.inputs, payload.outputs
-    usage = present(input=run.input_tokens, output=run.output_tokens, total=run.total_tokens)
+    deployed_as = deployment(metadata)
 
-    def text(value: Any) -> str | None:
+    def said(key: str, among: tuple[str, ...], otherwise: str) -> str:
+        return str(metadata[key]).upper() if metadata.get(key) in among else otherwise
+
+    def text(key: str) -> str | None:
+        value = metadata.get(f"langfuse.observation.{key}")
         return None if value is None else as_text(value)
+
+    def details(key: str, read: Any) -> Reply:
+        return present(**{k: read(v) for k, v in as_dict(payload.extra.get(key)).items()})
 
     return {
         "core": {
@@ -102,32 +172,40 @@ def _field_groups(run: Run, root: Payload) -> dict[str, dict[str, Any]]:
             "traceId": run.trace.public_id,
             "projectId": run.workspace_id,
             "parentObservationId": run.parent_ref or None,
-            "type": _TYPES.get(run.run_type, "SPAN"),
+            "type": _TYPES.get(run.run_type) or said(_TYPE, _OTHER_TYPES, "SPAN"),
             "startTime": run.start_time,
             "endTime": run.end_time,
         },
         "basic": {
             "name": run.name,
-            "level": "ERROR" if payload.error else "DEFAULT",
-            "statusMessage": payload.error or None,
-            "userId": text(root.extra.get(TRACE_FACTS, {}).get("metadata", {}).get("user_id")),
+            "level": "ERROR" if payload.error else said(_LEVEL, _OTHER_LEVELS, "DEFAULT"),
+            "statusMessage": payload.error or text("status_message"),
+            "userId": of_trace["userId"],
             "sessionId": run.trace.thread_ref,
             "isRootObservation": run.is_root,
-            "environment": text(metadata.get("langfuse.environment", "default")),
-            "version": text(metadata.get("langfuse.version")),
+            "environment": deployed_as["environment"],
+            "version": deployed_as["version"],
         },
         "time": {"createdAt": run.created_at, "updatedAt": run.trace.updated_at},
-        "io": {"input": text(inputs), "output": text(outputs)},
+        "io": {"input": payload.inputs, "output": payload.outputs},
         "metadata": {"metadata": metadata},
         "model": {
             "model": run.model_name or None,
             "modelParameters": payload.extra.get("model_parameters"),
         },
-        "usage": {"usageDetails": usage, "totalCost": run.total_cost},
+        "usage": {
+            "usageDetails": details("usage_details", count) | present(**_tokens(run)),
+            "costDetails": details("cost_details", amount) | present(total=run.total_cost),
+            "totalCost": run.total_cost,
+        },
+        "prompt": {
+            "promptName": text("prompt.name"),
+            "promptVersion": count(text("prompt.version")),
+        },
         "metrics": {"latency": run.latency},
         "trace_context": {
-            "tags": root.tags,
+            "tags": of_trace["tags"],
             "traceName": run.trace.name,
-            "release": text(metadata.get("langfuse.release")),
+            "release": deployed_as["release"],
         },
     }

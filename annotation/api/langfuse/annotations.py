@@ -1,0 +1,97 @@
+"""ANNOTATION scores on a queue's items, which are the caller's answers.
+
+They come one at a time, and a review is submitted whole. So they gather in the caller's draft
+until the item is marked COMPLETED, or until that person submits it in the browser.
+"""
+
+from contextlib import suppress
+
+from accounts.base.errors import Invalid
+from accounts.base.ids import uuid7
+from accounts.models import Member
+from annotation.feedback.answers import Answer
+from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet
+from annotation.queues.locks import item_in, locked
+from annotation.queues.models import Item, ItemStatus, Queue, Review
+from annotation.queues.reviews import current_answers, save_draft, submit_review
+from annotation.queues.rounds import get_round
+from annotation.queues.rubrics import rubric_of
+from annotation.queues.seats import review_of
+from annotation.queues.submissions import Unanswered
+from annotation.traces.presence import arrived
+from annotation.traces.targets import Target
+
+# In an item's `extra`: by review, the scores that went into its draft, and at which version.
+_PENDING = "langfuse_scores"
+
+
+def item_about(queue: Queue, target: Target, round_name: str | None) -> Item | None:
+    """Of several rounds' items it is the one that is pending. It never guesses further."""
+    full = arrived(queue.workspace_id, [target]).get(target, target)
+    keys = {full.key, Target.run(full.run_ref).key} if full.run_ref else {full.key}
+    rounds = [get_round(queue, round_name)] if round_name else list(queue.rounds.all())
+    found = Item.objects.live().filter(round__in=rounds, target_key__in=keys)
+    # A span's id may recur in another trace.
+    items = [item for item in found if item.trace_ref in ("", full.trace_ref)]
+    items = [item for item in items if item.status != ItemStatus.COMPLETED] or items
+    if len(items) > 1:
+        raise Invalid("The score's subject is in several rounds. Name one as runId.", "runId")
+    return items[0] if items else None
+
+
+def give_answer(
+    queue: Queue, item: Item, member: Member, criterion: Criterion, answer: Answer, score_id: str
+) -> str:
+    """Return the id that the score has, or will have once it is submitted."""
+    with locked(queue, member) as fresh:
+        item, rubric = item_in(fresh, item.id), rubric_of(fresh)
+        if criterion not in [entry.criterion for entry in rubric]:
+            message = f"configId: the queue “{fresh.name}” does not ask for “{criterion.key}”."
+            raise Invalid(message, "configId")
+        key, review = str(criterion.id), review_of(item, member)
+        is_revision = bool(review and review.is_submitted and review.draft is None)
+        answers = current_answers(review, rubric)
+        assessment = answers.get(key, Answer()).assessment
+        answers[key] = Answer(answer.value, assessment, answer.reasoning)
+        review = save_draft(
+            queue=fresh, item_id=item.id, member=member, answers=answers, base_version=None
+        ).review
+
+        pending = _pending(item, review)
+        known_id = _submitted_ids(review).get(key) or score_id or pending.get(key)
+        score_id = known_id or str(uuid7())
+        entry = {"version": review.version, "ids": {**pending, key: score_id}}
+        extra = item.extra or {}
+        item.extra = {**extra, _PENDING: {**extra.get(_PENDING, {}), str(review.id): entry}}
+        item.save(update_fields=["extra"])
+        if is_revision or item.status == ItemStatus.COMPLETED:
+            with suppress(Unanswered):  # The next score may be the missing one.
+                submit_pending(fresh, item, member)
+        return score_id
+
+
+def submit_pending(queue: Queue, item: Item, member: Member) -> None:
+    """Under the queue's lock. A draft that no score went into is a person's unfinished work."""
+    review = review_of(item, member)
+    if not (review and review.draft and (pending := _pending(item, review))):
+        return
+    earlier, answers = _submitted_ids(review), current_answers(review, rubric_of(queue))
+    submit_review(queue=queue, item_id=item.id, member=member, answers=answers)
+    for key in pending.keys() - earlier.keys():
+        taken = Feedback.objects.filter(workspace=queue.workspace_id, public_id=pending[key])
+        if not taken.exists():
+            _rows(review).filter(criterion=key).update(public_id=pending[key])
+
+
+def _rows(review: Review) -> FeedbackQuerySet:
+    return Feedback.objects.filter(item_id=review.item_id, review_id=review.id)
+
+
+def _submitted_ids(review: Review) -> dict[str, str]:
+    return {str(key): id_ for key, id_ in _rows(review).values_list("criterion_id", "public_id")}
+
+
+def _pending(item: Item, review: Review) -> dict[str, str]:
+    """By criterion id, the ids of the scores sent since the review was last submitted."""
+    entry = (item.extra or {}).get(_PENDING, {}).get(str(review.id))
+    return dict(entry["ids"]) if entry and entry["version"] > review.submitted_version else {}

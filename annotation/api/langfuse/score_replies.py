@@ -1,0 +1,129 @@
+"""Feedback as Langfuse's scores."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from django.db.models import Case, Q, Value, When, prefetch_related_objects
+
+from accounts.base import exact_json
+from annotation.api.langfuse.configs import DATA_TYPES, id_of_config
+from annotation.api.langfuse.wire import Reply
+from annotation.feedback.models import Feedback, FeedbackQuerySet, Source
+from annotation.queues.models import Queue
+from annotation.traces.formats.values import as_dict, as_text, present
+
+SOURCES: dict[str, str] = {
+    Source.APP: "API",
+    Source.MACHINE: "EVAL",
+    Source.REVIEW: "ANNOTATION",
+    Source.ADJUDICATION: "ANNOTATION",
+    Source.MEMBER: "ANNOTATION",
+}
+DEFAULT_ENVIRONMENT = "default"
+
+
+def sent_with(name: str, value: str | None = None) -> Q:
+    """`read_score` puts its text fields first in `extra`, so metadata is never taken for one."""
+    text = re.escape(exact_json.dumps(value)) if value else '"'
+    return Q(extra__regex=rf'^\{{("\w+": ?"[^"]*", ?)*"{name}": ?{text}')
+
+
+def all_scores() -> FeedbackQuerySet:
+    """Feedback that has a value and is no pairwise vote, each with its `data_type`.
+
+    The database works the type out, so that filters and replies cannot disagree.
+    """
+    cases = [
+        *((Q(criterion__type=ours), theirs) for ours, theirs in DATA_TYPES.items()),
+        (Q(value__isnull=True), "NUMERIC"),
+        (Q(value__in=[True, False]), "BOOLEAN"),
+        *((sent_with("dataType", name), name) for name in ("TEXT", "CORRECTION", "CATEGORICAL")),
+        (Q(score__isnull=False), "NUMERIC"),
+    ]
+    data_type = Case(
+        *(When(q, then=Value(name)) for q, name in cases), default=Value("CATEGORICAL")
+    )
+    has_value = Q(score__isnull=False) | Q(value__isnull=False)
+    return Feedback.objects.filter(has_value, comparison_ref="").annotate(data_type=data_type)
+
+
+def v3_scores(rows: Sequence[Feedback], groups: set[str]) -> Iterator[Reply]:
+    for row, parts in _with_parts(rows):
+        typed = {"NUMERIC": row.score, "BOOLEAN": _is_true(row)}
+        reply = {**parts["core"], "value": typed.get(parts["core"]["dataType"], _text(row))}
+        for group in groups:
+            reply |= parts[group]
+        yield reply
+
+
+def v2_scores(rows: Sequence[Feedback]) -> Iterator[Reply]:
+    """As 3.x and 4.x read them: `value` is always a number."""
+    for row, parts in _with_parts(rows):
+        values: dict[str, Reply] = {
+            "NUMERIC": {"value": row.score},
+            "BOOLEAN": {"value": int(_is_true(row)), "stringValue": str(_is_true(row))},
+            "TEXT": {"stringValue": _text(row)},
+        }
+        otherwise = {"value": row.score or 0, "stringValue": _text(row)}
+        yield {
+            **parts["core"],
+            **parts["details"],
+            **parts["annotation"],
+            **values.get(parts["core"]["dataType"], otherwise),
+            "traceId": row.trace_ref or None,
+            "observationId": row.run_ref or None,
+            "sessionId": row.thread_ref or None,
+            "datasetRunId": None if any(row.target.columns.values()) else row.project_ref,
+        }
+
+
+def _with_parts(rows: Sequence[Feedback]) -> Iterator[tuple[Feedback, dict[str, Reply]]]:
+    prefetch_related_objects(rows, "criterion")
+    # Answers outlive their queue, and go on naming it.
+    queues = Queue._base_manager.filter(pk__in={row.queue_id for row in rows} - {None})
+    queue_ids: dict[Any, str] = dict(queues.values_list("id", "public_id"))
+    for row in rows:
+        ours = present(
+            assessment=row.assessment or None, settled=row.source == Source.ADJUDICATION or None
+        )
+        core = {
+            "id": row.public_id,
+            "projectId": row.workspace_id,
+            "name": row.key,
+            "dataType": vars(row)["data_type"],
+            "source": SOURCES[row.source],
+            "environment": as_text(row.extra.get("environment") or DEFAULT_ENVIRONMENT),
+            "timestamp": row.created_at,
+            "createdAt": row.created_at,
+            "updatedAt": row.updated_at,
+        }
+        details = {
+            "comment": row.reasoning or None,
+            "configId": id_of_config(row.criterion) if row.criterion else None,
+            "metadata": as_dict(row.extra.get("metadata")) | ours,
+        }
+        annotation = {
+            "authorUserId": row.author_id,
+            "queueId": queue_ids.get(row.queue_id),
+            **present(runId=row.round_id),
+        }
+        subject = {"subject": _subject(row)}
+        yield row, {"core": core, "details": details, "annotation": annotation, "subject": subject}
+
+
+def _subject(row: Feedback) -> Reply | None:
+    if row.run_ref:
+        return {"kind": "observation", "id": row.run_ref, "traceId": row.trace_ref or None}
+    refs = {"trace": row.trace_ref, "session": row.thread_ref, "experiment": row.project_ref}
+    return next(({"kind": kind, "id": ref} for kind, ref in refs.items() if ref), None)
+
+
+def _is_true(row: Feedback) -> bool:
+    return bool(row.shown_value)
+
+
+def _text(row: Feedback) -> str:
+    """The client takes no list, and several choices are one."""
+    value = row.shown_value
+    return ", ".join(map(as_text, value)) if isinstance(value, list) else as_text(value)

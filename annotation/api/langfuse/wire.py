@@ -1,0 +1,109 @@
+"""What Langfuse's routes share: the address, pages, and finding things by id."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+from uuid import UUID
+
+from django.db.models import Model, Q, QuerySet
+from django.http import HttpRequest
+from ninja import Field, Schema
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.ids import as_uuid
+from accounts.base.text import storable
+from accounts.models import Member
+from annotation.api.core.paging import LARGEST_PAGE
+from annotation.api.core.values import spellings, split_commas
+from annotation.queues.models import Queue
+from annotation.traces.models import Run, Trace
+from annotation.traces.targets import Target
+
+ROOT = "/api/public"
+QUEUES = f"{ROOT}/annotation-queues"
+QUEUE = f"{QUEUES}/{{queue_id}}"
+
+Row = TypeVar("Row", bound=Model)
+Reply = dict[str, Any]
+
+
+class LangfuseQuery(Schema):
+    limit: int = Field(50, ge=1, le=LARGEST_PAGE)
+
+    def refuse_others(self, request: HttpRequest) -> None:
+        """A filter that was passed over would return too much, and nobody would know."""
+        known = type(self).model_fields
+        for name, value in request.GET.items():
+            if value and name not in known:
+                message = f"Tracejury has no `{name}` here. It takes: {', '.join(known)}."
+                raise Invalid(message, name)
+
+
+class LangfusePage(LangfuseQuery):
+    page: int = Field(1, ge=1, le=10**6)
+
+    def of(
+        self,
+        request: HttpRequest,
+        rows: QuerySet[Row],
+        replies: Callable[[list[Row]], Iterable[Reply]],
+        total: int | None = None,
+    ) -> Reply:
+        self.refuse_others(request)
+        total = rows.count() if total is None else total
+        start = (self.page - 1) * self.limit
+        meta = {
+            "page": self.page,
+            "limit": self.limit,
+            "totalItems": total,
+            "totalPages": math.ceil(total / self.limit),
+        }
+        return {"data": list(replies(list(rows[start : start + self.limit]))), "meta": meta}
+
+
+def field_groups(asked: str | None, offered: Iterable[str]) -> set[str]:
+    groups = {group.strip() for group in (asked or "").split(",")} - {""}
+    for unknown in groups.difference(offered):
+        raise Invalid(f"`fields` has no group “{unknown}”. Use: {', '.join(offered)}.", "fields")
+    return groups
+
+
+def any_spelling(values: Iterable[str]) -> set[str]:
+    return {each for value in split_commas(values) for each in spellings(value)}
+
+
+def uuids_in(values: Iterable[str]) -> list[UUID]:
+    return [found for value in split_commas(values) if (found := as_uuid(value))]
+
+
+def find_queue(member: Member, queue_id: str) -> Queue:
+    queue = Queue.objects.visible_to(member).filter(public_id__in=spellings(queue_id)).first()
+    if queue is None:
+        raise NotFound(f"There is no queue with the queueId “{queue_id}”.", "queueId")
+    if queue.is_pairwise:
+        raise NotFound("This queue is pairwise, which Langfuse's API cannot express. Use /api/v1.")
+    return queue
+
+
+def members_named(workspace_id: UUID, user_ids: list[str]) -> QuerySet[Member]:
+    """By a member's id, their user's id, or their email."""
+    ids = uuids_in(user_ids)
+    named = Q(pk__in=ids) | Q(user__in=ids)
+    for email in split_commas(user_ids):
+        named |= Q(user__email__iexact=storable(email.strip()))
+    return Member.objects.filter(named, workspace=workspace_id).select_related("user")
+
+
+def as_stored(workspace_id: UUID, target: Target) -> Target:
+    """With its ids spelled as they arrived. What has not arrived stays as it was named."""
+
+    def stored(model: type[Trace | Run], ref: str) -> str:
+        if not as_uuid(ref):
+            return ref
+        rows = model.objects.filter(workspace=workspace_id, public_id__in=spellings(ref))
+        found = set(rows.values_list("public_id", flat=True))
+        return ref if ref in found else min(found, default=ref)
+
+    if target.thread_ref:
+        return target
+    return Target.run(stored(Run, target.run_ref), stored(Trace, target.trace_ref))
