@@ -17,6 +17,8 @@ from tests.harness.programs import find_postgres
 class Postgres:
     """A context manager. It runs without fsync, which only a power cut would show."""
 
+    fsync = "off"
+
     def __init__(self, programs):
         self.programs = programs
         # PostgreSQL refuses to run as root.
@@ -26,6 +28,11 @@ class Postgres:
 
     def __enter__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="tracejury-postgres-"))
+        self.initialise()
+        self.start()
+        return self
+
+    def initialise(self):
         if self.owner:
             os.chown(self.folder, self.owner.pw_uid, self.owner.pw_gid)
         self._run(
@@ -36,8 +43,6 @@ class Postgres:
             "--no-locale",
             "--no-sync",
         )
-        self.start()
-        return self
 
     def __exit__(self, *error):
         if (self.folder / "data" / "postmaster.pid").exists():
@@ -48,12 +53,13 @@ class Postgres:
         return f"postgres://postgres@127.0.0.1:{self.port}/{database}"
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -c max_connections=200 -F"
+        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -c max_connections=200"
+        options += f" -c fsync={self.fsync}"
         self._run("pg_ctl", "start", "--wait", "--log", self.folder / "log", "--options", options)
 
-    def stop(self):
-        """Stop at once, as a crash would."""
-        self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
+    def stop(self, mode="immediate"):
+        """By default at once, as a crash would."""
+        self._run("pg_ctl", "stop", "--wait", f"--mode={mode}")
 
     def _run(self, program, *arguments):
         identity = {"user": self.owner.pw_uid, "group": self.owner.pw_gid} if self.owner else {}
