@@ -48,7 +48,10 @@ def require_member(request: HttpRequest) -> Member:
 
 
 def require_admin(request: HttpRequest) -> Member:
-    member = current_member(request)
+    return refuse_non_admin(current_member(request))
+
+
+def refuse_non_admin(member: Member) -> Member:
     if not member.is_admin:
         raise Forbidden("Only an admin of this workspace can do that.")
     return member

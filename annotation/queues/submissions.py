@@ -207,7 +207,10 @@ def keep_versions(
     for review, answers in written:
         named = as_json(answers)
         for key in named.keys() & criteria.keys():
-            named[key] |= {"key": criteria[key].key, "shown": _shown(criteria[key], answers[key])}
+            named[key] |= {
+                "key": criteria[key].key,
+                "shown": shown_answer(criteria[key], answers[key]),
+            }
         rows.append(
             {
                 "review_id": review.id,
@@ -220,7 +223,8 @@ def keep_versions(
     insert_rows(ReviewVersion, rows)
 
 
-def _shown(criterion: Criterion, answer: Answer) -> Any:
+def shown_answer(criterion: Criterion, answer: Answer) -> Any:
+    """The value as a person would give it: a choice by its label, a whole number without ".0"."""
     value = answer.value
     if isinstance(value, list):
         labels = [criterion.labels.get(v, v) if isinstance(v, int | float) else v for v in value]

@@ -15,7 +15,7 @@ from annotation.queues.models import Queue, Round, RubricEntry
 from annotation.queues.rubrics import rubric_of
 from annotation.results.models import FailureMode, FailureModeEntry
 from annotation.results.new_rounds import send_to_new_round
-from annotation.results.remarks import Remark
+from annotation.results.remarks import Remark, Remarks
 
 CRITERION_KEY = "failure_modes"
 # Without it, an item with no failure would look unanswered, and every mode more common.
@@ -78,6 +78,17 @@ def file_remark(
             FailureModeEntry.objects.get_or_create(**entry, defaults={"filed_by": actor})
         else:
             FailureModeEntry.objects.filter(**entry).delete()
+
+
+def items_to_relabel(
+    queue: Queue, member: Member, round: Round | None, *, only_remarked: bool
+) -> list[UUID]:
+    item_ids = Remarks(queue, member, round).item_ids()
+    if not only_remarked:
+        reviewed = queue.items.live().filter(review_count__gt=0)
+        reviewed = reviewed.filter(round=round) if round else reviewed
+        item_ids.update(reviewed.values_list("id", flat=True))
+    return sorted(item_ids)
 
 
 def relabel(*, queue: Queue, item_ids: Sequence[UUID], actor: Member) -> Round:

@@ -17,7 +17,7 @@ def api(member):
 
 @pytest.fixture
 def base(queue):
-    return f"annotation-queues/{queue.public_id}"
+    return f"queues/{queue.public_id}"
 
 
 def test_a_rule_from_start_to_end(workspace, api, base, queue):
@@ -34,7 +34,7 @@ def test_a_rule_from_start_to_end(workspace, api, base, queue):
     )
     rule = f"{base}/rules/{made['id']}"
     send(workspace, root("after", error="x"))
-    (listed,) = api.get(f"{base}/rules")
+    (listed,) = api.get(f"{base}/rules")["results"]
     assert (listed["added_count"], listed["paused"], listed["round"]) == (1, True, "Live")
 
     changed = api.send("PATCH", rule, {"max_pending": None}).json()
@@ -52,7 +52,7 @@ def test_a_rule_from_start_to_end(workspace, api, base, queue):
 def test_a_sample_and_then_all_that_match(workspace, api, base, queue):
     send_many(workspace, 9)
     job = api.post(f"{base}/samples", {"size": 4})
-    (sample,) = api.get(f"{base}/samples")
+    (sample,) = api.get(f"{base}/samples")["results"]
     assert (sample["id"], sample["size"], sample["population_size"]) == (job["id"], 4, 9)
     assert len(queued(queue)) == 4
     rest = api.post(f"{base}/add-matching", {"project": "chat", "filter": 'eq(name, "agent")'})

@@ -42,31 +42,40 @@ class Chart:
     weights: defaultdict[Any, float] = field(default_factory=lambda: defaultdict(float))
 
     @property
-    def average(self) -> str:
+    def figure(self) -> tuple[str, float] | None:
         """A rate where some answer is the good one; else the mean of the numbers."""
         criterion = self.criterion
         if criterion.type == CriterionType.CONTINUOUS:
-            return f"Average {self._mean(self.weights)}"
+            return "mean", self._mean(self.weights)
         if criterion.type == CriterionType.PREFERENCE:
-            return ""
+            return None
         if criterion.type == CriterionType.BOOLEAN and not criterion.passing_values:
-            return f"{self.weights.get(1.0, 0) / self.items:.0%} yes"
+            return "yes_rate", self.weights.get(1.0, 0) / self.items
         if criterion.passing_values:
             passing = [
                 w for vote, w in self.weights.items() if passes(criterion, self._value(vote))
             ]
-            return f"{sum(passing) / self.items:.0%} pass"
+            return "pass_rate", sum(passing) / self.items
         if criterion.multiple or not self.weights:
-            return ""
+            return None
         numbers: Counter[float] = Counter()
         for vote, weight in self.weights.items():
             numbers.update(dict.fromkeys(self._value(vote), weight))
-        return f"Average {self._mean(numbers)}" if numbers else ""
+        return ("mean", self._mean(numbers)) if numbers else None
+
+    @property
+    def average(self) -> str:
+        match self.figure:
+            case ("mean", mean):
+                return f"Average {_short(mean)}"
+            case (measure, rate):
+                return f"{rate:.0%} {measure.removesuffix('_rate')}"
+        return ""
 
     @staticmethod
-    def _mean(weights: dict[float, Any]) -> str:
+    def _mean(weights: dict[float, Any]) -> float:
         total = sum(weights.values())
-        return _short(sum(number * (weight / total) for number, weight in weights.items()))
+        return float(sum(number * (weight / total) for number, weight in weights.items()))
 
     def _value(self, vote: Any) -> Any:
         if not isinstance(vote, tuple):

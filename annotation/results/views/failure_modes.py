@@ -129,13 +129,9 @@ def edit(request: HttpRequest, queue_id: str, mode_id: UUID) -> HttpResponse:
 def start_relabelling(request: HttpRequest, queue_id: str) -> HttpResponse:
     queue, member = fetch(request, Queue.objects.all(), queue_id)
     round = chosen_round(request, queue)
-    item_ids = Remarks(queue, member, round).item_ids()
-    if request.POST.get("items") != "remarked":
-        reviewed = queue.items.live().filter(review_count__gt=0)
-        item_ids |= set(
-            (reviewed.filter(round=round) if round else reviewed).values_list("id", flat=True)
-        )
-    opened = modes.relabel(queue=queue, item_ids=sorted(item_ids), actor=member)
+    only_remarked = request.POST.get("items") == "remarked"
+    item_ids = modes.items_to_relabel(queue, member, round, only_remarked=only_remarked)
+    opened = modes.relabel(queue=queue, item_ids=item_ids, actor=member)
     messages.success(
         request,
         f"Added “{modes.CRITERION_KEY}” to the rubric, and opened “{opened}” with "

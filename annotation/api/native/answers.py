@@ -1,0 +1,77 @@
+"""Answers by key and label, between scripts and `Answer`s. The queue rules check them."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from accounts.base.errors import Invalid
+from annotation.api.native.schemas import Body
+from annotation.feedback.answers import Answer, Answers, clean_value
+from annotation.feedback.models import Assessment, Criterion, CriterionType, Preference
+from annotation.queues.submissions import Rubric, shown_answer
+from annotation.review.sides import Side
+
+Value = bool | int | float | str | list[int | float | str] | None
+
+
+class FullAnswer(Body):
+    value: Value = Field(
+        None,
+        description="A number, true or false, text, a category’s label or number, or a list of "
+        "those. On a pair: a side’s `token` or “equal” while reviewing, and “first”, “second” or "
+        "“equal” in results.",
+    )
+    assessment: Assessment | None = None
+    reasoning: str = ""
+
+    def as_answer(self) -> Answer:
+        return Answer(self.value, self.assessment.value if self.assessment else "", self.reasoning)
+
+
+def _in_full(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"value": given}
+
+
+GivenAnswer = Annotated[
+    FullAnswer, BeforeValidator(_in_full, json_schema_input_type=FullAnswer | Value)
+]
+
+
+def criterion_keyed(rubric: Rubric, key: str) -> Criterion:
+    for entry in rubric:
+        if entry.criterion.key == key:
+            return entry.criterion
+    keys = ", ".join(entry.criterion.key for entry in rubric) or "nothing"
+    raise Invalid(f"This queue’s rubric has no “{key}”. It has: {keys}.", key)
+
+
+def read_answers(given: dict[str, FullAnswer], rubric: Rubric, sides: Sequence[Side]) -> Answers:
+    answers = {}
+    for key, each in given.items():
+        criterion, answer = criterion_keyed(rubric, key), each.as_answer()
+        value = _stored_value(criterion, answer.value, sides)
+        answers[str(criterion.id)] = Answer(value, answer.assessment, answer.reasoning)
+    return answers
+
+
+def _stored_value(criterion: Criterion, value: Any, sides: Sequence[Side]) -> Any:
+    if criterion.type == CriterionType.CATEGORICAL:
+        return clean_value(criterion, value)
+    if criterion.type != CriterionType.PREFERENCE or value in (None, Preference.EQUAL):
+        return value
+    return side_with_token(sides, value, criterion.key).stored_as.value
+
+
+def side_with_token(sides: Sequence[Side], token: object, field: str) -> Side:
+    for side in sides:
+        if side.token == token:
+            return side
+    raise Invalid(f"“{field}” must be the token that you were given for one of the sides.", field)
+
+
+def full_answer(criterion: Criterion, answer: Answer, sides: Sequence[Side] = ()) -> FullAnswer:
+    value = shown_answer(criterion, answer)
+    value = next((side.token for side in sides if side.stored_as == value), value)
+    assessment = Assessment(answer.assessment) if answer.assessment else None
+    return FullAnswer(value=value, assessment=assessment, reasoning=answer.reasoning)

@@ -1,0 +1,74 @@
+"""Criteria, with every field that the pages offer."""
+
+from uuid import UUID
+
+from django.db.models import Q
+from ninja import Query
+
+from accounts.base.errors import Invalid
+from annotation.api.core.auth import ApiRequest
+from annotation.api.native.definitions import (
+    CriterionChange,
+    CriterionReply,
+    NewCriterion,
+    criterion_reply,
+)
+from annotation.api.native.lookups import find_public
+from annotation.api.native.router import NativeRouter
+from annotation.api.native.schemas import Listing, Paging
+from annotation.feedback import criteria
+from annotation.feedback.models import Criterion
+from annotation.queues.models import Queue
+from annotation.queues.rubrics import change_criterion
+
+router = NativeRouter(tags=["Criteria"])
+
+CRITERIA = "/api/v1/criteria"
+CRITERION = CRITERIA + "/{criterion_id}"
+
+
+@router.post(CRITERIA)
+def create_criterion(request: ApiRequest, body: NewCriterion) -> CriterionReply:
+    """A shared one; an identical one is returned. A private one is defined in a queue’s rubric."""
+    return criterion_reply(
+        criteria.create_criterion(workspace=request.auth.workspace, **body.definition())
+    )
+
+
+@router.get(CRITERIA)
+def list_criteria(
+    request: ApiRequest, page: Query[Paging], key: str | None = None
+) -> Listing[CriterionReply]:
+    """The live shared ones."""
+    shared = Criterion.objects.shared().filter(workspace=request.auth.workspace_id)
+    return page.each(shared if key is None else shared.filter(key=key), criterion_reply)
+
+
+@router.get(CRITERION)
+def read_criterion(request: ApiRequest, criterion_id: UUID) -> CriterionReply:
+    return criterion_reply(_find(request, criterion_id))
+
+
+@router.patch(CRITERION)
+def update_criterion(
+    request: ApiRequest, criterion_id: UUID, body: CriterionChange
+) -> CriterionReply:
+    """Shared or private. Changes only the fields that are sent; submitted answers stay."""
+    criterion = _find(request, criterion_id)
+    changes = body.definition(criterion)
+    return criterion_reply(change_criterion(criterion=criterion, actor=request.auth, **changes))
+
+
+@router.delete(CRITERION)
+def delete_criterion(request: ApiRequest, criterion_id: UUID) -> None:
+    """Frees its key. Rubrics that use it keep working."""
+    criterion = _find(request, criterion_id)
+    if criterion.queue_id:
+        raise Invalid(f"“{criterion.key}” is private. Take it out of its queue’s rubric instead.")
+    if criterion.deleted_at is None:
+        criteria.delete_criterion(criterion=criterion)
+
+
+def _find(request: ApiRequest, criterion_id: UUID) -> Criterion:
+    reachable = Q(queue_id=None) | Q(queue_id__in=Queue.objects.visible_to(request.auth))
+    return find_public(request, Criterion.objects.filter(reachable), criterion_id)

@@ -1,0 +1,114 @@
+"""From a queue into a dataset. LangSmith's routes manage the datasets themselves."""
+
+from typing import Any
+from uuid import UUID
+
+from django.db import transaction
+from pydantic import Field
+
+from accounts.base.errors import Invalid
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import wire_id
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.jobs import JobReply, job_reply
+from annotation.api.native.lookups import member_named, one_of
+from annotation.api.native.router import ITEM, QUEUE, NativeRouter
+from annotation.api.native.schemas import MOST_AT_ONCE, Body, MemberName, Reply
+from annotation.api.native.selections import ItemSelection
+from annotation.queues.models import Queue
+from annotation.results.consensus import Combination, Method
+from annotation.results.examples.building import Expected, chosen_criteria
+from annotation.results.examples.corrections import add_correction, example_of, uncorrected
+from annotation.results.examples.jobs import start_adding_to_dataset
+from datasets_app.datasets import ensure_dataset
+from datasets_app.models import Dataset
+
+router = NativeRouter(tags=["Results"])
+
+
+class ToDataset(Body):
+    dataset: str | None = Field(
+        None, description="A name or an id. A new name makes one; null is the queue’s default."
+    )
+
+    def destination(self, queue: Queue) -> Dataset:
+        if self.dataset is not None:
+            return ensure_dataset(workspace=queue.workspace, name=self.dataset)
+        if queue.default_dataset is None:
+            raise Invalid("dataset: Name one, since this queue has no default.", "dataset")
+        return queue.default_dataset
+
+
+class ItemsToDataset(ItemSelection, ToDataset):
+    expected: Expected = Field(
+        Expected.OWN, description="The trace’s own output, its example’s, or reviewers’ answers."
+    )
+    criteria: list[str] = Field([], description="The keys whose answers make the expected output.")
+    method: Method = Field(Method.CONSENSUS, description="Where reviewers differ.")
+    weights: dict[str, float] = Field(
+        {}, max_length=MOST_AT_ONCE, description="For `weighted`, by id or email. Others weigh 1."
+    )
+    trusted: MemberName | None = Field(None, description="For `reviewer`: whose answers to use.")
+    replace_edited: bool = Field(False, description="Also overwrite examples that were edited.")
+
+
+class CorrectedExample(ToDataset):
+    inputs: dict[str, Any] = Field({}, description="Left out, they stay as they are.")
+    outputs: dict[str, Any] | None = Field(None, description="Left out, they stay as they are.")
+
+
+class CorrectionReply(Reply):
+    dataset_id: UUID
+    example_id: UUID
+    is_new: bool
+
+
+@router.post(QUEUE + "/items/to-dataset")
+def add_items_to_dataset(request: ApiRequest, queue_id: UUID, body: ItemsToDataset) -> JobReply:
+    """Makes or updates an example for each. The job’s warnings say what was left out."""
+    queue = find_queue(request, queue_id)
+    how = _combination(request, body)
+    # Whatever is wrong is refused before a dataset is made.
+    body.items(queue, request.auth)
+    chosen_criteria(queue, body.expected, body.criteria)
+    job = start_adding_to_dataset(
+        queue=queue,
+        dataset=body.destination(queue),
+        member=request.auth,
+        selection=body.params(),
+        expected=body.expected.value,
+        criteria=body.criteria,
+        how=how,
+        replace_edited=body.replace_edited,
+    )
+    return job_reply(job)
+
+
+def _combination(request: ApiRequest, body: ItemsToDataset) -> Combination:
+    for field, applies, condition in [
+        ("criteria", body.expected == Expected.CRITERIA, "expected is criteria"),
+        ("weights", body.method == Method.WEIGHTED, "method is weighted"),
+        ("trusted", body.method == Method.REVIEWER, "method is reviewer"),
+    ]:
+        if getattr(body, field) and not applies:
+            raise Invalid(f"{field}: It applies only when {condition}.", field)
+    weights = {str(member_named(request, who, "weights").id): w for who, w in body.weights.items()}
+    trusted = str(member_named(request, body.trusted, "trusted").id) if body.trusted else None
+    return Combination(body.method.value, weights, trusted)
+
+
+@router.post(ITEM + "/to-dataset")
+def add_corrected_item(
+    request: ApiRequest, queue_id: UUID, item_id: UUID, body: CorrectedExample
+) -> CorrectionReply:
+    """One item, with its input or output corrected. The trace never changes."""
+    queue = find_queue(request, queue_id)
+    item = one_of(queue.items.live(), item_id, "item")
+    with transaction.atomic():
+        dataset = body.destination(queue)
+        start = example_of(item, dataset) or uncorrected(item)
+        content = {"inputs": start.inputs, "outputs": start.outputs} | body.sent("dataset")
+        is_new = add_correction(item=item, dataset=dataset, actor=request.auth, **content)
+        example = example_of(item, dataset)
+    assert example is not None
+    return CorrectionReply(dataset_id=wire_id(dataset), example_id=wire_id(example), is_new=is_new)

@@ -1,0 +1,156 @@
+"""Criteria and rubrics, as scripts write and read them."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Q
+from pydantic import Field
+
+from accounts.base.errors import Invalid
+from accounts.base.ids import as_uuid
+from annotation.api.langsmith.identity import by_wire_id, wire_id
+from annotation.api.native.schemas import Body, Dated, Reply
+from annotation.feedback.criteria import number_categories
+from annotation.feedback.models import Criterion, CriterionType
+from annotation.queues.models import Queue, RubricEntry
+from annotation.queues.rubrics import preference_entry, rubric_of
+
+
+class NumberedLabel(Body):
+    value: float
+    label: str
+
+
+class CriterionChange(Body):
+    key: str = ""
+    type: CriterionType = CriterionType.FREEFORM
+    description: str = ""
+    lower_is_better: bool = False
+    min: float | None = None
+    max: float | None = None
+    whole_numbers: bool = False
+    categories: list[NumberedLabel] | list[str] = Field(
+        [],
+        description="The options, or a scale’s labelled points. Bare labels are numbered for you. "
+        "To rename an option and keep its answers, send its number with the new label.",
+    )
+    multiple: bool = Field(False, description="Several categories may be chosen.")
+    passing_values: list[bool | float | str] = Field(
+        [], description="The categories that pass, by label or number; or true, or false."
+    )
+    pass_threshold: float | None = Field(
+        None, description="A number passes from here up, or down if lower is better."
+    )
+
+    def definition(self, before: Criterion | None = None) -> dict[str, Any]:
+        """The fields that were sent, as a `Criterion` stores them."""
+        fields = self.sent()
+        if "type" in fields:
+            fields["type"] = self.type.value
+        if "categories" in fields:
+            labels = [each for each in self.categories if isinstance(each, str)]
+            numbered = [dict(each) for each in self.categories if not isinstance(each, str)]
+            fields["categories"] = numbered or number_categories(labels, before)
+        if "passing_values" in fields:
+            categories = fields.get("categories", before.categories if before else [])
+            numbers = {each["label"].strip(): each["value"] for each in categories}
+            fields["passing_values"] = [_number(each, numbers) for each in self.passing_values]
+        return fields
+
+
+def _number(value: bool | float | str, numbers: dict[str, float]) -> float:
+    if not isinstance(value, str):
+        return float(value)
+    if value not in numbers:
+        raise Invalid(f"passing_values: “{value}” is not a category.", "passing_values")
+    return numbers[value]
+
+
+class NewCriterion(CriterionChange):
+    key: str
+    type: CriterionType
+
+
+class CriterionReply(Dated):
+    key: str
+    type: CriterionType
+    private: bool = Field(description="It belongs to one queue, rather than to the workspace.")
+    description: str
+    lower_is_better: bool
+    min: float | None
+    max: float | None
+    whole_numbers: bool
+    categories: list[NumberedLabel]
+    retired_categories: list[NumberedLabel] = Field(description="Old answers may still carry them.")
+    multiple: bool
+    passing_values: list[bool | str]
+    pass_threshold: float | None
+    updated_at: datetime
+    deleted_at: datetime | None
+
+
+def criterion_reply(criterion: Criterion) -> CriterionReply:
+    passing = [criterion.labels.get(each, bool(each)) for each in criterion.passing_values]
+    is_private = criterion.queue_id is not None
+    return CriterionReply.of(
+        criterion, id=wire_id(criterion), private=is_private, passing_values=passing
+    )
+
+
+class NewRubricEntry(Body):
+    criterion: str | NewCriterion = Field(
+        description="The key or id of a criterion that is shared or already in this rubric; or a "
+        "definition, which makes a private one. In a pairwise queue, any key."
+    )
+    description: str = ""
+    value_descriptions: dict[str, str] = Field({}, description="By label, or by score.")
+    required: bool = False
+    has_assessment: bool = Field(False, description="Offer pass or fail.")
+    has_reasoning: bool = Field(False, description="Offer a box for reasoning.")
+
+
+class RubricEntryReply(Reply):
+    criterion: CriterionReply
+    description: str
+    value_descriptions: dict[str, str] = Field(description="By a category’s number, or by score.")
+    required: bool
+    has_assessment: bool
+    has_reasoning: bool
+
+
+def entry_reply(entry: RubricEntry) -> RubricEntryReply:
+    return RubricEntryReply.of(entry, criterion=criterion_reply(entry.criterion))
+
+
+def read_rubric(queue: Queue, given: Sequence[NewRubricEntry]) -> list[RubricEntry]:
+    """`queue` may be unsaved. What other clients have stored on its entries is kept."""
+    present = [] if queue._state.adding else rubric_of(queue)
+    by_key = {entry.criterion.key: entry for entry in present}
+    entries = []
+    for each in given:
+        criterion = _criterion(queue, each.criterion, by_key)
+        extra = by_key[criterion.key].extra if criterion.key in by_key else {}
+        entries.append(RubricEntry(criterion=criterion, extra=extra, **each.sent("criterion")))
+    return entries
+
+
+def _criterion(
+    queue: Queue, given: str | NewCriterion, by_key: dict[str, RubricEntry]
+) -> Criterion:
+    if not isinstance(given, str):
+        before = by_key[given.key].criterion if given.key in by_key else None
+        own = before if before and before.queue_id else None
+        return Criterion(**given.definition(own), extra=own.extra if own else {})
+    as_id: UUID | None = as_uuid(given)
+    for key, entry in by_key.items():
+        if given == key or as_id == wire_id(entry.criterion):
+            return entry.criterion
+    if queue.is_pairwise:
+        return preference_entry(given).criterion
+    named = Q(workspace=queue.workspace_id, key=given)
+    named |= by_wire_id(queue.workspace_id, [as_id] if as_id else [])
+    if shared := Criterion.objects.shared().filter(named).first():
+        return shared
+    raise Invalid(f"rubric: There is no shared criterion “{given}”.", "rubric")

@@ -1,0 +1,174 @@
+"""Grouping what reviewers wrote under named failure modes."""
+
+from uuid import UUID
+
+from django.db import transaction
+from ninja import Query
+from pydantic import Field
+
+from accounts.base.errors import Invalid
+from accounts.base.ids import as_uuid
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.lookups import one_of, round_if_named
+from annotation.api.native.rounds import RoundReply, round_reply
+from annotation.api.native.router import QUEUE, NativeRouter
+from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply, RoundName
+from annotation.results import failure_modes as modes
+from annotation.results.models import FailureMode
+from annotation.results.remarks import Remark, Remarks
+
+router = NativeRouter(tags=["Failure modes"])
+
+MODES = QUEUE + "/failure-modes"
+MODE = MODES + "/{mode_id}"
+FILING = MODE + "/remarks/{remark_id}"
+
+
+class ModeChange(Body):
+    name: str = ""
+    description: str = ""
+
+
+class NewMode(ModeChange):
+    name: str
+
+
+class ModeMerge(Body):
+    into: UUID
+
+
+class Relabelling(Body):
+    round: RoundName | None = None
+    only_remarked: bool = Field(False, description="Otherwise every reviewed item goes too.")
+
+
+class ModeReply(Dated):
+    name: str
+    description: str
+    items: int = Field(description="Those with a remark filed under it.")
+
+
+class RemarkSearch(Paging):
+    round: RoundName | None = None
+    mode: UUID | None = None
+    ungrouped: bool = False
+
+
+class RemarkReply(Reply):
+    id: UUID
+    item_id: UUID
+    author: str
+    about: str = Field(description="“note”, a text criterion’s key, or “reasoning for” a key.")
+    text: str
+    quote: str
+    mode_ids: list[UUID]
+
+
+class RemarkListing(Listing[RemarkReply]):
+    answers_held_back: bool
+
+
+@router.get(QUEUE + "/remarks")
+def list_remarks(request: ApiRequest, queue_id: UUID, query: Query[RemarkSearch]) -> RemarkListing:
+    """Notes, text answers and reasoning, in the order of writing."""
+    queue, after = find_queue(request, queue_id), as_uuid(query.cursor)
+    if query.cursor and after is None:
+        raise Invalid("This cursor did not come from this listing.", "cursor")
+    if query.mode and query.ungrouped:
+        raise Invalid("Ask for one mode or for the ungrouped, not both.", "mode")
+    remarks = Remarks(queue, request.auth, round_if_named(queue, query.round))
+    mode = _mode(request, queue_id, query.mode) if query.mode else None
+    found = remarks.page(size=query.limit + 1, after=after, mode=mode, ungrouped=query.ungrouped)
+    page = found[: query.limit]
+    return RemarkListing(
+        results=[_remark_reply(remark) for remark in page],
+        next_cursor=str(page[-1].id) if len(found) > len(page) else None,
+        answers_held_back=remarks.some_held_back(),
+    )
+
+
+@router.post(MODES)
+def create_mode(request: ApiRequest, queue_id: UUID, body: NewMode) -> ModeReply:
+    """One with this name, in any letter case, is returned."""
+    queue = find_queue(request, queue_id)
+    with transaction.atomic():
+        mode = modes.ensure_mode(queue=queue, name=body.name, actor=request.auth)
+        return update_mode(request, queue_id, mode.id, ModeChange(**body.sent("name")))
+
+
+@router.get(MODES)
+def list_modes(
+    request: ApiRequest, queue_id: UUID, page: Query[Paging], round: str | None = None
+) -> Listing[ModeReply]:
+    queue = find_queue(request, queue_id)
+    items = Remarks(queue, request.auth, round_if_named(queue, round)).items_by_mode()
+    return page.each(
+        queue.failure_modes.all(), lambda mode: ModeReply.of(mode, items=len(items[mode.id]))
+    )
+
+
+@router.patch(MODE)
+def update_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID, body: ModeChange) -> ModeReply:
+    mode = _mode(request, queue_id, mode_id)
+    texts = {"name": mode.name, "description": mode.description} | body.sent()
+    modes.rename_mode(queue=mode.queue, mode_id=mode_id, actor=request.auth, **texts)
+    return _mode_reply(request, queue_id, mode_id)
+
+
+@router.post(MODE + "/merge")
+def merge_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID, body: ModeMerge) -> ModeReply:
+    """Moves its remarks `into` another mode, which is returned, and deletes it."""
+    queue = find_queue(request, queue_id)
+    modes.merge_modes(queue=queue, mode_id=mode_id, into_id=body.into, actor=request.auth)
+    return _mode_reply(request, queue_id, body.into)
+
+
+@router.delete(MODE)
+def delete_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> None:
+    """Its remarks stay."""
+    modes.delete_mode(queue=find_queue(request, queue_id), mode_id=mode_id, actor=request.auth)
+
+
+@router.put(FILING)
+def file_remark(request: ApiRequest, queue_id: UUID, mode_id: UUID, remark_id: UUID) -> RemarkReply:
+    return _file(request, queue_id, mode_id, remark_id, filed=True)
+
+
+@router.delete(FILING)
+def unfile_remark(
+    request: ApiRequest, queue_id: UUID, mode_id: UUID, remark_id: UUID
+) -> RemarkReply:
+    return _file(request, queue_id, mode_id, remark_id, filed=False)
+
+
+@router.post(MODES + "/relabel")
+def relabel(request: ApiRequest, queue_id: UUID, body: Relabelling) -> RoundReply:
+    """Adds the modes to the rubric as a multiple choice, and opens a round to answer it in."""
+    queue, me = find_queue(request, queue_id), request.auth
+    round = round_if_named(queue, body.round)
+    item_ids = modes.items_to_relabel(queue, me, round, only_remarked=body.only_remarked)
+    return round_reply(me, modes.relabel(queue=queue, item_ids=item_ids, actor=me))
+
+
+def _mode(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> FailureMode:
+    return one_of(find_queue(request, queue_id).failure_modes.all(), mode_id, "failure mode")
+
+
+def _mode_reply(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> ModeReply:
+    mode = _mode(request, queue_id, mode_id)
+    return ModeReply.of(mode, items=len(Remarks(mode.queue, request.auth).items_by_mode()[mode.id]))
+
+
+def _file(
+    request: ApiRequest, queue_id: UUID, mode_id: UUID, remark_id: UUID, *, filed: bool
+) -> RemarkReply:
+    queue = find_queue(request, queue_id)
+    remarks = Remarks(queue, request.auth)
+    remark = remarks.get(remark_id)
+    modes.file_remark(queue=queue, remark=remark, mode_id=mode_id, filed=filed, actor=request.auth)
+    return _remark_reply(remarks.get(remark_id))
+
+
+def _remark_reply(remark: Remark) -> RemarkReply:
+    return RemarkReply.of(remark, mode_ids=[mode.id for mode in remark.modes])

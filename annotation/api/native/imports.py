@@ -1,0 +1,98 @@
+"""Importing a file of traces, examples or labels. The file is the request's body."""
+
+from tempfile import SpooledTemporaryFile
+from uuid import UUID
+
+from django.core.files.uploadedfile import UploadedFile
+from ninja import Query, Schema
+from pydantic import Field
+
+from accounts.base.errors import Invalid
+from accounts.base.text import clean_name
+from annotation.api.core.auth import ApiRequest
+from annotation.api.core.bodies import body_chunks
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.jobs import JobReply, job_reply
+from annotation.api.native.router import QUEUE, NativeRouter
+from annotation.files.fields import Fields
+from annotation.intake.importing.destination import Destination
+from annotation.intake.importing.options import ImportOptions
+from annotation.intake.jobs import SAFE_TO_REPEAT, start_import, start_label_import
+from annotation.intake.models import Job, Upload
+from annotation.intake.uploads import CHUNK_BYTES, discard_upload, store_upload
+
+router = NativeRouter(tags=["Imports and jobs"])
+
+_BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+FILE_BODY = {"requestBody": {"required": True, "content": _BYTES}}
+
+
+class FileImport(Schema):
+    name: str = Field(description="The file’s name, which is also the default project’s.")
+    project: str = ""
+    queue: str = Field("", description="A name or an id. A new name makes a queue.")
+    round: str = ""
+    dataset: str = Field(
+        "", description="Alone, the dataset to fill. Otherwise, the one that the file answers."
+    )
+    id: str | None = Field(None, description="The field with each record’s id.")
+    input: list[str] = Field([], description="Input fields. Left out, they are recognised.")
+    output: list[str] = Field([], description="Output fields.")
+    pair: list[str] = Field([], description="Two fields with an answer each, to compare.")
+    model: list[str] = Field([], description="The fields that name each side’s model.")
+
+
+class LabelImport(Schema):
+    name: str = Field("labels", description="The file’s name.")
+    machine: bool = Field(False, description="A judge’s scores, rather than people’s reviews.")
+    round: str = ""
+
+
+@router.post("/api/v1/imports", openapi_extra=FILE_BODY)
+def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
+    """As `tracejury import`. Importing the same file again adds nothing."""
+    if query.pair and (len(query.pair) != 2 or query.output):
+        raise Invalid("pair: Name exactly two fields, and no output.", "pair")
+    fields = Fields(
+        id=query.id,
+        inputs=query.input or None,
+        outputs=query.output or None,
+        pair=query.pair,
+        models=query.model or None,
+    )
+    options = ImportOptions(query.project, query.queue, query.round, query.dataset, fields)
+    # Pairs get their queue from the defaults, and the round is checked against that.
+    Destination(request.auth.workspace, request.auth, options.with_defaults(query.name)).check()
+    upload = _stored(request, query.name)
+    return _started(start_import(member=request.auth, upload=upload, options=options), upload)
+
+
+@router.post(QUEUE + "/import-feedback", openapi_extra=FILE_BODY)
+def import_feedback(request: ApiRequest, queue_id: UUID, query: Query[LabelImport]) -> JobReply:
+    """As `tracejury import-feedback`. The columns are id, author, key, value and reasoning."""
+    queue = find_queue(request, queue_id)
+    upload = _stored(request, query.name)
+    job = start_label_import(
+        member=request.auth, upload=upload, queue=queue, machine=query.machine, round=query.round
+    )
+    return _started(job, upload)
+
+
+def _stored(request: ApiRequest, name: str) -> Upload:
+    if request.content_type == "multipart/form-data":
+        raise Invalid("Send the file itself as the body, as curl’s --data-binary does, not a form.")
+    name = clean_name(name)
+    if name.rpartition("/")[2] in ("", ".", ".."):
+        raise Invalid(f"name: “{name}” is not a file’s name.", "name")
+    with SpooledTemporaryFile(CHUNK_BYTES) as file:
+        size = sum(map(file.write, body_chunks(request)))
+        file.seek(0)
+        return store_upload(member=request.auth, file=UploadedFile(file, name, size=size))
+
+
+def _started(job: Job, upload: Upload) -> JobReply:
+    """A fault of the file is a refusal. After one of the server, the job can be tried again."""
+    if job.state == Job.State.FAILED and not job.error.endswith(SAFE_TO_REPEAT):
+        discard_upload(upload)
+        raise Invalid(job.error)
+    return job_reply(job)

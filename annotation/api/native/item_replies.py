@@ -1,0 +1,89 @@
+"""Items with the answers that a member may see, in a fixed number of queries."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from uuid import UUID
+
+from pydantic import Field
+
+from accounts.models import Member
+from annotation.api.native.answers import FullAnswer, full_answer
+from annotation.api.native.schemas import Dated, Person, Reply, person
+from annotation.feedback.answers import answer_of
+from annotation.feedback.models import Feedback, Source
+from annotation.queues.models import Item, ItemStatus, Origin, Queue, Review, ReviewState
+from annotation.queues.previews import previews_of
+from annotation.traces.targets import Kind
+
+_REFS = ("trace", "run", "thread", "second_trace")
+
+
+class ReviewReply(Reply):
+    reviewer: Person
+    state: ReviewState
+    submitted_at: datetime | None
+    seconds_spent: float | None
+    rubric_version: int | None
+    reason: str = Field(description="Why they could not judge it.")
+    answers: dict[str, FullAnswer] | None = Field(description="By key. Null while held back.")
+
+
+class ItemReply(Dated):
+    """A blind pair’s trace ids are null until it is completed."""
+
+    round_id: UUID
+    kind: Kind
+    status: ItemStatus
+    title: str
+    trace_id: str | None
+    run_id: str | None
+    thread_id: str | None
+    second_trace_id: str | None
+    origin: Origin
+    review_count: int
+    completed_at: datetime | None
+    reviews: list[ReviewReply] = Field(description="Submitted ones, and those of “can’t judge”.")
+    settled: dict[str, FullAnswer] = Field(description="Final values, by key.")
+    answers_held_back: bool = Field(description="Until you submit yours, or it is completed.")
+
+
+def item_replies(me: Member, queue: Queue, items: list[Item]) -> Iterator[ItemReply]:
+    ids = [item.id for item in items]
+    previews, answers = previews_of(queue, items), _answers(me, ids)
+    held_back = Item.objects.filter(pk__in=ids).answers_held_back_from(me)
+    held_back_ids = set(held_back.values_list("id", flat=True))
+    reviews = defaultdict(list)
+    for review in (
+        Review.objects.filter(item__in=ids).select_related("reviewer__user").defer("draft")
+    ).order_by("id"):
+        if review.state in (ReviewState.SUBMITTED, ReviewState.CANT_JUDGE):
+            is_held = review.is_submitted and review.item_id in held_back_ids
+            given = None if is_held else answers[review.item_id, review.id]
+            reply = ReviewReply.of(review, reviewer=person(review.reviewer), answers=given)
+            reviews[review.item_id].append(reply)
+    for item in items:
+        is_blind = queue.is_pairwise and queue.blind and item.status != ItemStatus.COMPLETED
+        refs = {f"{n}_id": None if is_blind else getattr(item, f"{n}_ref") or None for n in _REFS}
+        yield ItemReply.of(
+            item,
+            **refs,
+            title=previews[item.id].title,
+            reviews=reviews[item.id],
+            settled={} if item.id in held_back_ids else answers[item.id, None],
+            answers_held_back=item.id in held_back_ids,
+        )
+
+
+def _answers(
+    me: Member, item_ids: list[UUID]
+) -> defaultdict[tuple[UUID | None, UUID | None], dict[str, FullAnswer]]:
+    """By item and review. Final values have no review."""
+    rows = Feedback.objects.visible_to(me).filter(item_id__in=item_ids).one_per_vote()
+    answers: defaultdict[tuple[UUID | None, UUID | None], dict[str, FullAnswer]] = defaultdict(dict)
+    # Where a removed criterion's key has been used again, the newer criterion has the last word.
+    for row in sorted(rows.prefetch_related("criterion"), key=lambda row: str(row.criterion_id)):
+        if row.criterion and row.source in (Source.REVIEW, Source.ADJUDICATION):
+            answer = full_answer(row.criterion, answer_of(row, row.criterion))
+            answers[row.item_id, row.review_id][row.criterion.key] = answer
+    return answers

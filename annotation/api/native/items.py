@@ -1,0 +1,205 @@
+"""Adding items, listing them, and what the queue page does to a selection."""
+
+from uuid import UUID
+
+from django.db import transaction
+from ninja import Query
+from pydantic import Field
+
+from accounts.base.errors import Invalid
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import wire_id
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.item_replies import ItemReply, item_replies
+from annotation.api.native.lookups import find_named, member_named, one_of
+from annotation.api.native.router import ITEM, QUEUE, NativeRouter
+from annotation.api.native.schemas import (
+    MOST_AT_ONCE,
+    Body,
+    CountReply,
+    Listing,
+    MemberName,
+    NewRoundName,
+    Paging,
+    Reply,
+)
+from annotation.api.native.selections import ItemFilters, ItemSelection
+from annotation.api.native.targets import TargetIds, read_targets
+from annotation.queues import item_status, items, reviews
+from annotation.queues.item_filters import select_items
+from annotation.queues.models import Origin, Queue, Review, ReviewState
+from annotation.queues.pages.team_view import holds_answers_back
+from annotation.queues.pairing import PairBy, add_pairs, find_pairs
+from annotation.queues.rounds import ensure_round, open_round
+from annotation.traces.models import Project
+
+router = NativeRouter(tags=["Items"])
+
+ITEMS = QUEUE + "/items"
+
+
+class ItemTarget(TargetIds):
+    second_trace_id: str | None = Field(None, description="With `trace_id`: a pair.")
+
+
+class ItemsToAdd(Body):
+    items: list[ItemTarget] = Field(max_length=MOST_AT_ONCE)
+    round: NewRoundName = None
+
+
+class AddedReply(Reply):
+    queue_id: UUID
+    round_id: UUID
+    added: int
+    duplicates: int = Field(description="Those that the round had already.")
+    waiting: int = Field(description="Of the added, those whose traces have not arrived.")
+
+
+class AddedItems(AddedReply):
+    item_ids: list[UUID] = Field(description="In the order sent, duplicates included.")
+
+
+class ItemSearch(ItemFilters, Paging):
+    pass
+
+
+class ItemListing(Listing[ItemReply]):
+    answers_held_back: bool = Field(
+        description="Some in this queue are hidden from you, and match no answer filter."
+    )
+
+
+class ChangedReply(CountReply):
+    activity_id: UUID | None = Field(description="Undoing a deletion takes this.")
+    nobody_left: int = Field(description="Reopened items that everyone has reviewed already.")
+
+
+class HandBack(ItemSelection):
+    to: MemberName | None = None
+
+
+class Sending(ItemSelection):
+    to_queue: str | None = Field(None, description="A name or an id. Null is this queue.")
+    to_round: str | None = Field(
+        None, description="A name or an id. Null is a new round here, or another queue’s default."
+    )
+
+
+class TwoProjects(Body):
+    first: str = Field(description="A project’s name or id.")
+    second: str
+    by: PairBy | None = Field(None, description="Null is the first of these that pairs any.")
+    round: NewRoundName = None
+    dry_run: bool = Field(False, description="Only say what would be made.")
+
+
+class PairingReply(Reply):
+    by: PairBy
+    pairs: int
+    added: int
+    left_in_first: int
+    left_in_second: int
+    differing_inputs: int
+
+
+@router.post(ITEMS)
+def add_items(request: ApiRequest, queue_id: UUID, body: ItemsToAdd) -> AddedItems:
+    """All or none. One whose trace has not arrived waits for it."""
+    queue = find_queue(request, queue_id)
+    targets = read_targets(queue.workspace_id, body.items)
+    with transaction.atomic():
+        round = ensure_round(queue=queue, name_or_id=body.round)
+        added = items.add_items(
+            queue=queue,
+            targets=targets,
+            origin=Origin.API,
+            actor=request.auth,
+            round=round,
+            keep_ids=True,
+        )
+    ids = [item_id for item_id, _ in added.items]
+    return AddedItems.of(added, queue_id=wire_id(queue), round_id=round.id, item_ids=ids)
+
+
+@router.post(QUEUE + "/pairs")
+def pair_projects(request: ApiRequest, queue_id: UUID, body: TwoProjects) -> PairingReply:
+    """Pairs two projects’ traces, and adds the pairs that the round lacks."""
+    queue = find_queue(request, queue_id)
+    if not queue.is_pairwise:
+        raise Invalid(f"The queue “{queue.name}” holds single items. Make one of kind pairwise.")
+    first = find_named(request, Project, body.first, "first")
+    pairing = find_pairs(first, find_named(request, Project, body.second, "second"), body.by)
+    if pairing.pairs and not body.dry_run:
+        round = ensure_round(queue=queue, name_or_id=body.round)
+        add_pairs(queue=queue, pairing=pairing, actor=request.auth, round=round)
+    added = pairing.added.added if pairing.added else 0
+    return PairingReply.of(pairing, pairs=len(pairing.pairs), added=added)
+
+
+@router.get(ITEMS)
+def list_items(request: ApiRequest, queue_id: UUID, query: Query[ItemSearch]) -> ItemListing:
+    """In the order of adding."""
+    queue, me = find_queue(request, queue_id), request.auth
+    chosen = select_items(queue, me, query.as_params(query.item))
+    listing = query.listing(chosen, lambda page: item_replies(me, queue, page))
+    return ItemListing.of(listing, answers_held_back=holds_answers_back(queue, me))
+
+
+@router.get(ITEM)
+def read_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> ItemReply:
+    """Its status and its reviews. Its content is under `review`."""
+    queue = find_queue(request, queue_id)
+    return next(item_replies(request.auth, queue, [one_of(queue.items.live(), item_id, "item")]))
+
+
+@router.post(ITEMS + "/delete")
+def delete_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> ChangedReply:
+    """For everyone, whatever is reserved. It can be undone."""
+    queue, me = find_queue(request, queue_id), request.auth
+    return _changed(item_status.delete_items(queue=queue, items=body.items(queue, me), actor=me))
+
+
+@router.post(ITEMS + "/reopen")
+def reopen_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> ChangedReply:
+    """Each completed one then needs one more review than it has."""
+    queue, me = find_queue(request, queue_id), request.auth
+    return _changed(item_status.reopen_items(queue=queue, items=body.items(queue, me), actor=me))
+
+
+@router.post(ITEMS + "/complete")
+def complete_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> ChangedReply:
+    """Outright, whatever reviews they have."""
+    queue, me = find_queue(request, queue_id), request.auth
+    return _changed(item_status.complete_items(queue=queue, items=body.items(queue, me), actor=me))
+
+
+@router.post(ITEMS + "/hand-back")
+def hand_back(request: ApiRequest, queue_id: UUID, body: HandBack) -> CountReply:
+    """Returns items to those who could not judge them, or only `to` one of them."""
+    queue, me = find_queue(request, queue_id), request.auth
+    set_aside = Review.objects.filter(
+        queue=queue, state=ReviewState.CANT_JUDGE, item__in=body.items(queue, me)
+    )
+    if body.to is not None:
+        set_aside = set_aside.filter(reviewer=member_named(request, body.to, "to"))
+    return CountReply(count=reviews.hand_back(queue=queue, reviews=set_aside, actor=me))
+
+
+@router.post(ITEMS + "/send")
+def send_items(request: ApiRequest, queue_id: UUID, body: Sending) -> AddedReply:
+    """Adds them to another round or queue, to be reviewed afresh. They also stay here."""
+    queue, me = find_queue(request, queue_id), request.auth
+    chosen = body.items(queue, me)
+    to = queue if body.to_queue is None else find_named(request, Queue, body.to_queue, "to_queue")
+    if to.kind != queue.kind:
+        raise Invalid(f"to_queue: “{to.name}” is not a {queue.kind} queue.", "to_queue")
+    if to == queue and not body.to_round:
+        round = open_round(queue=to, actor=me)
+    else:
+        round = ensure_round(queue=to, name_or_id=body.to_round)
+    added = items.send_items(items=chosen, queue=to, round=round, actor=me)
+    return AddedReply.of(added, queue_id=wire_id(to), round_id=round.id)
+
+
+def _changed(changed: item_status.Changed) -> ChangedReply:
+    return ChangedReply.of(changed, activity_id=changed.activity and changed.activity.id)

@@ -1,0 +1,64 @@
+"""Long work: imports, samples, backfills and datasets."""
+
+from uuid import UUID
+
+from pydantic import Field
+
+from annotation.api.core.auth import ApiRequest
+from annotation.api.native.lookups import one_of
+from annotation.api.native.router import NativeRouter
+from annotation.api.native.schemas import Dated
+from annotation.intake import jobs
+from annotation.intake.importing.outcome import Outcome
+from annotation.intake.models import Job
+
+router = NativeRouter(tags=["Imports and jobs"])
+
+JOB = "/api/v1/jobs/{job_id}"
+
+
+class JobReply(Dated):
+    """A small job is done when it is returned. The ids say where its result is."""
+
+    state: Job.State
+    stage: str
+    done: int
+    total: int | None
+    summary: str
+    warnings: list[str]
+    error: str = Field(description="Why it failed.")
+    queue_id: str | None
+    round_id: str | None
+    project_id: str | None
+    dataset_id: str | None
+
+
+@router.get(JOB)
+def read_job(request: ApiRequest, job_id: UUID) -> JobReply:
+    job = _find(request, job_id)
+    jobs.resume_if_silent(job)
+    return job_reply(job)
+
+
+@router.post(JOB + "/retry")
+def retry_job(request: ApiRequest, job_id: UUID) -> JobReply:
+    """Starts a failed job again. Nothing is stored twice."""
+    jobs.retry_job(job=_find(request, job_id))
+    return job_reply(_find(request, job_id))
+
+
+def _find(request: ApiRequest, job_id: UUID) -> Job:
+    return one_of(Job.objects.filter(workspace=request.auth.workspace_id), job_id, "job")
+
+
+def job_reply(job: Job) -> JobReply:
+    outcome = Outcome(**job.result)
+    return JobReply.of(
+        job,
+        summary=" ".join(outcome.summary),
+        warnings=outcome.warnings,
+        queue_id=outcome.queue_ref or None,
+        round_id=outcome.round_id or None,
+        project_id=outcome.project_ref or None,
+        dataset_id=outcome.dataset_ref or None,
+    )

@@ -1,0 +1,57 @@
+"""Finding things, in the key's workspace, by the ids and names that scripts send."""
+
+from typing import TypeVar
+from uuid import UUID
+
+from django.db.models import Model, Q, QuerySet
+
+from accounts.base.errors import Invalid, NotFound
+from accounts.base.ids import as_uuid
+from accounts.models import Member
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import by_wire_id
+from annotation.queues.models import Queue, Round
+from annotation.queues.rounds import get_round
+from annotation.traces.models import Project
+from datasets_app.models import Dataset
+
+Row = TypeVar("Row", bound=Model)
+Named = TypeVar("Named", Project, Dataset, Queue)
+
+
+def one_of(rows: QuerySet[Row], row_id: UUID, noun: str) -> Row:
+    """`rows` are already confined to the workspace."""
+    if found := rows.filter(pk=row_id).first():
+        return found
+    raise NotFound(f"There is no {noun} {row_id} here.")
+
+
+def find_public(request: ApiRequest, rows: QuerySet[Row], wire_id: UUID) -> Row:
+    """For rows whose id a client may have chosen."""
+    if found := rows.filter(by_wire_id(request.auth.workspace_id, [wire_id])).first():
+        return found
+    raise NotFound(f"There is no {rows.model._meta.verbose_name} {wire_id} in your workspace.")
+
+
+def find_named(request: ApiRequest, model: type[Named], name_or_id: str, field: str) -> Named:
+    workspace_id, as_id = request.auth.workspace_id, as_uuid(name_or_id)
+    by_id = model.objects.filter(by_wire_id(workspace_id, [as_id] if as_id else []))
+    by_name = model.objects.filter(workspace=workspace_id, name=name_or_id.strip())
+    found = list(by_id[:1] or by_name[:2])
+    noun = model._meta.verbose_name
+    if not found:
+        raise NotFound(f"{field}: There is no {noun} “{name_or_id}” in your workspace.", field)
+    if len(found) > 1:
+        raise Invalid(f"{field}: More than one {noun} is named “{name_or_id}”. Use an id.", field)
+    return found[0]
+
+
+def member_named(request: ApiRequest, email_or_id: str, field: str) -> Member:
+    named = Q(pk=as_uuid(email_or_id)) | Q(user__email=email_or_id.strip().lower())
+    if found := request.auth.workspace.members.select_related("user").filter(named).first():
+        return found
+    raise NotFound(f"{field}: There is no member “{email_or_id}” in your workspace.", field)
+
+
+def round_if_named(queue: Queue, name_or_id: str | None) -> Round | None:
+    return get_round(queue, name_or_id) if name_or_id else None

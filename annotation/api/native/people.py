@@ -1,0 +1,182 @@
+"""The workspace, its members, their invitations and their keys."""
+
+from datetime import datetime
+from uuid import UUID
+
+from django.db.models import QuerySet
+from ninja import Query
+from pydantic import Field
+
+from accounts.access import refuse_non_admin
+from accounts.base.errors import Invalid
+from accounts.keys import create_key, keys_managed_by, revoke_key
+from accounts.links import public_address
+from accounts.models import ApiKey, Member, OneTimeLink, Role
+from accounts.users import clean_email, rename_user
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import wire_id
+from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.router import NativeRouter
+from annotation.api.native.schemas import (
+    Body,
+    Dated,
+    Listing,
+    Naming,
+    Paging,
+    Person,
+    person,
+)
+from annotation.queues.models import Queue
+from annotation.team.invitations import invite, invited_queues, open_invitations
+from annotation.team.mail import mail_invitation
+from annotation.team.members import change_member, rename_workspace
+
+router = NativeRouter(tags=["People and keys"])
+
+
+class WorkspaceReply(Dated):
+    name: str
+
+
+class MemberReply(Person):
+    role: Role
+    is_active: bool
+
+
+class MeReply(MemberReply):
+    workspace: WorkspaceReply
+
+
+class MemberChange(Body):
+    role: Role | None = None
+    is_active: bool | None = None
+
+
+class NewInvitation(Body):
+    email: str
+    role: Role = Role.MEMBER
+    queues: list[str] = Field([], max_length=100, description="For a guest: names or ids.")
+
+
+class InvitationReply(Dated):
+    email: str
+    role: Role
+    queue_ids: list[UUID]
+    expires_at: datetime
+
+
+class IssuedInvitation(InvitationReply):
+    link: str = Field(description="It works once, and cannot be read again.")
+    mailed: bool
+
+
+class NewKey(Body):
+    name: str = ""
+
+
+class KeyReply(Dated):
+    name: str
+    prefix: str
+    member: Person
+    last_used_at: datetime | None
+
+
+class IssuedKey(KeyReply):
+    key: str = Field(description="It cannot be read again.")
+
+
+@router.get("/api/v1/me")
+def read_me(request: ApiRequest) -> MeReply:
+    """The member whom the key stands for."""
+    me = request.auth
+    return MeReply.of(_member_reply(me), workspace=WorkspaceReply.of(me.workspace))
+
+
+@router.patch("/api/v1/me")
+def rename_me(request: ApiRequest, body: Naming) -> MeReply:
+    rename_user(user=request.auth.user, name=body.name)
+    return read_me(request)
+
+
+@router.patch("/api/v1/workspace")
+def update_workspace(request: ApiRequest, body: Naming) -> WorkspaceReply:
+    """For admins."""
+    workspace = refuse_non_admin(request.auth).workspace
+    rename_workspace(workspace=workspace, name=body.name)
+    return WorkspaceReply.of(workspace)
+
+
+@router.get("/api/v1/members")
+def list_members(request: ApiRequest, page: Query[Paging]) -> Listing[MemberReply]:
+    return page.each(_members(request), _member_reply)
+
+
+@router.patch("/api/v1/members/{member_id}")
+def update_member(request: ApiRequest, member_id: UUID, body: MemberChange) -> MemberReply:
+    """For admins. A deactivated member keeps their reviews; the last admin stays one."""
+    refuse_non_admin(request.auth)
+    member = one_of(_members(request), member_id, "member")
+    return _member_reply(change_member(member=member, role=body.role, is_active=body.is_active))
+
+
+@router.post("/api/v1/invitations")
+def create_invitation(request: ApiRequest, body: NewInvitation) -> IssuedInvitation:
+    """For admins. It replaces an earlier invitation, and is mailed if mail is set up."""
+    admin, email = refuse_non_admin(request.auth), clean_email(body.email)
+    if body.queues and body.role != Role.GUEST:
+        raise Invalid("queues: Only a guest is given queues. Other members see them all.", "queues")
+    queues = [find_named(request, Queue, name, "queues") for name in body.queues]
+    path = invite(admin=admin, email=email, role=body.role, queues=queues)
+    address = public_address(path, otherwise=request.build_absolute_uri("/"))
+    made = _invitation_reply(open_invitations(admin.workspace).filter(email=email).latest("id"))
+    mailed = mail_invitation(admin=admin, email=email, link=address)
+    return IssuedInvitation.of(made, link=address, mailed=mailed)
+
+
+@router.get("/api/v1/invitations")
+def list_invitations(request: ApiRequest, page: Query[Paging]) -> Listing[InvitationReply]:
+    """For admins: those that can still be accepted."""
+    return page.each(open_invitations(refuse_non_admin(request.auth).workspace), _invitation_reply)
+
+
+@router.delete("/api/v1/invitations/{invitation_id}")
+def withdraw_invitation(request: ApiRequest, invitation_id: UUID) -> None:
+    """For admins."""
+    invitations = open_invitations(refuse_non_admin(request.auth).workspace)
+    one_of(invitations, invitation_id, "invitation").delete()
+
+
+@router.post("/api/v1/keys")
+def create_api_key(request: ApiRequest, body: NewKey) -> IssuedKey:
+    """Another key for the same member."""
+    key, secret = create_key(member=request.auth, name=body.name)
+    return IssuedKey.of(_key_reply(key), key=secret)
+
+
+@router.get("/api/v1/keys")
+def list_api_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]:
+    """Your own; for an admin, everyone’s."""
+    return page.each(keys_managed_by(request.auth).select_related("member__user"), _key_reply)
+
+
+@router.delete("/api/v1/keys/{key_id}")
+def revoke_api_key(request: ApiRequest, key_id: UUID) -> None:
+    revoke_key(key=one_of(keys_managed_by(request.auth), key_id, "key"))
+
+
+def _members(request: ApiRequest) -> QuerySet[Member]:
+    """Without the authors of imported labels, who have no account."""
+    return request.auth.workspace.members.filter(user__is_active=True).select_related("user")
+
+
+def _member_reply(member: Member) -> MemberReply:
+    return MemberReply.of(member, **dict(person(member)))
+
+
+def _invitation_reply(link: OneTimeLink) -> InvitationReply:
+    queues = invited_queues(link) if link.queue_ids else []
+    return InvitationReply.of(link, queue_ids=[wire_id(queue) for queue in queues])
+
+
+def _key_reply(key: ApiKey) -> KeyReply:
+    return KeyReply.of(key, member=person(key.member))

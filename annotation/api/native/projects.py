@@ -1,0 +1,65 @@
+"""Projects' settings. LangSmith's session routes create and delete them."""
+
+from uuid import UUID
+
+from ninja import Query
+from pydantic import Field
+
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import wire_id
+from annotation.api.native.lookups import find_public
+from annotation.api.native.router import NativeRouter
+from annotation.api.native.schemas import Body, Dated, Listing, Paging
+from annotation.explore.projects.views import LONGEST_RETENTION_DAYS
+from annotation.traces import projects
+from annotation.traces.models import Project
+
+router = NativeRouter(tags=["Project settings"])
+
+PROJECTS = "/api/v1/projects"
+PROJECT = PROJECTS + "/{project_id}"
+
+
+class ProjectSettings(Body):
+    name: str = ""
+    description: str = ""
+    retention_days: int | None = Field(
+        None,
+        ge=1,
+        le=LONGEST_RETENTION_DAYS,
+        description="`tracejury prune` deletes older traces. Null keeps them for good.",
+    )
+    prune_queued: bool = Field(False, description="Also delete traces that a queue holds.")
+
+
+class ProjectSettingsReply(Dated):
+    name: str
+    description: str
+    retention_days: int | None
+    prune_queued: bool
+
+
+@router.get(PROJECTS)
+def list_projects(
+    request: ApiRequest, page: Query[Paging], name: str | None = None
+) -> Listing[ProjectSettingsReply]:
+    found = Project.objects.filter(workspace=request.auth.workspace_id)
+    return page.each(found if name is None else found.filter(name=name), _reply)
+
+
+@router.get(PROJECT)
+def read_project(request: ApiRequest, project_id: UUID) -> ProjectSettingsReply:
+    return _reply(find_public(request, Project.objects.all(), project_id))
+
+
+@router.patch(PROJECT)
+def update_project(
+    request: ApiRequest, project_id: UUID, body: ProjectSettings
+) -> ProjectSettingsReply:
+    """Changes only the fields that are sent."""
+    project = find_public(request, Project.objects.all(), project_id)
+    return _reply(projects.update_project(project=project, **body.sent()))
+
+
+def _reply(project: Project) -> ProjectSettingsReply:
+    return ProjectSettingsReply.of(project, id=wire_id(project))

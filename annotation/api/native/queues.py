@@ -1,0 +1,225 @@
+"""Queues, single and pairwise, with every setting and their reviewers."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Prefetch, prefetch_related_objects
+from ninja import Query
+from pydantic import Field
+
+from accounts.base.errors import Invalid
+from accounts.models import Member
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import wire_id
+from annotation.api.langsmith.queues.lookups import find_member, find_queue, queues_of
+from annotation.api.native.definitions import (
+    NewRubricEntry,
+    RubricEntryReply,
+    entry_reply,
+    read_rubric,
+)
+from annotation.api.native.lookups import find_named, member_named
+from annotation.api.native.router import QUEUE, QUEUES, NativeRouter
+from annotation.api.native.schemas import (
+    MOST_AT_ONCE,
+    Body,
+    Dated,
+    Listing,
+    MemberName,
+    Paging,
+    Person,
+    Reply,
+    person,
+)
+from annotation.intake.demo import create_demo_queue
+from annotation.queues import collaborators, lifecycle
+from annotation.queues.models import Collaborator, Mode, Queue, QueueKind, RubricEntry
+from annotation.queues.progress import progress_of_queues
+from annotation.traces.models import Project
+from datasets_app.models import Dataset
+
+router = NativeRouter(tags=["Queues"])
+
+REVIEWER = QUEUE + "/assigned/{member_id}"
+
+
+class QueueSettings(Body):
+    name: str = ""
+    description: str = ""
+    project: str | None = Field(None, description="A name or an id.")
+    default_dataset: str | None = Field(None, description="A name or an id.")
+    instructions: str = Field("", description="Markdown, shown beside every item.")
+    rubric: list[NewRubricEntry] = Field(
+        [], max_length=MOST_AT_ONCE, description="Replaced whole. Left out, a starter rubric."
+    )
+    mode: Mode = Field(Mode.COUNT, description="Naming `assigned` reviewers sets it to assigned.")
+    reviewers_per_item: int = 1
+    assigned: list[MemberName] = Field([], max_length=MOST_AT_ONCE)
+    assigned_only: bool = Field(False, description="Only assigned reviewers may review.")
+    guests: list[MemberName] = Field([], max_length=MOST_AT_ONCE)
+    reservations: bool = True
+    reservation_minutes: int = 10
+    hide_until_submitted: bool = Field(False, description="Machine scores and others’ notes.")
+    blind: bool = Field(True, description="Shuffle a pair’s sides and hide their names.")
+
+
+class NewQueueSettings(QueueSettings):
+    name: str
+    kind: QueueKind = QueueKind.SINGLE
+
+
+class QueueSearch(Paging):
+    name: str | None = Field(None, description="The whole name.")
+    search: str = Field("", description="A part of the name.")
+    kind: QueueKind | None = None
+    project: str | None = Field(None, description="A name or an id.")
+    assigned_to_me: bool = False
+
+
+class ProgressReply(Reply):
+    """The last four are one person’s."""
+
+    total: int
+    pending: int = Field(description="Open or waiting.")
+    waiting: int = Field(description="For their traces.")
+    completed: int
+    percent: int = Field(description="Rounded down.")
+    left: int = Field(description="Items that need this person’s review.")
+    submitted: int
+    needs_others: int
+    cant_judge: int
+
+
+class QueueReply(Dated):
+    name: str
+    kind: QueueKind
+    description: str
+    project: str | None
+    default_dataset: str | None
+    instructions: str
+    rubric: list[RubricEntryReply]
+    rubric_version: int
+    mode: Mode
+    reviewers_per_item: int
+    assigned: list[Person]
+    assigned_only: bool
+    guests: list[Person]
+    reservations: bool
+    reservation_minutes: int
+    hide_until_submitted: bool
+    blind: bool
+    progress: ProgressReply
+    updated_at: datetime
+
+
+@router.post(QUEUES)
+def create_queue(request: ApiRequest, body: NewQueueSettings) -> QueueReply:
+    me, kind = request.auth, body.kind.value
+    settings = _settings(request, Queue(workspace=me.workspace, kind=kind), body)
+    return _reply(
+        me, lifecycle.create_queue(workspace=me.workspace, actor=me, kind=kind, **settings)
+    )
+
+
+@router.post(QUEUES + "/demo")
+def create_demo(request: ApiRequest) -> QueueReply:
+    """A queue of made-up conversations, to try things on."""
+    return _reply(request.auth, create_demo_queue(member=request.auth))
+
+
+@router.get(QUEUES)
+def list_queues(request: ApiRequest, query: Query[QueueSearch]) -> Listing[QueueReply]:
+    """Newest first."""
+    queues = queues_of(request).filter(name__icontains=query.search.strip())
+    queues = queues.filter(**query.model_dump(include={"name", "kind"}, exclude_none=True))
+    if query.project is not None:
+        queues = queues.filter(project=find_named(request, Project, query.project, "project"))
+    if query.assigned_to_me:
+        queues = queues.filter(collaborators__member=request.auth, collaborators__assigned=True)
+    return query.listing(queues, lambda page: _replies(request.auth, page), order=["-id"])
+
+
+@router.get(QUEUE)
+def read_queue(request: ApiRequest, queue_id: UUID) -> QueueReply:
+    return _reply(request.auth, find_queue(request, queue_id))
+
+
+@router.patch(QUEUE)
+def update_queue(request: ApiRequest, queue_id: UUID, body: QueueSettings) -> QueueReply:
+    """Changes only the fields that are sent, all or none. Lists are replaced whole."""
+    queue = find_queue(request, queue_id)
+    lifecycle.update_queue(queue=queue, actor=request.auth, **_settings(request, queue, body))
+    return _reply(request.auth, queue)
+
+
+@router.delete(QUEUE)
+def delete_queue(request: ApiRequest, queue_id: UUID) -> None:
+    """Its traces and their feedback stay."""
+    lifecycle.delete_queue(queue=find_queue(request, queue_id), actor=request.auth)
+
+
+@router.put(REVIEWER)
+def assign_reviewer(request: ApiRequest, queue_id: UUID, member_id: UUID) -> QueueReply:
+    """The first one switches the queue to assigned mode."""
+    queue, member = find_queue(request, queue_id), find_member(request, member_id)
+    collaborators.assign_reviewer(queue=queue, member=member, actor=request.auth)
+    return _reply(request.auth, queue)
+
+
+@router.delete(REVIEWER)
+def unassign_reviewer(request: ApiRequest, queue_id: UUID, member_id: UUID) -> QueueReply:
+    """Removing the last one returns the queue to count mode."""
+    queue, member = find_queue(request, queue_id), find_member(request, member_id)
+    collaborators.unassign_reviewer(queue=queue, member=member, actor=request.auth)
+    return _reply(request.auth, queue)
+
+
+def _settings(request: ApiRequest, queue: Queue, body: QueueSettings) -> dict[str, Any]:
+    settings = body.sent("kind")
+    if "mode" in settings:
+        settings["mode"] = body.mode.value
+        if body.assigned and body.mode != Mode.ASSIGNED:
+            raise Invalid(f"assigned: Nobody is assigned in {body.mode} mode.", "assigned")
+    if body.project is not None:
+        settings["project"] = find_named(request, Project, body.project, "project")
+    if body.default_dataset is not None:
+        name = body.default_dataset
+        settings["default_dataset"] = find_named(request, Dataset, name, "default_dataset")
+    for field in settings.keys() & {"assigned", "guests"}:
+        settings[field] = [member_named(request, name, field) for name in settings[field]]
+    for member in settings.get("guests", []):
+        if not member.is_guest:
+            raise Invalid(f"guests: {member} is no guest, and sees every queue.", "guests")
+    if "rubric" in settings:
+        settings["rubric"] = read_rubric(queue, body.rubric)
+    return settings
+
+
+def _reply(me: Member, queue: Queue) -> QueueReply:
+    return next(_replies(me, [queue]))
+
+
+def _replies(me: Member, queues: list[Queue]) -> Iterator[QueueReply]:
+    people = Collaborator.objects.select_related("member__user").order_by("id")
+    prefetch_related_objects(
+        queues,
+        "project",
+        "default_dataset",
+        Prefetch("rubric", RubricEntry.objects.select_related("criterion")),
+        Prefetch("collaborators", people),
+    )
+    standings = progress_of_queues(queues, me)
+    for queue in queues:
+        rows = queue.collaborators.all()
+        yield QueueReply.of(
+            queue,
+            id=wire_id(queue),
+            project=queue.project and queue.project.name,
+            default_dataset=queue.default_dataset and queue.default_dataset.name,
+            rubric=[entry_reply(entry) for entry in queue.rubric.all()],
+            assigned=[person(row.member) for row in rows if row.assigned],
+            guests=[person(row.member) for row in rows if row.member.is_guest],
+            progress=ProgressReply.of(standings[queue.id]),
+        )

@@ -1,0 +1,185 @@
+"""Exports, reports, and settling disagreements."""
+
+from typing import Any, Literal
+from uuid import UUID
+
+from django.http import StreamingHttpResponse
+from ninja import Query, Schema
+from pydantic import Field
+
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.answers import FullAnswer, criterion_keyed
+from annotation.api.native.item_replies import ItemReply, item_replies
+from annotation.api.native.items import read_item
+from annotation.api.native.lookups import round_if_named
+from annotation.api.native.rounds import RoundReply, round_reply
+from annotation.api.native.router import ITEM, QUEUE, NativeRouter
+from annotation.api.native.schemas import Body, Listing, Paging, Reply, RoundName
+from annotation.api.native.selections import ItemFilters
+from annotation.queues.rubrics import rubric_of
+from annotation.results import adjudication
+from annotation.results.exports.download import export_response
+from annotation.results.new_rounds import send_to_new_round
+from annotation.results.options import ReportOptions, read_mapping
+
+router = NativeRouter(tags=["Results"])
+
+Block = dict[str, Any]
+_HELD_BACK = {"description": "Present if answers were held back.", "schema": {"type": "string"}}
+_FILE = {
+    "content": {"text/csv": {}, "application/x-ndjson": {}},
+    "headers": {"X-Answers-Held-Back": _HELD_BACK},
+}
+
+
+class ExportChoices(ItemFilters):
+    format: Literal["csv", "jsonl", "preferences"] = "csv"
+    all: bool = Field(False, description="Unreviewed items too.")
+    expected: bool = Field(False, description="Add each example’s reference output.")
+    history: bool = Field(False, description="jsonl: each review’s earlier versions too.")
+    key: str = Field("", description="preferences: the criterion that decides.")
+    messages: bool = Field(False, description="preferences: messages rather than text.")
+
+
+class ReportChoices(Schema):
+    round: RoundName = ""
+    ordinal: bool = Field(False, description="Measure agreement on numbers and choices as ranks.")
+    criterion: str = Field("", description="The key that the next three apply to.")
+    judge_key: str = Field("", description="The key of the machine scores to check.")
+    threshold: float | None = Field(None, description="The judge passes an item from this score.")
+    mapping: list[str] = Field([], description="From the judge’s values, such as correct=Pass.")
+    sample: str = Field("", description="The id of the sample behind the corrected pass rate.")
+
+    def options(self) -> ReportOptions:
+        given = {name: getattr(self, name) for name in ReportChoices.model_fields}
+        return ReportOptions(**given | {"mapping": read_mapping(self.mapping)})
+
+
+class GroupChoices(ReportChoices):
+    group: str = Field(description="A `group` in the report for the same parameters.")
+
+
+class CriterionReport(Reply):
+    id: str
+    key: str
+    name: str
+    type: str
+    findings: Block | None = Field(description="Rates, means and distributions, with intervals.")
+    winners: Block | None = Field(description="In a pairwise queue: win rates and rankings.")
+    agreement: Block | None = Field(description="Between reviewers.")
+    judges: list[Block] = Field(description="Machine scores, checked against the reviewers.")
+
+
+class QueueReport(Reply):
+    """The same as `tracejury report --json`, as far as you may see."""
+
+    queue: dict[str, str]
+    round: dict[str, str] | None
+    items: int
+    reviewed_items: int
+    reviews: int
+    held_back_items: int = Field(description="Left out until you have reviewed them yourself.")
+    criteria: list[CriterionReport]
+    reviewers: list[Block]
+    judge_keys: list[Any]
+    samples: list[Block]
+
+
+class GroupReply(Reply):
+    title: str
+    item_ids: list[UUID]
+
+
+class DisputeSearch(Paging):
+    round: RoundName | None = None
+    criterion: str | None = Field(None, description="A key. Null is any choice or score.")
+    settled: bool = Field(False, description="Also those that have their final values.")
+
+
+class CriterionKey(Body):
+    key: str
+
+
+class FinalValue(FullAnswer, CriterionKey):
+    pass
+
+
+@router.get(QUEUE + "/export", openapi_extra={"responses": {200: _FILE}})
+def export_queue(
+    request: ApiRequest, queue_id: UUID, query: Query[ExportChoices]
+) -> StreamingHttpResponse:
+    """Streams the reviewed items that pass the filters."""
+    choices = query.model_dump(exclude=set(ItemFilters.model_fields))
+    params = query.as_params(query.item, **choices)
+    return export_response(find_queue(request, queue_id), request.auth, params)
+
+
+@router.get(QUEUE + "/report")
+def read_report(request: ApiRequest, queue_id: UUID, query: Query[ReportChoices]) -> QueueReport:
+    """Every figure of the Results page."""
+    from annotation.results.report.build import build_report  # It loads numpy.
+
+    queue = find_queue(request, queue_id)
+    return QueueReport(**build_report(queue=queue, member=request.auth, options=query.options()))
+
+
+@router.get(QUEUE + "/report/items")
+def read_group(request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]) -> GroupReply:
+    """The items behind one bar or cell of the report."""
+    from annotation.results.report.build import items_in_group
+
+    queue = find_queue(request, queue_id)
+    title, item_ids = items_in_group(
+        queue=queue, member=request.auth, options=query.options(), group=query.group
+    )
+    return GroupReply(title=title, item_ids=item_ids)
+
+
+@router.post(QUEUE + "/report/second-look")
+def take_second_look(request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]) -> RoundReply:
+    """Opens a round with the items behind one bar or cell."""
+    queue, item_ids = find_queue(request, queue_id), read_group(request, queue_id, query).item_ids
+    round = send_to_new_round(
+        queue=queue, item_ids=item_ids, stem="Second look", actor=request.auth
+    )
+    return round_reply(request.auth, round)
+
+
+@router.get(QUEUE + "/disagreements")
+def list_disagreements(
+    request: ApiRequest, queue_id: UUID, query: Query[DisputeSearch]
+) -> Listing[ItemReply]:
+    """Completed items on which reviewers differ."""
+    queue = find_queue(request, queue_id)
+    entries = list(adjudication.settleable(queue))
+    if query.criterion is not None:
+        criterion = criterion_keyed(rubric_of(queue), query.criterion)
+        entries = [entry for entry in entries if entry.criterion == criterion]
+    items = adjudication.disputed_items(queue, unsettled=not query.settled, entries=entries)
+    if round := round_if_named(queue, query.round):
+        items = items.filter(round=round)
+    return query.listing(items, lambda page: item_replies(request.auth, queue, page))
+
+
+@router.post(ITEM + "/settle")
+def settle(request: ApiRequest, queue_id: UUID, item_id: UUID, body: FinalValue) -> ItemReply:
+    """Records a completed item’s final value for one criterion. The reviews stay as they are."""
+    queue = find_queue(request, queue_id)
+    adjudication.settle(
+        queue=queue,
+        item_id=item_id,
+        criterion=criterion_keyed(rubric_of(queue), body.key),
+        answer=body.as_answer(),
+        member=request.auth,
+    )
+    return read_item(request, queue_id, item_id)
+
+
+@router.post(ITEM + "/unsettle")
+def unsettle(request: ApiRequest, queue_id: UUID, item_id: UUID, body: CriterionKey) -> ItemReply:
+    """Takes a final value back, so that the reviewers’ answers count again."""
+    queue = find_queue(request, queue_id)
+    criterion = criterion_keyed(rubric_of(queue), body.key)
+    adjudication.unsettle(queue=queue, item_id=item_id, criterion=criterion, member=request.auth)
+    return read_item(request, queue_id, item_id)

@@ -1,0 +1,140 @@
+"""An item as the review page shows it to one person: never another reviewer's answers."""
+
+from datetime import datetime
+from typing import Any, Literal
+from uuid import UUID
+
+from pydantic import Field
+
+from accounts.base import exact_json
+from annotation.api.langsmith.identity import wire_id
+from annotation.api.native.answers import FullAnswer, full_answer
+from annotation.api.native.schemas import Dated, Person, Reply, person
+from annotation.feedback.models import Note
+from annotation.queues.models import ItemStatus, ReviewState
+from annotation.queues.reviews import current_answers
+from annotation.queues.rubrics import rubric_of
+from annotation.queues.seats import Seat
+from annotation.results.exports.contents import Content, Contents
+from annotation.review.evidence import Evidence
+from annotation.review.sides import Side
+from annotation.review.visit import Visit
+from annotation.traces.targets import Kind
+from annotation.transcript.exchange import entries_text, read_exchange
+
+
+class OwnReview(Reply):
+    item_id: UUID
+    item_status: ItemStatus
+    state: ReviewState | None = Field(description="Null until you have held a seat.")
+    version: int = Field(description="The `base_version` of your next write.")
+    has_draft: bool
+    answers: dict[str, FullAnswer] = Field(description="Your draft, else what you submitted.")
+
+
+class ContentReply(Reply):
+    """A trace, a run, a thread’s turn or a pair’s side. A blind side has only a token and texts."""
+
+    side: Literal["A", "B"] | None = None
+    token: str | None = Field(None, description="Names this side, for you, in answers and notes.")
+    input_text: str
+    output_text: str
+    trace_id: str | None = None
+    run_id: str | None = None
+    project: str | None = None
+    inputs: Any = None
+    outputs: Any = None
+    metadata: Any = None
+
+
+class MachineScore(Reply):
+    key: str
+    value: str
+    author: str
+    reasoning: str
+
+
+class NoteReply(Dated):
+    author: Person
+    text: str
+    quote: str
+    side: Literal["A", "B"] | None
+    updated_at: datetime
+
+
+class ItemToReview(Reply):
+    id: UUID
+    round_id: UUID
+    kind: Kind
+    contents: list[ContentReply]
+    review: OwnReview
+    notes: list[NoteReply]
+    scores: list[MachineScore]
+    is_hiding: bool = Field(description="Scores and others’ notes wait until you have submitted.")
+
+
+class SeatReply(ItemToReview):
+    can_write: bool
+    refusal: str = Field(description="Why you can only read it.")
+    reserved_until: datetime | None
+
+
+def note_reply(note: Note, letter: str = "") -> NoteReply:
+    return NoteReply.of(note, id=wire_id(note), author=person(note.author), side=letter or None)
+
+
+def own_review(evidence: Evidence) -> OwnReview:
+    review, rubric = evidence.review, rubric_of(evidence.visit.queue)
+    answers = current_answers(review, rubric)
+    return OwnReview(
+        item_id=evidence.item.id,
+        item_status=ItemStatus(evidence.item.status),
+        state=ReviewState(review.state) if review else None,
+        version=review.version if review else 0,
+        has_draft=bool(review and review.draft is not None),
+        answers={
+            entry.criterion.key: full_answer(entry.criterion, answer, evidence.sides)
+            for entry in rubric
+            if (answer := answers.get(str(entry.criterion_id)))
+        },
+    )
+
+
+def item_to_review(evidence: Evidence) -> ItemToReview:
+    item = evidence.item
+    contents = Contents(evidence.visit.queue.workspace_id, [item.target]).of(item.target)
+    by_trace = {content.trace_ref: content for content in contents}
+    sides = [_content(by_trace[s.trace_ref(item)], s, evidence.is_blind) for s in evidence.sides]
+    return ItemToReview.of(
+        item,
+        contents=sides or [_content(content, None, is_blind=False) for content in contents],
+        review=own_review(evidence),
+        notes=[note_reply(note, letter) for note, letter in evidence.notes],
+        scores=[MachineScore.of(score) for score in evidence.scores],
+        is_hiding=evidence.is_hiding,
+    )
+
+
+def seat_reply(visit: Visit, seat: Seat) -> SeatReply:
+    return SeatReply.of(seat, **dict(item_to_review(Evidence(visit, seat.item, seat.review))))
+
+
+def _content(content: Content, side: Side | None, is_blind: bool) -> ContentReply:
+    inputs, outputs = content.inputs, content.outputs
+    exchange = read_exchange(inputs, outputs, blind=is_blind)
+    fields: dict[str, Any] = {
+        "input_text": entries_text(exchange.sent),
+        "output_text": entries_text(exchange.received),
+    }
+    if side:
+        fields |= {"side": side.letter, "token": side.token}
+    if not is_blind:
+        fields |= {
+            "trace_id": content.trace_ref or None,
+            "run_id": content.run_ref or None,
+            "project": content.project,
+            "inputs": inputs,
+            "outputs": outputs,
+            "metadata": exact_json.loads(content.metadata_json or "{}"),
+        }
+    return ContentReply(**fields)

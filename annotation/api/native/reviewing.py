@@ -1,0 +1,173 @@
+"""What the review page does: take an item, read it, and answer or step aside."""
+
+from uuid import UUID
+
+from pydantic import Field
+
+from accounts.base.errors import Conflict, NotFound
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.answers import GivenAnswer, read_answers
+from annotation.api.native.lookups import member_named, round_if_named
+from annotation.api.native.queues import ProgressReply
+from annotation.api.native.review_replies import (
+    ItemToReview,
+    OwnReview,
+    SeatReply,
+    item_to_review,
+    own_review,
+    seat_reply,
+)
+from annotation.api.native.router import ITEM, QUEUE, NativeRouter
+from annotation.api.native.schemas import Body, Reply
+from annotation.feedback.answers import clean_answer
+from annotation.feedback.models import Preference
+from annotation.queues import reviews, seats
+from annotation.queues.answer_forms import is_behind
+from annotation.queues.locks import item_in
+from annotation.queues.models import Review
+from annotation.queues.progress import progress_of
+from annotation.queues.rubrics import rubric_of
+from annotation.queues.serving import reserve_next
+from annotation.review.evidence import Evidence
+from annotation.review.sides import sides_of
+from annotation.review.views.reading import evidence_for
+from annotation.review.visit import Visit
+
+router = NativeRouter(tags=["Reviewing"])
+
+
+class Answering(Body):
+    answers: dict[str, GivenAnswer] = Field(
+        description="By key: a bare value, or one with its assessment and reasoning. They replace "
+        "your earlier answers whole."
+    )
+    base_version: int | None = Field(
+        None, ge=0, description="The `version` that you last read. Null builds on the latest."
+    )
+
+
+class Reason(Body):
+    reason: str
+
+
+class NextReply(Reply):
+    item: SeatReply | None = Field(
+        description="Null when you are finished or, if `progress.left` is not 0, when others "
+        "hold the rest."
+    )
+    progress: ProgressReply
+
+
+def visit_to(request: ApiRequest, queue_id: UUID, round: str | None = None) -> Visit:
+    queue = find_queue(request, queue_id)
+    return Visit(queue, request.auth, round_if_named(queue, round))
+
+
+@router.post(QUEUE + "/next")
+def take_next_item(request: ApiRequest, queue_id: UUID, round: str | None = None) -> NextReply:
+    """Reserves the next item that needs you, or returns the one that you hold."""
+    visit = visit_to(request, queue_id, round)
+    seat = reserve_next(queue=visit.queue, member=visit.member, round=visit.round)
+    standing = progress_of(visit.queue, visit.member, visit.round)
+    item = seat_reply(visit, seat) if seat else None
+    return NextReply(item=item, progress=ProgressReply.of(standing))
+
+
+@router.get(ITEM + "/review")
+def read_item_to_review(request: ApiRequest, queue_id: UUID, item_id: UUID) -> ItemToReview:
+    """Its content, notes and machine scores, and your own answers. It reserves nothing."""
+    return item_to_review(evidence_for(visit_to(request, queue_id), item_id))
+
+
+@router.post(ITEM + "/open")
+def open_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> SeatReply:
+    """Reserves this item if a seat is free, or renews your reservation of it."""
+    visit = visit_to(request, queue_id)
+    return seat_reply(
+        visit, seats.open_item(queue=visit.queue, item_id=item_id, member=visit.member)
+    )
+
+
+@router.put(ITEM + "/draft")
+def save_draft(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answering) -> OwnReview:
+    """A draft counts nowhere, and may leave required answers out. 409 if newer work is there."""
+    visit = visit_to(request, queue_id)
+    rubric = rubric_of(visit.queue)
+    given = read_answers(body.answers, rubric, sides_of(visit, item_id))
+    # The page shows a half-typed answer again; a script would find it silently gone.
+    criteria = {str(entry.criterion_id): entry.criterion for entry in rubric}
+    answers = {key: clean_answer(criteria[key], answer) for key, answer in given.items()}
+    saved = reviews.save_draft(
+        queue=visit.queue,
+        item_id=item_id,
+        member=visit.member,
+        answers=answers,
+        base_version=body.base_version,
+    )
+    if is_behind(saved, answers, rubric):
+        raise _outdated(saved)
+    return own_review(Evidence(visit, saved.item, saved.review))
+
+
+@router.put(ITEM + "/review")
+def submit_review(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answering) -> OwnReview:
+    """Submits or revises. Sending the same answers again changes nothing.
+
+    409 if others hold every seat, or if you have submitted something since `base_version`.
+    """
+    visit = visit_to(request, queue_id)
+    sides = sides_of(visit, item_id)
+    saved = reviews.submit_review(
+        queue=visit.queue,
+        item_id=item_id,
+        member=visit.member,
+        answers=read_answers(body.answers, rubric_of(visit.queue), sides),
+        base_version=body.base_version,
+        swapped=sides[0].stored_as == Preference.SECOND if sides else None,
+    )
+    if saved.conflict:
+        raise _outdated(saved)
+    return own_review(Evidence(visit, saved.item, saved.review))
+
+
+@router.delete(ITEM + "/review")
+def withdraw_review(
+    request: ApiRequest, queue_id: UUID, item_id: UUID, reviewer: str | None = None
+) -> None:
+    """Turns a submitted review back into a draft. An admin may name another `reviewer`."""
+    queue = find_queue(request, queue_id)
+    author = request.auth if reviewer is None else member_named(request, reviewer, "reviewer")
+    review = seats.review_of(item_in(queue, item_id), author)
+    if review is None:
+        raise NotFound(f"{author} has not reviewed this item.")
+    reviews.withdraw_review(queue=queue, review=review, actor=request.auth)
+
+
+@router.post(ITEM + "/requeue")
+def requeue(request: ApiRequest, queue_id: UUID, item_id: UUID) -> OwnReview:
+    """Gives up the seat and keeps the draft. The item comes back last for you."""
+    visit = visit_to(request, queue_id)
+    return _left(visit, reviews.requeue(queue=visit.queue, item_id=item_id, member=visit.member))
+
+
+@router.post(ITEM + "/cant-judge")
+def cant_judge(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Reason) -> OwnReview:
+    """Takes the item out of your work, without counting as a review."""
+    visit = visit_to(request, queue_id)
+    review = reviews.cant_judge(
+        queue=visit.queue, item_id=item_id, member=visit.member, reason=body.reason
+    )
+    return _left(visit, review)
+
+
+def _left(visit: Visit, review: Review) -> OwnReview:
+    return own_review(Evidence(visit, review.item, review))
+
+
+def _outdated(saved: reviews.Saved) -> Conflict:
+    return Conflict(
+        f"base_version: Your review is at version {saved.review.version}, which stands. What you "
+        "sent is not lost: it is in that version, or in the review’s history.",
+        "base_version",
+    )

@@ -1,0 +1,194 @@
+"""Rounds with their figures, who has done what, and what has been changed."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal
+from uuid import UUID
+
+from ninja import Query
+from pydantic import Field
+
+from accounts.models import Member
+from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.native.lookups import one_of, round_if_named
+from annotation.api.native.queues import ProgressReply
+from annotation.api.native.router import QUEUE, NativeRouter
+from annotation.api.native.schemas import (
+    Body,
+    CountReply,
+    Dated,
+    Listing,
+    Naming,
+    Paging,
+    Person,
+    Reply,
+    person,
+)
+from annotation.queues import rounds
+from annotation.queues.completion import stuck_reason
+from annotation.queues.item_status import undo_deletion
+from annotation.queues.models import Activity, Queue, Round
+from annotation.queues.pages.round_charts import Chart, round_charts
+from annotation.queues.pages.team_view import holds_answers_back, reservations_in, reviewers_of
+from annotation.queues.progress import progress_of, progress_of_rounds
+from annotation.queues.rubrics import rubric_of
+
+router = NativeRouter(tags=["Rounds, progress and activity"])
+
+ROUND = QUEUE + "/rounds/{round_id}"
+
+
+class NewRound(Body):
+    name: str = Field("", description="Left out, it is “Round” and the next number.")
+
+
+class ShareReply(Reply):
+    label: str
+    share: float
+    passes: bool | None
+
+
+class FigureReply(Reply):
+    """An item counts once: its votes share its weight, unless it was settled."""
+
+    key: str
+    items: int
+    measure: Literal["mean", "pass_rate", "yes_rate"] | None
+    value: float | None
+    distribution: list[ShareReply]
+
+
+class RoundReply(Dated):
+    name: str
+    is_default: bool
+    progress: ProgressReply
+    figures: list[FigureReply]
+    answers_held_back: bool = Field(description="Some in this queue are left out of your figures.")
+
+
+class ReviewerProgress(Reply):
+    member: Person
+    is_required: bool = Field(description="Completing an item takes this person in particular.")
+    progress: ProgressReply
+
+
+class ReservationReply(Reply):
+    item_id: UUID
+    reviewer: Person
+    reserved_until: datetime
+
+
+class TeamProgress(Reply):
+    progress: ProgressReply
+    stuck: str | None = Field(description="Why no item can be completed, if that is so.")
+    reviewers: list[ReviewerProgress]
+    reservations: list[ReservationReply]
+
+
+class ActivityReply(Dated):
+    actor: Person | None
+    action: Activity.Action
+    summary: str
+    undone_at: datetime | None
+
+
+@router.post(QUEUE + "/rounds")
+def open_round(request: ApiRequest, queue_id: UUID, body: NewRound) -> RoundReply:
+    round = rounds.open_round(
+        queue=find_queue(request, queue_id), actor=request.auth, name=body.name
+    )
+    return round_reply(request.auth, round)
+
+
+@router.get(QUEUE + "/rounds")
+def list_rounds(request: ApiRequest, queue_id: UUID, page: Query[Paging]) -> Listing[RoundReply]:
+    queue = find_queue(request, queue_id)
+    return page.listing(queue.rounds.all(), lambda found: _replies(request.auth, queue, found))
+
+
+@router.get(ROUND)
+def read_round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> RoundReply:
+    return round_reply(request.auth, _round(request, queue_id, round_id))
+
+
+@router.patch(ROUND)
+def rename_round(request: ApiRequest, queue_id: UUID, round_id: UUID, body: Naming) -> RoundReply:
+    round = _round(request, queue_id, round_id)
+    rounds.rename_round(round=round, name=body.name, actor=request.auth)
+    return round_reply(request.auth, round)
+
+
+@router.delete(ROUND)
+def delete_round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> None:
+    """Only one that never had items, and not the default round."""
+    rounds.delete_round(round=_round(request, queue_id, round_id), actor=request.auth)
+
+
+@router.get(QUEUE + "/progress")
+def read_progress(request: ApiRequest, queue_id: UUID, round: str | None = None) -> TeamProgress:
+    """Who has done what, and who holds what."""
+    queue = find_queue(request, queue_id)
+    chosen = round_if_named(queue, round)
+    return TeamProgress(
+        progress=ProgressReply.of(progress_of(queue, request.auth, chosen)),
+        stuck=stuck_reason(queue) or None,
+        reviewers=[
+            ReviewerProgress.of(
+                each, member=person(each.member), progress=ProgressReply.of(each.standing)
+            )
+            for each in reviewers_of(queue, chosen)
+        ],
+        reservations=[
+            ReservationReply.of(review, reviewer=person(review.reviewer))
+            for review, _ in reservations_in(queue)
+            if chosen is None or review.item.round_id == chosen.id
+        ],
+    )
+
+
+@router.get(QUEUE + "/activity")
+def list_activity(
+    request: ApiRequest, queue_id: UUID, page: Query[Paging]
+) -> Listing[ActivityReply]:
+    """Newest first."""
+    return page.each(
+        find_queue(request, queue_id).activity.select_related("actor__user"),
+        lambda entry: ActivityReply.of(entry, actor=entry.actor and person(entry.actor)),
+        order=["-id"],
+    )
+
+
+@router.post(QUEUE + "/activity/{activity_id}/undo")
+def undo(request: ApiRequest, queue_id: UUID, activity_id: UUID) -> CountReply:
+    """Restores the items of a deletion, with their reviews."""
+    entry = one_of(find_queue(request, queue_id).activity.all(), activity_id, "deletion")
+    return CountReply.of(undo_deletion(activity=entry, actor=request.auth))
+
+
+def _round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> Round:
+    return one_of(find_queue(request, queue_id).rounds.all(), round_id, "round")
+
+
+def round_reply(me: Member, round: Round) -> RoundReply:
+    return next(_replies(me, round.queue, [round]))
+
+
+def _replies(me: Member, queue: Queue, page: list[Round]) -> Iterator[RoundReply]:
+    standings, holds_back = progress_of_rounds(page, me), holds_answers_back(queue, me)
+    charts = round_charts(queue, me, [entry.criterion for entry in rubric_of(queue)], page)
+    for round in page:
+        yield RoundReply.of(
+            round,
+            progress=ProgressReply.of(standings[round.id]),
+            figures=[_figure(chart) for chart in charts[round.id]],
+            answers_held_back=holds_back,
+        )
+
+
+def _figure(chart: Chart) -> FigureReply:
+    measure, value = chart.figure or (None, None)
+    shares = [ShareReply.of(bar) for bar in chart.bars]
+    return FigureReply.of(
+        chart, key=chart.criterion.key, measure=measure, value=value, distribution=shares
+    )

@@ -1,0 +1,55 @@
+"""A router whose routes refuse unknown query parameters, and document what they return."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, get_type_hints
+
+from django.http import HttpRequest, StreamingHttpResponse
+from ninja import Router
+from ninja.errors import HttpError
+from ninja.signature import ViewSignature
+
+QUEUES = "/api/v1/queues"
+QUEUE = QUEUES + "/{queue_id}"
+ITEM = QUEUE + "/items/{item_id}"
+
+_DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+_REFUSAL = {"description": "Refused", "content": {"application/json": {"schema": _DETAIL}}}
+
+
+class NativeRouter(Router):
+    """A view's return type is its reply's schema. One that returns None answers 204."""
+
+    def add_api_operation(
+        self, path: str, methods: list[str], view_func: Callable[..., Any], **options: Any
+    ) -> None:
+        returned = get_type_hints(view_func)["return"]
+        if returned is type(None):
+            options["response"] = {204: None}
+        elif returned is not StreamingHttpResponse:
+            options["response"] = returned
+        extra = options.get("openapi_extra") or {}
+        responses = {**extra.get("responses", {}), "4XX": _REFUSAL}
+        options["openapi_extra"] = {**extra, "responses": responses}
+        super().add_api_operation(path, methods, _checking_query(path, view_func), **options)
+
+
+def _checking_query(path: str, view: Callable[..., Any]) -> Callable[..., Any]:
+    """A misspelt filter would otherwise mean everything."""
+    models = ViewSignature(path, view).models
+    known = [
+        name
+        for model in models
+        if model.__ninja_param_source__ == "query"
+        for name in model.__ninja_flatten_map__
+    ]
+
+    @wraps(view)
+    def checked(request: HttpRequest, **arguments: Any) -> Any:
+        for name in request.GET:
+            if name not in known:
+                offered = ", ".join(known) or "none"
+                raise HttpError(422, f"{name}: Unknown parameter. This route takes {offered}.")
+        return view(request, **arguments)
+
+    return checked
