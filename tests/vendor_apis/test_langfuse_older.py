@@ -154,7 +154,7 @@ def test_a_trace_does_not_give_away_answers_that_are_held_back(workspace, admin,
 
 
 def test_a_longer_page_takes_no_more_queries(api, workspace, admin):
-    queue = [make_queue(workspace, 2, name=str(n)) for n in range(2)][0]
+    queue, _ = (make_queue(workspace, 2, name=name) for name in ("One", "Two"))
     for item in items_of(queue):
         review(item, admin, verdict="Pass", critique="Fine")
     items = f"annotation-queues/{queue.public_id}/items"

@@ -5,6 +5,7 @@ until the item is marked COMPLETED, or until that person submits it in the brows
 """
 
 from contextlib import suppress
+from uuid import UUID
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
@@ -80,7 +81,7 @@ def submit_pending(queue: Queue, item: Item, member: Member) -> None:
     for key in pending.keys() - earlier.keys():
         taken = Feedback.objects.filter(workspace=queue.workspace_id, public_id=pending[key])
         if not taken.exists():
-            _rows(review).filter(criterion=key).update(public_id=pending[key])
+            _rows(review).filter(criterion=UUID(key)).update(public_id=pending[key])
 
 
 def _rows(review: Review) -> FeedbackQuerySet:

@@ -1,5 +1,6 @@
 """A queue's items, with BrowserStack's runs, which are rounds."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from django.db import transaction
@@ -30,7 +31,11 @@ _OBJECT_TYPES: dict[str, str] = {
     Kind.RUN: "OBSERVATION",
     Kind.THREAD: "SESSION",
 }
-_TARGETS = {"TRACE": Target.trace, "OBSERVATION": Target.run, "SESSION": Target.thread}
+_TARGETS: dict[str, Callable[[str], Target]] = {
+    "TRACE": Target.trace,
+    "OBSERVATION": Target.run,
+    "SESSION": Target.thread,
+}
 _STATUSES = {
     "PENDING": [ItemStatus.WAITING, ItemStatus.OPEN],
     "COMPLETED": [ItemStatus.COMPLETED],

@@ -81,7 +81,7 @@ def v2_scores(rows: Sequence[Feedback]) -> Iterator[Reply]:
 def _with_parts(rows: Sequence[Feedback]) -> Iterator[tuple[Feedback, dict[str, Reply]]]:
     prefetch_related_objects(rows, "criterion")
     # Answers outlive their queue, and go on naming it.
-    queues = Queue._base_manager.filter(pk__in={row.queue_id for row in rows} - {None})
+    queues = Queue._base_manager.filter(pk__in={row.queue_id for row in rows if row.queue_id})
     queue_ids: dict[Any, str] = dict(queues.values_list("id", "public_id"))
     for row in rows:
         ours = present(

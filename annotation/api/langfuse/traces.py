@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.urls import reverse
 from ninja import Query, Router
 
@@ -77,7 +77,7 @@ def read_trace(request: ApiRequest, trace_id: str, fields: str | None = None) ->
         raise NotFound(f"There is no trace with the traceId “{trace_id}”.")
     page = [trace for trace in found if trace.public_id == trace_id] or found[:1]
     # The client has no type for a correction inside a trace.
-    scores = _scores(request.auth, page, groups).exclude(data_type="CORRECTION")
+    scores = _scores(request.auth, page, groups).exclude(Q(data_type="CORRECTION"))
     return {
         **next(_replies(page, groups)),
         "observations": list(whole_observations(list(_runs(page, groups)))),
