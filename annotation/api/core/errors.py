@@ -4,9 +4,15 @@ import logging
 from http import HTTPStatus
 from typing import Any
 
-from django.core.exceptions import ObjectDoesNotExist, RequestDataTooBig, SuspiciousOperation
+from django.core.exceptions import (
+    BadRequest,
+    ObjectDoesNotExist,
+    RequestDataTooBig,
+    SuspiciousOperation,
+)
 from django.db import DataError
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse, UnreadablePostError
+from django.http.multipartparser import MultiPartParserError
 from ninja.errors import HttpError, ValidationError
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTracePartialSuccess
 
@@ -76,7 +82,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
             return 413, "This request needs more memory than the server has. Send less at a time."
         case UnreadablePostError():
             return 400, "The request body broke off."
-        case SuspiciousOperation():
+        case SuspiciousOperation() | BadRequest() | MultiPartParserError():
             return 400, str(error)
         case DataError() | OverflowError() | UnicodeEncodeError():
             return 400, "A value is too large, or holds a character that cannot be stored."
