@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from accounts.base import exact_json
+from accounts.base.times import in_utc
 from annotation.search.syntax import Scalar
 
 EQUALITY = ("eq", "neq", "in")
@@ -67,8 +68,7 @@ def read_duration(value: Scalar) -> float:
 
 def read_time(value: Scalar) -> datetime:
     try:
-        moment = datetime.fromisoformat(str(value).strip())
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).astimezone(UTC)
+        return in_utc(datetime.fromisoformat(str(value).strip()))
     except (ValueError, OverflowError):
         raise ValueError('a time such as "2025-03-01T09:30:00Z"') from None
 

@@ -1,7 +1,7 @@
 """Values as requests and replies carry them."""
 
 from collections.abc import Iterable
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated
 from uuid import UUID
@@ -9,14 +9,9 @@ from uuid import UUID
 from pydantic import AfterValidator
 
 from accounts.base.ids import as_uuid
+from accounts.base.times import in_utc
 
-
-def _in_utc(moment: datetime) -> datetime:
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-# In UTC if it names no zone.
-Time = Annotated[datetime, AfterValidator(_in_utc)]
+Time = Annotated[datetime, AfterValidator(in_utc)]
 
 
 def json_form(value: object) -> str:

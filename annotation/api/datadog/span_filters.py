@@ -9,6 +9,7 @@ from django.utils import timezone
 from ninja import Field, Schema
 
 from accounts.base.errors import Invalid
+from accounts.base.times import in_utc
 from accounts.models import Member
 from annotation.api.core.values import spellings
 from annotation.api.datadog.span_replies import SPAN_KINDS
@@ -120,8 +121,7 @@ def _moment(text: str, field: str, offset_seconds: int) -> datetime:
             moment = datetime.fromtimestamp(int(text) / 1000, UTC)
         else:
             moment = datetime.fromisoformat(text)
-        moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-        return moment + timedelta(seconds=offset_seconds)
+        return in_utc(moment) + timedelta(seconds=offset_seconds)
     except (ValueError, OverflowError, OSError):
         message = f"{field}: “{text}” is neither an ISO 8601 time nor one such as now-1h."
         raise Invalid(message, field) from None

@@ -9,6 +9,7 @@ from django.conf import settings
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
+from accounts.base.times import in_utc
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LARGEST_AMOUNT = 10**15
@@ -32,8 +33,7 @@ def read_time(value: Any, field: str) -> datetime | None:
     try:
         if isinstance(value, int | float) and not isinstance(value, bool):
             return EPOCH + timedelta(milliseconds=value)
-        moment = datetime.fromisoformat(value)
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return in_utc(datetime.fromisoformat(value))
     except (TypeError, ValueError, OverflowError):
         raise Invalid(f"“{field}” is not a time: {as_text(value)[:80]}", field) from None
 
