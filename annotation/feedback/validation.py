@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from accounts.base.errors import Invalid
+from accounts.base.numbers import as_finite
 from accounts.base.text import clean_name, number_text
 from annotation.feedback.models import Criterion, CriterionType
 
@@ -47,11 +48,8 @@ def validate_criterion(criterion: Criterion, *, private: bool | None = None) -> 
 
 
 def finite_number(value: Any, field: str) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
+    number = as_finite(value)
+    if number is None:
         raise Invalid(f"“{field}” must be a number, not {str(value)[:50]!r}.", field)
     return number
 

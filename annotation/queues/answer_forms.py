@@ -1,6 +1,5 @@
 """Between the rubric's controls and `Answer`s. Checking them is left to the queue rules."""
 
-import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from django.http import QueryDict
 
 from accounts.base.errors import Invalid
+from accounts.base.numbers import typed_number
 from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, Answers, still_applicable
 from annotation.feedback.models import Criterion, CriterionType, Preference
@@ -17,9 +17,6 @@ from annotation.queues.submissions import Rubric
 
 # For a pair: what the control of each side posts, and the preference that this stands for.
 Votes = Mapping[str, str]
-
-# Three digits after a comma might be thousands, so those are refused rather than guessed at.
-_DECIMAL_COMMA = re.compile(r"-?\d*,(\d{1,2}|\d{4,})")
 
 
 def typed_text(text: str) -> str:
@@ -69,11 +66,8 @@ def preference_named(votes: Votes, posted: str) -> str:
 
 def _number(text: str) -> float | str:
     """The number; else the text, which a draft keeps and a submission is refused for."""
-    try:
-        number = float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
-    except ValueError:
-        return text
-    return number if math.isfinite(number) else text
+    number = typed_number(text)
+    return text if number is None else number
 
 
 def form_values(answers: Answers, rubric: Rubric, votes: Votes) -> FormValues:

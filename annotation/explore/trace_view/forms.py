@@ -1,10 +1,10 @@
 """Giving feedback outside any queue."""
 
-import math
 from typing import Any
 
 from django import forms
 
+from accounts.base.numbers import as_finite
 from accounts.base.text import MAX_NAME_LENGTH, number_text
 from accounts.forms import Form
 from accounts.models import Member
@@ -54,7 +54,7 @@ class FeedbackForm(Form):
             criterion=None,
             key=given["key"],
         )
-        number = _number_in(answer.value)
+        number = as_finite(answer.value)
         record = ScoreRecord(
             given["key"],
             target,
@@ -67,13 +67,6 @@ class FeedbackForm(Form):
             author_id=member.id,
         )
         store_scores(workspace=member.workspace, records=[record])
-
-
-def _number_in(text: str) -> float | None:
-    try:
-        return float(text) if math.isfinite(float(text)) else None
-    except ValueError:
-        return None
 
 
 def _text_field(**options: Any) -> forms.CharField:

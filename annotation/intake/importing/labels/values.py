@@ -1,6 +1,5 @@
 """Reading a label's value as people and spreadsheets write it."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -8,11 +7,13 @@ from typing import Any
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
+from accounts.base.numbers import as_finite, typed_number
 from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, clean_answer
 from annotation.feedback.models import Criterion, CriterionType, Preference
 from annotation.files.labels import Label, as_meant
 from annotation.files.source import shown
+from annotation.traces.formats.values import as_text
 
 SIDES = {
     **dict.fromkeys(("1", "a", "first", "model_a"), Preference.FIRST.value),
@@ -20,8 +21,6 @@ SIDES = {
     **dict.fromkeys(("0", "tie", "equal"), Preference.EQUAL.value),
 }
 TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-# "4,5" can only be a decimal; "1,250" might be either, so it is not read.
-DECIMAL_COMMA = re.compile(r"-?\d+,\d{1,2}")
 MOST_CATEGORIES = 20
 LONGEST_CATEGORY = 40
 
@@ -35,18 +34,13 @@ def answer_to(criterion: Criterion, label: Label) -> Answer:
 
 def as_number(value: Any) -> float | None:
     if isinstance(value, str):
-        value = unicodedata.normalize("NFKC", value).strip()
-        value = value.replace(",", ".") if DECIMAL_COMMA.fullmatch(value) else value
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return number if math.isfinite(number) else None
+        return typed_number(unicodedata.normalize("NFKC", value).strip())
+    return as_finite(value)
 
 
 def criterion_for(key: str, values: Sequence[Any]) -> Criterion:
     """The kind of question that these are answers to."""
-    words = {_word(value): _text(value).strip() for value in reversed(values)}
+    words = {_word(value): as_text(value).strip() for value in reversed(values)}
     # A stray "n/a" among numbers is a fault to report, not a reason to make them all words.
     if sum(as_number(value) is not None for value in values) * 2 > len(values):
         return Criterion(key=key, type=CriterionType.CONTINUOUS)
@@ -75,7 +69,7 @@ def _value(criterion: Criterion, value: Any) -> Any:
             return _choice(criterion, value) if (number := as_number(value)) is None else number
         case CriterionType.CATEGORICAL:
             return [_choice(criterion, choice) for choice in _choices(criterion, value)]
-    return _text(value)
+    return as_text(value)
 
 
 def _choices(criterion: Criterion, value: Any) -> list[Any]:
@@ -102,16 +96,12 @@ def _choice(criterion: Criterion, value: Any) -> Any:
         {_word(label): number for number, label in labels.items()},
         {number_text(number): number for number in labels},
     ):
-        for name in (_text(value), _word(value)):
+        for name in (as_text(value), _word(value)):
             if name in names:
                 return names[name]
     return value
 
 
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else exact_json.dumps(value)
-
-
 def _word(value: Any) -> str:
     number = as_number(value)
-    return as_meant(_text(value)) if number is None else number_text(number)
+    return as_meant(as_text(value)) if number is None else number_text(number)
