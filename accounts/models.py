@@ -4,7 +4,9 @@ from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
 
 from accounts.base.fields import Line
+from accounts.base.ids import as_uuid
 from accounts.base.models import Row
+from accounts.base.text import stored_email
 
 DEFAULT_WORKSPACE_NAME = "My workspace"
 
@@ -24,7 +26,7 @@ class Workspace(Row):
 
 class UserManager(BaseUserManager["User"]):
     def get_by_natural_key(self, username: str | None) -> "User":
-        return self.get(email=(username or "").strip().lower())
+        return self.get(email=stored_email(username or ""))
 
 
 class User(Row, AbstractBaseUser):
@@ -48,6 +50,12 @@ class User(Row, AbstractBaseUser):
 class MemberQuerySet(models.QuerySet["Member"]):
     def able_to_sign_in(self) -> "MemberQuerySet":
         return self.filter(is_active=True, user__is_active=True)
+
+    def named(self, email_or_id: str) -> "MemberQuerySet":
+        """The id may be the member's or their user's."""
+        if given := as_uuid(email_or_id):
+            return self.filter(models.Q(pk=given) | models.Q(user=given))
+        return self.filter(user__email=stored_email(email_or_id))
 
     def without_guests(self) -> "MemberQuerySet":
         return self.exclude(role=Role.GUEST)

@@ -6,13 +6,13 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.template.loader import render_to_string
 
-from accounts.base.text import MAX_NAME_LENGTH, storable
+from accounts.base.text import MAX_NAME_LENGTH, storable, stored_email
 
 
 def attempted_email(request: HttpRequest, credentials: dict[str, Any] | None) -> str:
     """Changing the letter case must not buy more attempts."""
     email = (credentials or {}).get("username") or ""
-    return storable(email).strip().lower()[:MAX_NAME_LENGTH]
+    return stored_email(storable(email))[:MAX_NAME_LENGTH]
 
 
 def locked_out(request: HttpRequest, *_: Any) -> HttpResponse:

@@ -5,14 +5,14 @@ from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
 from accounts.base.errors import Invalid
-from accounts.base.text import clean_name
+from accounts.base.text import clean_name, stored_email
 from accounts.models import User
 
 MAX_EMAIL_LENGTH = 254
 
 
 def clean_email(email: str) -> str:
-    email = email.strip().lower()
+    email = stored_email(email)
     if len(email) > MAX_EMAIL_LENGTH:
         raise Invalid(f"An email address has at most {MAX_EMAIL_LENGTH} characters.", "email")
     try:

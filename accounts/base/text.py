@@ -24,6 +24,11 @@ def clean_name(name: str | None, field: str = "name") -> str:
     return name
 
 
+def stored_email(email: str) -> str:
+    """An address in any letter case names one account."""
+    return email.strip().lower()
+
+
 def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 

@@ -1,6 +1,7 @@
 import click
 
 from accounts.base.errors import NotFound
+from accounts.base.text import stored_email
 from accounts.keys import create_key
 from accounts.models import Member
 from annotation.cli.common import pick_workspace, workspace_option
@@ -12,7 +13,7 @@ from annotation.cli.common import pick_workspace, workspace_option
 @workspace_option
 def command(email: str, name: str, workspace: str | None) -> None:
     """Print a new API key that acts as this person."""
-    members = Member.objects.filter(user__email=email.strip().lower(), user__is_active=True)
+    members = Member.objects.filter(user__email=stored_email(email), user__is_active=True)
     # Someone who is in only one workspace need not name it.
     if (
         workspace

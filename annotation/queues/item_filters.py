@@ -207,10 +207,7 @@ def _id(text: str, field: str) -> UUID:
 
 
 def _reviewer(queue: Queue, name: str) -> Member:
-    named = Q(user__email=name.lower())
-    if member_id := as_uuid(name):
-        named = Q(pk=member_id) | Q(user=member_id)
-    for member in Member.objects.filter(named, workspace=queue.workspace_id):
+    for member in Member.objects.filter(workspace=queue.workspace_id).named(name):
         return member
     raise Invalid(f"This workspace has no reviewer “{name}”.", "reviewer")
 

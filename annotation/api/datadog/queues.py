@@ -7,6 +7,7 @@ from django.db.models import Prefetch, Q
 from ninja import Query, Router, Schema, Status
 
 from accounts.base.errors import Invalid
+from accounts.base.text import stored_email
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.values import split_commas
@@ -153,7 +154,7 @@ def _restrictions(queue: Queue) -> dict[str, bool]:
 
 def _reviewer(caller: Member, email: str) -> Member:
     members = Member.objects.filter(workspace=caller.workspace_id).able_to_sign_in()
-    if found := members.filter(user__email=email.strip().lower()).first():
+    if found := members.filter(user__email=stored_email(email)).first():
         return found
     message = f"reviewer_emails: {email} is not a member of this workspace. Invite them first."
     raise Invalid(message, "reviewer_emails")

@@ -3,7 +3,7 @@
 from typing import TypeVar
 from uuid import UUID
 
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Model, QuerySet
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
@@ -47,8 +47,8 @@ def find_named(request: ApiRequest, model: type[Named], name_or_id: str, field: 
 
 
 def member_named(request: ApiRequest, email_or_id: str, field: str) -> Member:
-    named = Q(pk=as_uuid(email_or_id)) | Q(user__email=email_or_id.strip().lower())
-    if found := request.auth.workspace.members.select_related("user").filter(named).first():
+    members = Member.objects.filter(workspace=request.auth.workspace_id).named(email_or_id)
+    if found := members.select_related("user").first():
         return found
     raise NotFound(f"{field}: There is no member “{email_or_id}” in your workspace.", field)
 
