@@ -10,7 +10,7 @@ from django.urls import path, reverse
 from accounts.access import memberships, refuse_guest, switch_to
 from accounts.base.errors import NotFound
 from accounts.base.ids import as_uuid
-from annotation.api.langsmith.identity import by_wire_id, find_run, target_of
+from annotation.api.langsmith.identity import by_wire_id, find_run
 from annotation.traces.models import Project
 from datasets_app.models import Dataset, Example
 
@@ -34,7 +34,7 @@ def langsmith_run(
     request: HttpRequest, workspace_id: UUID, project_id: UUID, run_id: UUID
 ) -> HttpResponse:
     _enter(request, workspace_id)
-    target = target_of(find_run(workspace_id, run_id))
+    target = find_run(workspace_id, run_id).target
     query = f"?{urlencode({'run': target.run_ref})}" if target.run_ref else ""
     return redirect(reverse("trace", args=[target.trace_ref]) + query)
 

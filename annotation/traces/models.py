@@ -8,6 +8,7 @@ from accounts.base import exact_json
 from accounts.base.fields import ExactJSON, Line, Text
 from accounts.base.models import PublicRow, Row
 from accounts.models import Workspace
+from annotation.traces.targets import Target
 from datasets_app.models import Dataset
 
 
@@ -135,6 +136,13 @@ class Run(Summary):
             models.Index(fields=["project", "start_time", "id"], name="run_project_time"),
             models.Index(fields=["workspace", "start_time", "id"], name="run_time"),
         ]
+
+    @property
+    def target(self) -> Target:
+        """A root stands for its trace."""
+        if self.trace.has_root and self.trace.root_id == self.id:
+            return Target.trace(self.trace.public_id)
+        return Target.run(self.public_id, self.trace.public_id)
 
 
 class Payload(models.Model):

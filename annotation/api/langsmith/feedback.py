@@ -17,7 +17,6 @@ from annotation.api.langsmith.identity import (
     by_wire_id,
     find_runs,
     spellings,
-    target_of,
     targets_named,
     uuid_in,
 )
@@ -141,7 +140,7 @@ def _condition(workspace_id: UUID, query: FeedbackQuery) -> Q:
 def _about_runs(workspace_id: UUID, run_ids: list[UUID]) -> Q:
     roots, spans = spellings(run_ids), []
     for run in find_runs(workspace_id, run_ids).values():
-        if not target_of(run).run_ref:
+        if not run.target.run_ref:
             roots.append(run.trace.public_id)
         if not uuid_in(run.public_id):
             spans.append(Q(trace_ref=run.trace.public_id, run_ref=run.public_id))

@@ -64,16 +64,9 @@ def find_run(workspace_id: UUID, run_id: UUID) -> Run:
     raise NotFound(f"There is no run {run_id} in your workspace.")
 
 
-def target_of(run: Run) -> Target:
-    """To LangSmith, a root run is its trace."""
-    if run.trace.has_root and run.trace.root_id == run.id:
-        return Target.trace(run.trace.public_id)
-    return Target.run(run.public_id, run.trace.public_id)
-
-
 def targets_named(workspace_id: UUID, run_ids: Collection[UUID]) -> dict[UUID, Target]:
     """What each run id stands for, whether or not the run has arrived."""
-    targets = {each: target_of(run) for each, run in find_runs(workspace_id, run_ids).items()}
+    targets = {each: run.target for each, run in find_runs(workspace_id, run_ids).items()}
     missing = [each for each in run_ids if each not in targets]
     for rootless in Trace.objects.filter(by_wire_id(workspace_id, missing)):
         targets[wire_id(rootless)] = Target.trace(rootless.public_id)

@@ -10,7 +10,7 @@ from django.db.models import Case, F, Q, Value, When, prefetch_related_objects
 from accounts.base.fields import Line
 from annotation.api.core.attachments import attachment_link
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import made_up_uuid, run_wire_id, target_of, uuid_in, wire_id
+from annotation.api.langsmith.identity import made_up_uuid, run_wire_id, uuid_in, wire_id
 from annotation.api.langsmith.lineage import Lineage, lineages
 from annotation.api.langsmith.statistics import FeedbackStats, feedback_stats
 from annotation.results.experiments import counted_feedback
@@ -144,7 +144,7 @@ def as_object(value: Any, key: str) -> dict[str, Any] | None:
 
 
 def _feedback_stats(request: ApiRequest, runs: Sequence[Run]) -> dict[UUID, FeedbackStats]:
-    roots = [run for run in runs if not target_of(run).run_ref]
+    roots = [run for run in runs if not run.target.run_ref]
     feedback = counted_feedback(request.auth).filter(
         trace_ref__in={r.trace.public_id for r in runs}
     )
@@ -155,7 +155,7 @@ def _feedback_stats(request: ApiRequest, runs: Sequence[Run]) -> dict[UUID, Feed
         output_field=Line(),
     )
     stats = feedback_stats(feedback.annotate(step=step), by=("trace_ref", "step"))
-    targets = {run.id: target_of(run) for run in runs}
+    targets = {run.id: run.target for run in runs}
     return {
         run_id: stats[target.trace_ref, target.run_ref]
         for run_id, target in targets.items()

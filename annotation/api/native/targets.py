@@ -9,7 +9,7 @@ from accounts.base.bulk import batched
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
-from annotation.api.langsmith.identity import by_wire_id, find_runs, target_of, wire_id
+from annotation.api.langsmith.identity import by_wire_id, find_runs, wire_id
 from annotation.api.native.schemas import Body
 from annotation.traces.models import Trace
 from annotation.traces.targets import Target
@@ -50,7 +50,7 @@ def read_targets(workspace_id: UUID, given: Sequence[TargetIds]) -> list[Target]
             )
             run_id = as_uuid(each.run_ref)
             if run_id in runs:
-                targets.append(target_of(runs[run_id]))
+                targets.append(runs[run_id].target)
             else:
                 targets.append(Target(first, each.run_ref, each.thread_ref, second))
     return targets

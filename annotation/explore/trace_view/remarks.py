@@ -10,7 +10,7 @@ from accounts.base.errors import NotFound
 from accounts.base.ids import uuid7
 from accounts.base.text import storable
 from annotation.explore.trace_view.forms import FeedbackForm
-from annotation.explore.trace_view.subject import Subject, fetch_subject, remarks_context, target_of
+from annotation.explore.trace_view.subject import Subject, fetch_subject, remarks_context
 from annotation.feedback.models import Criterion, Feedback, Note
 from annotation.feedback.notes import add_note, delete_note
 from annotation.feedback.scores import delete_score
@@ -34,7 +34,7 @@ def feedback_dialog(request: HttpRequest, ref: str, kind: str) -> HttpResponse:
     kept = {name: given.get(name) for name in ("assessment", "reasoning")}
     form = FeedbackForm(request.POST or None, criterion, initial=kept)
     if form.is_valid():
-        target = target_of(run) if run else subject.target
+        target = run.target if run else subject.target
         with form.showing_refusals():
             form.save(member, target)
             apply_rules_after_feedback(member.workspace_id, [target])
@@ -73,7 +73,7 @@ def write_note(request: HttpRequest, ref: str, kind: str) -> HttpResponse:
         return render(request, "trace_view/note.html", context)
     add_note(
         member=subject.member,
-        target=target_of(run) if run else subject.target,
+        target=run.target if run else subject.target,
         text=request.POST.get("text", ""),
         public_id=request.POST.get("id", ""),
     )

@@ -66,12 +66,6 @@ def fetch_subject(request: HttpRequest, kind: str, ref: str) -> Subject:
     return Subject(*fetch(request, model.objects.select_related("project"), storable(ref)))
 
 
-def target_of(run: Run) -> Target:
-    """A root stands for its trace."""
-    is_root = run.id == run.trace.root_id and run.trace.has_root
-    return Target.run("" if is_root else run.public_id, run.trace.public_id)
-
-
 def add_to_queue_url(target: Target) -> str:
     refs = {"trace": target.trace_ref, "run": target.run_ref, "thread": target.thread_ref}
     return f"{reverse('add_to_queue')}?{urlencode({k: ref for k, ref in refs.items() if ref})}"

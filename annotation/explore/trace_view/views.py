@@ -11,7 +11,6 @@ from annotation.explore.trace_view.subject import (
     add_to_queue_url,
     fetch_subject,
     remarks_context,
-    target_of,
 )
 from annotation.traces.display import Display, render_display, serve_part
 from annotation.traces.display.wording import duration
@@ -62,7 +61,7 @@ def _display(subject: Subject, run_ref: str = "") -> Display:
 
 
 def _run_actions(subject: Subject, run: Run) -> str:
-    target = target_of(run)
+    target = run.target
     context = {"add_url": add_to_queue_url(target), "target": target}
     if isinstance(subject.record, Trace):
         context["feedback_url"] = subject.url("_feedback", run=target.run_ref)

@@ -9,7 +9,7 @@ from accounts.base.bulk import batched
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import by_wire_id, find_runs, target_of, targets_named
+from annotation.api.langsmith.identity import by_wire_id, find_runs, targets_named
 from annotation.queues.models import Item, Queue, Round
 from annotation.traces.targets import Target
 
@@ -70,7 +70,7 @@ def item_ids_of_runs(
     ids: list[UUID] = []
     for batch in batched(run_ids):
         runs = find_runs(workspace_id, batch).values()
-        targets = [*run_targets(workspace_id, batch), *map(target_of, runs)]
+        targets = [*run_targets(workspace_id, batch), *(run.target for run in runs)]
         targets += [Target.run(run.public_id, run.trace.public_id) for run in runs]
         items = Item.objects.filter(round__in=rounds, target_key__in={each.key for each in targets})
         ids += items.live().values_list("id", flat=True)
