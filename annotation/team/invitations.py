@@ -35,6 +35,10 @@ def invite(*, admin: Member, email: str, role: str, queues: Iterable[Queue] = ()
     )
 
 
+def withdraw_invitation(*, link: OneTimeLink) -> None:
+    link.delete()
+
+
 def invited_queues(link: OneTimeLink) -> QuerySet[Queue]:
     return Queue.objects.filter(workspace=link.workspace_id, pk__in=link.queue_ids).order_by("name")
 

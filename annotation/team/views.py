@@ -25,7 +25,12 @@ from accounts.passwords import belongs_elsewhere, create_password_link
 from annotation.queues.collaborators import give_access
 from annotation.queues.models import Collaborator, Queue
 from annotation.team.forms import InviteForm, RoleForm, WorkspaceForm
-from annotation.team.invitations import invite, invited_queues, open_invitations
+from annotation.team.invitations import (
+    invite,
+    invited_queues,
+    open_invitations,
+    withdraw_invitation,
+)
 from annotation.team.mail import mail_invitation, mail_password_link
 from annotation.team.members import change_member, create_workspace, rename_workspace
 
@@ -82,7 +87,7 @@ def invitation_renew(request: HttpRequest, link_id: UUID) -> HttpResponse:
 @require_POST
 def invitation_withdraw(request: HttpRequest, link_id: UUID) -> HttpResponse:
     link = get_object_or_404(open_invitations(require_admin(request).workspace), pk=link_id)
-    link.delete()
+    withdraw_invitation(link=link)
     return _done(request, f"The invitation of {link.email} is withdrawn.")
 
 

@@ -27,7 +27,12 @@ from annotation.api.native.schemas import (
     person,
 )
 from annotation.queues.models import Queue
-from annotation.team.invitations import invite, invited_queues, open_invitations
+from annotation.team.invitations import (
+    invite,
+    invited_queues,
+    open_invitations,
+    withdraw_invitation,
+)
 from annotation.team.mail import mail_invitation
 from annotation.team.members import change_member, rename_workspace
 
@@ -140,10 +145,10 @@ def list_invitations(request: ApiRequest, page: Query[Paging]) -> Listing[Invita
 
 
 @router.delete("/api/v1/invitations/{invitation_id}")
-def withdraw_invitation(request: ApiRequest, invitation_id: UUID) -> None:
+def delete_invitation(request: ApiRequest, invitation_id: UUID) -> None:
     """For admins."""
     invitations = open_invitations(refuse_non_admin(request.auth).workspace)
-    one_of(invitations, invitation_id, "invitation").delete()
+    withdraw_invitation(link=one_of(invitations, invitation_id, "invitation"))
 
 
 @router.post("/api/v1/keys")
