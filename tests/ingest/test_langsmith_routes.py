@@ -138,7 +138,7 @@ def test_answers_to_an_open_item_are_held_back_and_cannot_be_changed_here(
 
     theirs = {"x-api-key": key_for(member)}
     listing = api.send("GET", "feedback", **theirs)
-    assert (listing.json(), listing["X-Held-Back"]) == ([], "true")
+    assert (listing.json(), listing["X-Answers-Held-Back"]) == ([], "true")
     api.get(f"feedback/{answer['id']}", status=404, **theirs)
     api.post(
         "feedback", {"id": answer["id"], "run_id": post["id"], "key": "k"}, status=404, **theirs

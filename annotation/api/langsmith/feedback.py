@@ -24,6 +24,7 @@ from annotation.api.langsmith.queues.configs import check_enforced
 from annotation.feedback.models import Feedback, FeedbackQuerySet
 from annotation.feedback.scores import delete_score
 from annotation.intake.ingest import ingest_scores, revise_score
+from annotation.results.exports.download import HELD_BACK_HEADER
 from annotation.traces.formats.langsmith import read_feedback
 from annotation.traces.formats.values import score_and_value
 from annotation.traces.models import Trace
@@ -32,7 +33,6 @@ from annotation.traces.records import ScoreRecord
 router = Router(tags=["LangSmith: feedback"])
 
 _MOST_RUNS = 500
-HELD_BACK_HEADER = "X-Held-Back"
 
 
 class FeedbackQuery(OffsetPage):
@@ -65,8 +65,8 @@ def create_feedback(request: ApiRequest) -> dict[str, Any]:
 def list_feedback(
     request: ApiRequest, response: HttpResponse, query: Query[FeedbackQuery]
 ) -> list[dict[str, Any]]:
-    """Oldest first. The header `X-Held-Back` says that some answers of other reviewers are left
-    out, because their items are open and the caller has not answered them."""
+    """Oldest first. The header `X-Answers-Held-Back` says that some answers of other reviewers
+    are left out, because their items are open and the caller has not answered them."""
     matching = Feedback.objects.filter(_condition(request.auth.workspace_id, query))
     if matching.held_back_from(request.auth).exists():
         response[HELD_BACK_HEADER] = "true"

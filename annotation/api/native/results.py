@@ -19,7 +19,7 @@ from annotation.api.native.schemas import Body, Listing, Paging, Reply, RoundNam
 from annotation.api.native.selections import ItemFilters
 from annotation.queues.rubrics import rubric_of
 from annotation.results import adjudication
-from annotation.results.exports.download import export_response
+from annotation.results.exports.download import HELD_BACK_HEADER, export_response
 from annotation.results.new_rounds import send_to_new_round
 from annotation.results.options import ReportOptions, read_mapping
 
@@ -29,7 +29,7 @@ Block = dict[str, Any]
 _HELD_BACK = {"description": "Present if answers were held back.", "schema": {"type": "string"}}
 _FILE = {
     "content": {"text/csv": {}, "application/x-ndjson": {}},
-    "headers": {"X-Answers-Held-Back": _HELD_BACK},
+    "headers": {HELD_BACK_HEADER: _HELD_BACK},
 }
 
 

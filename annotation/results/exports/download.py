@@ -11,6 +11,8 @@ from annotation.queues.item_filters import select_items
 from annotation.queues.models import Queue
 from annotation.results.exports import Export, ExportFile, export_queue
 
+HELD_BACK_HEADER = "X-Answers-Held-Back"
+
 
 @require_http_methods(["GET", "POST"])
 def export_page(request: HttpRequest, queue_ref: str) -> StreamingHttpResponse:
@@ -37,7 +39,7 @@ def export_response(queue: Queue, member: Member, params: QueryDict) -> Streamin
     )
     response = download(export_queue(export, params.get("format") or "csv"))
     if export.holds_back:
-        response["X-Answers-Held-Back"] = "true"
+        response[HELD_BACK_HEADER] = "true"
     return response
 
 
