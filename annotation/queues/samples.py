@@ -108,11 +108,6 @@ def population(sample: Sample) -> QuerySet[Trace]:
     return rows
 
 
-def drawn_targets(sample: Sample) -> Iterator[Target]:
-    drawn = sample.members.filter(drawn=True).values_list("trace_ref", "run_ref", "thread_ref")
-    return (Target(*refs) for refs in drawn.iterator())
-
-
 def check_sample_size(size: int) -> None:
     if not 1 <= size <= LARGEST_SAMPLE:
         raise Invalid(f"A sample has from 1 to {LARGEST_SAMPLE:,} members.", "size")

@@ -20,7 +20,7 @@ from annotation.search.conditions import Compiler
 from annotation.search.logic import depth_of, unindexed
 from annotation.search.parser import parse
 from annotation.search.syntax import Wrapper
-from annotation.traces.models import Run, Thread, Trace
+from annotation.traces.models import Run, Trace
 
 Row = TypeVar("Row", Run, Trace)
 
@@ -53,23 +53,8 @@ def filter_runs(
     return narrowed(runs, compiler, filter, trace_filter, tree_filter)
 
 
-def filter_threads(
-    threads: QuerySet[Thread],
-    filter: str | None,
-    *,
-    workspace_id: UUID,
-    member: Member | None,
-    trace_filter: str | None = None,
-    tree_filter: str | None = None,
-) -> QuerySet[Thread]:
-    """A thread matches if one of its traces does."""
-    if not any(text and text.strip() for text in (filter, trace_filter, tree_filter)):
-        return threads
-    compiler = Compiler(workspace_id, member)
-    return threads.filter(has_turn(compiler, filter, trace_filter, tree_filter))
-
-
 def has_turn(compiler: Compiler, *filters: str | None) -> Exists:
+    """A thread matches if one of its traces does."""
     traces = Trace.objects.filter(workspace=compiler.workspace_id)
     traces = narrowed(traces, replace(compiler, narrow=True), *filters)
     return Exists(traces.filter(thread_ref=OuterRef("public_id")))

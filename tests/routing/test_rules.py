@@ -17,7 +17,7 @@ from annotation.queues.rounds import ensure_round
 from annotation.queues.rule_backfill import backfill_rule
 from annotation.queues.rule_editing import create_rule, delete_rule, switch_rule, update_rule
 from annotation.queues.rules import apply_rules, apply_rules_later
-from annotation.queues.samples import drawn_targets, population
+from annotation.queues.samples import population
 from annotation.traces.models import Project, Trace
 from annotation.traces.targets import Target
 from tests.builders import enqueue, items_of, make_queue, review
@@ -182,7 +182,7 @@ def test_sampling_is_stable_salted_and_recorded(workspace, queue, make_rule):
     sample = first.samples.get()
     assert (sample.population_size, sample.size) == (400, len(drawn))
     assert population(sample).count() == 400
-    assert {target.trace_ref for target in drawn_targets(sample)} == set(drawn)
+    assert {each.trace_ref for each in sample.members.filter(drawn=True)} == set(drawn)
 
 
 def test_a_target_that_was_already_queued_is_still_a_member(workspace, queue, make_rule):

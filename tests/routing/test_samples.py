@@ -4,7 +4,7 @@ import pytest
 
 from accounts.base.errors import Invalid
 from annotation.queues.models import Origin
-from annotation.queues.samples import chance, draw_sample, drawn_targets, population
+from annotation.queues.samples import chance, draw_sample, population
 from annotation.search.matching import Matching
 from annotation.traces.targets import Target
 from tests.builders import enqueue, items_of
@@ -41,7 +41,7 @@ def test_members_include_those_already_queued(workspace, queue):
     enqueue(queue, [Target.trace("t1")])
     sample, result = draw(queue, 10)
     assert (sample.size, result.added, result.duplicates) == (3, 2, 1)
-    assert len(list(drawn_targets(sample))) == 3
+    assert sample.members.filter(drawn=True).count() == 3
 
 
 def test_the_population_holds_still(workspace, queue):

@@ -8,8 +8,9 @@ from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
 from annotation.feedback.models import Source
 from annotation.search import by_feedback
+from annotation.search.conditions import Compiler
 from annotation.search.paging import in_batches, page_of
-from annotation.search.queries import filter_runs, filter_threads, filter_traces
+from annotation.search.queries import filter_runs, filter_traces, has_turn
 from annotation.search.syntax import write_search
 from annotation.traces.models import Run, Thread, Trace
 from tests.search.rows import NOON, feedback_row, run_row, trace_row
@@ -128,6 +129,10 @@ def data(workspace, outsider):
     feedback_row(workspace, "", "whole_chat", thread_ref="t1", score=3)
     trace_row(outsider.workspace, "c")
     feedback_row(outsider.workspace, "c", "thumbs", score=0)
+
+
+def filter_threads(threads, text, *, workspace_id, member):
+    return threads.filter(has_turn(Compiler(workspace_id, member), text))
 
 
 def found(workspace, text, model=Trace, member=None, **others):

@@ -46,9 +46,6 @@ class ItemQuerySet(models.QuerySet["Item"]):
     def not_done_by(self, member: Member) -> "ItemQuerySet":
         return self.filter(~_reviewed(member, ReviewState.SUBMITTED, ReviewState.CANT_JUDGE))
 
-    def needing_others_after(self, member: Member) -> "ItemQuerySet":
-        return self.filter(_reviewed(member, ReviewState.SUBMITTED), status=ItemStatus.OPEN)
-
     def answers_visible_to(self, member: Member | None) -> "ItemQuerySet":
         """Those on which `member` may see others' answers. None is the command line."""
         if member is None or member.is_admin:
