@@ -49,9 +49,14 @@ def _only_process() -> Iterator[None]:
             yield
 
 
+def workspace_name(option: str | None) -> str | None:
+    """`--workspace` may stand after the subcommand or before it."""
+    return option or click.get_current_context().find_root().params.get("workspace")
+
+
 def pick_workspace(name: str | None, *, create: bool = False) -> Workspace:
     """The named workspace, else the only one. `create` allows a name that is new."""
-    name = name or click.get_current_context().find_root().params.get("workspace")
+    name = workspace_name(name)
     with _only_process():
         if not Workspace.objects.exists():
             return Workspace.objects.create(name=name or DEFAULT_WORKSPACE_NAME)

@@ -4,7 +4,7 @@ from accounts.base.errors import NotFound
 from accounts.base.text import stored_email
 from accounts.keys import create_key
 from accounts.models import Member
-from annotation.cli.common import pick_workspace, workspace_option
+from annotation.cli.common import pick_workspace, workspace_name, workspace_option
 
 
 @click.command("key")
@@ -15,11 +15,7 @@ def command(email: str, name: str, workspace: str | None) -> None:
     """Print a new API key that acts as this person."""
     members = Member.objects.filter(user__email=stored_email(email), user__is_active=True)
     # Someone who is in only one workspace need not name it.
-    if (
-        workspace
-        or click.get_current_context().find_root().params.get("workspace")
-        or len(members) > 1
-    ):
+    if workspace_name(workspace) or len(members) > 1:
         members = members.filter(workspace=pick_workspace(workspace))
     member = members.first()
     if member is None:

@@ -2,7 +2,7 @@ import click
 
 from accounts.base.errors import NotFound
 from accounts.base.text import counted
-from annotation.cli.common import pick_workspace, workspace_option
+from annotation.cli.common import pick_workspace, workspace_name, workspace_option
 from annotation.cli.importing import progress_bar
 from annotation.intake.prune import projects_with_retention, prune_project
 
@@ -17,7 +17,7 @@ def command(project_name: str | None, dry_run: bool, workspace: str | None) -> N
     It covers every workspace unless one is named. Feedback and notes are kept.
     """
     projects = projects_with_retention()
-    if workspace or click.get_current_context().find_root().params.get("workspace"):
+    if workspace_name(workspace):
         projects = projects.filter(workspace=pick_workspace(workspace))
     if project_name:
         projects = projects.filter(name=project_name)
