@@ -50,3 +50,8 @@ def deeper_than(value: Any, limit: int) -> bool:
         if not level:
             return False
     return True
+
+
+def text_deeper_than(text: str, value: Any, limit: int) -> bool:
+    """For a value whose JSON text is at hand: few brackets spare the walk."""
+    return text.count("[") + text.count("{") > limit and deeper_than(value, limit)

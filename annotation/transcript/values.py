@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any, Self
 
-from accounts.base.exact_json import deeper_than
+from accounts.base.exact_json import text_deeper_than
 
 _OPENS_JSON = re.compile(r'\s{0,20}[\[{"]')
 _MOST_ENCODINGS = 3
@@ -45,9 +45,7 @@ def decoded(value: Any) -> Any:
             inner = _decode(text)
         except (ValueError, RecursionError):
             return value
-        if text.count("[") + text.count("{") > _DEEPEST_NESTING and deeper_than(
-            inner, _DEEPEST_NESTING
-        ):
+        if text_deeper_than(text, inner, _DEEPEST_NESTING):
             return value
     return inner if isinstance(inner, dict | list) else value
 

@@ -100,7 +100,7 @@ def from_json(value: Any, *, scalars: bool = False) -> Any:
         return value
     # Half the limit leaves room for the levels that it is about to be placed in.
     limit = settings.MAX_JSON_DEPTH // 2
-    if value.count("[") + value.count("{") > limit and exact_json.deeper_than(inner, limit):
+    if exact_json.text_deeper_than(value, inner, limit):
         return value
     return inner
 

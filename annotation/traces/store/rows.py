@@ -160,7 +160,7 @@ def _json(value: Any) -> str | None:
     limit = settings.MAX_JSON_DEPTH
     try:
         text = exact_json.dumps(value)
-        if text.count("[") + text.count("{") <= limit or not exact_json.deeper_than(value, limit):
+        if not exact_json.text_deeper_than(text, value, limit):
             return text
     except RecursionError:
         pass
