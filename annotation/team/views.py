@@ -14,11 +14,12 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
-from django_htmx.http import HttpResponseClientRedirect, trigger_client_event
+from django_htmx.http import trigger_client_event
 
 from accounts.access import current_member, require_admin, switch_to
 from accounts.base.errors import Conflict
 from accounts.forms import Form
+from accounts.htmx import go_to, render_dialog
 from accounts.links import LIFETIMES, Purpose, public_address
 from accounts.models import Member, Role
 from accounts.passwords import belongs_elsewhere, create_password_link
@@ -210,15 +211,9 @@ def _form_dialog(request: HttpRequest, form: Form, **texts: str) -> HttpResponse
 
 
 def _dialog(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
-    """The dialog's content for htmx; otherwise a page around it."""
-    in_dialog = "HX-Request" in request.headers
-    context = {**context, "dialog": template, "in_dialog": in_dialog}
-    response = render(request, template if in_dialog else "team/dialog_page.html", context)
-    response["Vary"] = "HX-Request"
-    return response
+    return render_dialog(request, template, context, page="team/dialog_page.html")
 
 
 def _done(request: HttpRequest, message: str, then: str = "") -> HttpResponse:
     messages.success(request, message)
-    then = then or reverse("members")
-    return HttpResponseClientRedirect(then) if "HX-Request" in request.headers else redirect(then)
+    return go_to(request, then or reverse("members"))

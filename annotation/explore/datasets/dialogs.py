@@ -4,11 +4,11 @@ from typing import Any
 
 from django import forms
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
 
 from accounts.base.errors import Conflict, Invalid
 from accounts.base.text import MAX_NAME_LENGTH
 from accounts.forms import Form
+from accounts.htmx import render_dialog
 from accounts.models import Member
 from annotation.queues.destination_form import NEW
 from annotation.queues.models import Queue
@@ -19,13 +19,7 @@ LAST_DATASET = "last_dataset_added_to"
 
 
 def dialog(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
-    """The dialog's content; or, for whoever opens its address, a page that holds it."""
-    if "HX-Request" in request.headers:
-        response = render(request, template, context)
-    else:
-        response = render(request, "datasets/dialog_page.html", {**context, "dialog": template})
-    response["Vary"] = "HX-Request"
-    return response
+    return render_dialog(request, template, context, page="datasets/dialog_page.html")
 
 
 class DatasetChoiceForm(Form):

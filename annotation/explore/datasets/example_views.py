@@ -15,13 +15,13 @@ from accounts.access import fetch, require_member
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid, uuid7
 from accounts.forms import Form
+from accounts.htmx import go_to
 from accounts.models import Member
 from annotation.explore.datasets.dialogs import dialog
 from annotation.explore.datasets.editor import Editor
 from annotation.explore.datasets.experiments import cells, columns_in
 from annotation.explore.datasets.rows import example_rows
 from annotation.explore.datasets.views import dataset_url
-from annotation.explore.imports.job_views import go_to
 from annotation.queues.models import Item
 from annotation.queues.pages.editing import posted, show_or_save
 from annotation.results.experiments import trace_means

@@ -12,9 +12,9 @@ from django_htmx.http import trigger_client_event
 
 from accounts.access import fetch
 from accounts.base.errors import Invalid
+from accounts.htmx import go_to
 from annotation.explore.datasets.dialogs import LAST_DATASET, DatasetChoiceForm, dialog
 from annotation.explore.datasets.editor import Editor
-from annotation.explore.imports.job_views import go_to
 from annotation.intake.models import Job
 from annotation.queues.item_filters import FILTERS, has_selection, select_items
 from annotation.queues.locks import item_in

@@ -15,10 +15,10 @@ from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.text import MAX_NAME_LENGTH, counted, storable
 from accounts.forms import Form
+from accounts.htmx import go_to
 from annotation.explore.datasets.dialogs import dialog
 from annotation.explore.datasets.experiments import experiments_context
 from annotation.explore.datasets.rows import example_rows
-from annotation.explore.imports.job_views import go_to
 from annotation.queues.pages.editing import posted, show_or_save
 from annotation.queues.pages.fields import TextField
 from annotation.results.exports.datasets import export_dataset

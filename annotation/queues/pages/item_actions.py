@@ -9,12 +9,12 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
-from django_htmx.http import HttpResponseClientRedirect
 
 from accounts.access import fetch
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.text import counted
+from accounts.htmx import go_to
 from accounts.models import Member
 from annotation.queues.destination_form import NEW, DestinationForm
 from annotation.queues.item_filters import FILTERS, Status, has_selection, select_items
@@ -138,12 +138,7 @@ def send(request: HttpRequest, queue_id: str) -> HttpResponse:
                 queue, round = form.destination()
             added = send_items(items=chosen.items, queue=queue, round=round, actor=chosen.member)
             messages.success(request, f"{queue.name}, {round.name}: {added}")
-            url = items_url(queue, round=round.id)
-            return (
-                HttpResponseClientRedirect(url)
-                if "HX-Request" in request.headers
-                else redirect(url)
-            )
+            return go_to(request, items_url(queue, round=round.id))
     context = {
         "queue": chosen.queue,
         "form": form,
