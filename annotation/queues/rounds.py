@@ -24,6 +24,10 @@ def get_round(queue: Queue, name_or_id: str) -> Round:
     raise NotFound(f"The queue “{queue.name}” has no round “{name_or_id}”.", "round")
 
 
+def round_if_named(queue: Queue, name_or_id: str | None) -> Round | None:
+    return get_round(queue, name_or_id) if name_or_id else None
+
+
 def ensure_round(*, queue: Queue, name_or_id: str | None = None) -> Round:
     """The round of that name or id, created if new; with neither, the default round."""
     if not name_or_id:

@@ -5,15 +5,19 @@ primary key, except that a root goes by its trace's id, as it does in LangSmith.
 """
 
 from collections.abc import Collection, Iterable
+from typing import TypeVar
 from uuid import NAMESPACE_OID, UUID, uuid5
 
-from django.db.models import Q
+from django.db.models import Model, Q, QuerySet
 
 from accounts.base.errors import NotFound
 from accounts.base.ids import as_uuid
 from accounts.base.models import PublicRow
+from annotation.api.core.auth import ApiRequest
 from annotation.traces.models import Run, Trace
 from annotation.traces.targets import Target
+
+Row = TypeVar("Row", bound=Model)
 
 
 def uuid_in(ref: str | None) -> UUID | None:
@@ -43,6 +47,13 @@ def by_wire_id(workspace_id: UUID, ids: Collection[UUID]) -> Q:
     # The workspace is repeated so that each side of the OR has an index of its own.
     in_workspace = Q(workspace=workspace_id)
     return (in_workspace & Q(public_id__in=spellings(ids))) | (in_workspace & Q(id__in=ids))
+
+
+def find_public(request: ApiRequest, rows: QuerySet[Row], row_id: UUID) -> Row:
+    """For rows whose id a client may have chosen."""
+    if found := rows.filter(by_wire_id(request.auth.workspace_id, [row_id])).first():
+        return found
+    raise NotFound(f"There is no {rows.model._meta.verbose_name} {row_id} in your workspace.")
 
 
 def find_runs(workspace_id: UUID, ids: Collection[UUID]) -> dict[UUID, Run]:

@@ -11,7 +11,7 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import parse_json
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import by_wire_id, wire_id
+from annotation.api.langsmith.identity import by_wire_id, find_public, wire_id
 from annotation.api.langsmith.statistics import feedback_stats, trace_totals
 from annotation.intake import deletion
 from annotation.results.experiments import counted_feedback
@@ -130,10 +130,7 @@ def delete_project(request: ApiRequest, project_id: UUID) -> dict[str, Any]:
 
 
 def find_project(request: ApiRequest, project_id: UUID) -> Project:
-    found = _projects(request).filter(by_wire_id(request.auth.workspace_id, [project_id])).first()
-    if found is None:
-        raise NotFound(f"There is no project {project_id} in your workspace.")
-    return found
+    return find_public(request, _projects(request), project_id)
 
 
 def project_reply(request: ApiRequest, project: Project, stats: bool = False) -> dict[str, Any]:

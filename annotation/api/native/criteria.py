@@ -7,13 +7,13 @@ from ninja import Query
 
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
+from annotation.api.langsmith.identity import find_public
 from annotation.api.native.definitions import (
     CriterionChange,
     CriterionReply,
     NewCriterion,
     criterion_reply,
 )
-from annotation.api.native.lookups import find_public
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Listing, Paging
 from annotation.feedback import criteria

@@ -10,10 +10,11 @@ from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from annotation.api.core.auth import ApiRequest
 from annotation.api.langsmith.queues.lookups import find_queue
-from annotation.api.native.lookups import one_of, round_if_named
+from annotation.api.native.lookups import one_of
 from annotation.api.native.rounds import RoundReply, round_reply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply, RoundName
+from annotation.queues.rounds import round_if_named
 from annotation.results import failure_modes as modes
 from annotation.results.models import FailureMode
 from annotation.results.remarks import Remark, Remarks

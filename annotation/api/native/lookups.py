@@ -10,8 +10,7 @@ from accounts.base.ids import as_uuid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
 from annotation.api.langsmith.identity import by_wire_id
-from annotation.queues.models import Queue, Round
-from annotation.queues.rounds import get_round
+from annotation.queues.models import Queue
 from annotation.traces.models import Project
 from datasets_app.models import Dataset
 
@@ -24,13 +23,6 @@ def one_of(rows: QuerySet[Row], row_id: UUID, noun: str) -> Row:
     if found := rows.filter(pk=row_id).first():
         return found
     raise NotFound(f"There is no {noun} {row_id} here.")
-
-
-def find_public(request: ApiRequest, rows: QuerySet[Row], wire_id: UUID) -> Row:
-    """For rows whose id a client may have chosen."""
-    if found := rows.filter(by_wire_id(request.auth.workspace_id, [wire_id])).first():
-        return found
-    raise NotFound(f"There is no {rows.model._meta.verbose_name} {wire_id} in your workspace.")
 
 
 def find_named(request: ApiRequest, model: type[Named], name_or_id: str, field: str) -> Named:
@@ -51,7 +43,3 @@ def member_named(request: ApiRequest, email_or_id: str, field: str) -> Member:
     if found := members.select_related("user").first():
         return found
     raise NotFound(f"{field}: There is no member “{email_or_id}” in your workspace.", field)
-
-
-def round_if_named(queue: Queue, name_or_id: str | None) -> Round | None:
-    return get_round(queue, name_or_id) if name_or_id else None

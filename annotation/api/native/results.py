@@ -12,11 +12,11 @@ from annotation.api.langsmith.queues.lookups import find_queue
 from annotation.api.native.answers import FullAnswer, criterion_keyed
 from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.items import read_item
-from annotation.api.native.lookups import round_if_named
 from annotation.api.native.rounds import RoundReply, round_reply
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Listing, Paging, Reply, RoundName
 from annotation.api.native.selections import ItemFilters
+from annotation.queues.rounds import round_if_named
 from annotation.queues.rubrics import rubric_of
 from annotation.results import adjudication
 from annotation.results.exports.download import HELD_BACK_HEADER, export_response

@@ -8,7 +8,7 @@ from accounts.base.errors import Conflict, NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.langsmith.queues.lookups import find_queue
 from annotation.api.native.answers import GivenAnswer, read_answers
-from annotation.api.native.lookups import member_named, round_if_named
+from annotation.api.native.lookups import member_named
 from annotation.api.native.queues import ProgressReply
 from annotation.api.native.review_replies import (
     ItemToReview,
@@ -27,6 +27,7 @@ from annotation.queues.answer_forms import is_behind
 from annotation.queues.locks import item_in
 from annotation.queues.models import Review
 from annotation.queues.progress import progress_of
+from annotation.queues.rounds import round_if_named
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.serving import reserve_next
 from annotation.review.evidence import Evidence

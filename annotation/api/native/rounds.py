@@ -11,7 +11,7 @@ from pydantic import Field
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
 from annotation.api.langsmith.queues.lookups import find_queue
-from annotation.api.native.lookups import one_of, round_if_named
+from annotation.api.native.lookups import one_of
 from annotation.api.native.queues import ProgressReply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import (
@@ -32,6 +32,7 @@ from annotation.queues.models import Activity, Queue, Round
 from annotation.queues.pages.round_charts import Chart, round_charts
 from annotation.queues.pages.team_view import holds_answers_back, reservations_in, reviewers_of
 from annotation.queues.progress import progress_of, progress_of_rounds
+from annotation.queues.rounds import round_if_named
 from annotation.queues.rubrics import rubric_of
 
 router = NativeRouter(tags=["Rounds, progress and activity"])

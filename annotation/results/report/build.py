@@ -7,7 +7,7 @@ import numpy as np
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.queues.models import Queue
-from annotation.queues.rounds import get_round
+from annotation.queues.rounds import round_if_named
 from annotation.results.options import ReportOptions
 from annotation.results.report.agreement import agreement, reviewers
 from annotation.results.report.answers import Answers
@@ -42,7 +42,7 @@ def items_in_group(
 
 def _build(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
     queue = answers.queue
-    round = get_round(queue, options.round) if options.round else None
+    round = round_if_named(queue, options.round)
     shown = answers.in_round(round)
     checked = _checked_scale(answers, options)
     sampling = Sampling(answers, round, options.sample)

@@ -4,12 +4,11 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from annotation.queues.models import Queue, Round
-from annotation.queues.rounds import get_round
+from annotation.queues.rounds import round_if_named
 
 
 def chosen_round(request: HttpRequest, queue: Queue) -> Round | None:
-    name_or_id = request.GET.get("round")
-    return get_round(queue, name_or_id) if name_or_id else None
+    return round_if_named(queue, request.GET.get("round"))
 
 
 def queue_url(name: str, queue: Queue, *arguments: object, **query: object) -> str:

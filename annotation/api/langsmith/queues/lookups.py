@@ -9,7 +9,7 @@ from accounts.base.bulk import batched
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import by_wire_id, find_runs, targets_named
+from annotation.api.langsmith.identity import find_public, find_runs, targets_named
 from annotation.queues.models import Item, Queue, Round
 from annotation.traces.targets import Target
 
@@ -24,13 +24,7 @@ def queues_of(request: ApiRequest) -> QuerySet[Queue]:
 
 
 def find_queue(request: ApiRequest, queue_id: UUID) -> Queue:
-    if (
-        found := queues_of(request)
-        .filter(by_wire_id(request.auth.workspace_id, [queue_id]))
-        .first()
-    ):
-        return found
-    raise NotFound(f"There is no annotation queue {queue_id} in your workspace.")
+    return find_public(request, queues_of(request), queue_id)
 
 
 def find_single_queue(request: ApiRequest, queue_id: UUID) -> Queue:
