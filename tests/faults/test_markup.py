@@ -33,7 +33,8 @@ INSPECT = """async ([url, isPage]) => {
   const within = (scope) => [...scope.querySelectorAll("*")].flatMap((element) =>
     element.localName === "template" ? within(element.content) : [element]);
   const elements = within(root);
-  const values = (...names) => elements.flatMap((each) => names.map((name) => each.getAttribute(name)));
+  const values = (...names) =>
+    elements.flatMap((each) => names.map((name) => each.getAttribute(name)));
   return {
     live: elements.filter((each) => each.matches("[data-live], [href^='javascript:']"))
       .map((each) => each.outerHTML.slice(0, 300)),

@@ -87,7 +87,7 @@ def sign_out_holds_on_both(seeded, one, other):
     with browser_of(session, one.url) as here, browser_of(session, other.url) as there:
         assert there.get("/").status_code == 200
         assert here.post("/sign-out/").is_redirect
-        assert there.get("/").headers["Location"].startswith("/sign-in/")
+        assert there.get("/").status_code == 401
 
 
 def upload_outlives_the_server_that_took_it(seeded, one, other, postgres):
