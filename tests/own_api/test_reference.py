@@ -1,0 +1,61 @@
+"""The OpenAPI document, and the page that shows it."""
+
+from collections import Counter, defaultdict
+
+
+def operations():
+    import annotation.urls  # noqa: F401 (registers the converter that the next one uses)
+    from annotation.api.urls import api
+
+    for router in api._get_bound_routers():
+        for path, view in router.path_operations.items():
+            for operation in view.operations:
+                yield path, operation
+
+
+def test_no_two_routes_have_one_address():
+    addresses = Counter((method, path) for path, op in operations() for method in op.methods)
+    assert len(addresses) > 100
+    assert [address for address, count in addresses.items() if count > 1] == []
+
+
+def test_no_schema_hides_another_of_the_same_name():
+    shapes = defaultdict(list)
+    for _, operation in operations():
+        replies = [each for each in operation.response_models.values() if isinstance(each, type)]
+        for model in [*operation.models, *replies]:
+            for name, shape in model.model_json_schema().get("$defs", {}).items():
+                if shape not in shapes[name]:
+                    shapes[name].append(shape)
+    assert [name for name, found in shapes.items() if len(found) > 1] == []
+
+
+def test_our_own_routes_are_typed_and_their_bodies_closed(client):
+    document = client.get("/api/openapi.json").json()
+    schemas = document["components"]["schemas"]
+    ours = [
+        operation
+        for methods in document["paths"].values()
+        for operation in methods.values()
+        if operation["operationId"].startswith("annotation_api_native")
+    ]
+    assert len(ours) > 70
+    for operation in ours:
+        responses = operation["responses"]
+        assert "204" in responses or responses["200"]["content"], operation["operationId"]
+        if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
+            assert schemas[body["schema"]["$ref"].split("/")[-1]]["additionalProperties"] is False
+
+
+def test_a_request_can_be_tried_on_the_reference_page(page_for, server, api_key):
+    page = page_for(None)
+    page.goto("/api/docs")
+    page.get_by_role("button", name="Authorize", exact=True).click()
+    page.locator(".auth-container input").fill(api_key)
+    page.get_by_role("button", name="Apply credentials").click()
+    page.locator(".btn-done").click()
+    route = page.locator("[id$=native_people_read_me]")
+    route.locator(".opblock-summary-control").click()
+    route.get_by_role("button", name="Try it out").click()
+    route.get_by_role("button", name="Execute").click()
+    route.get_by_text("admin@example.com").wait_for()
