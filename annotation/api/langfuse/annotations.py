@@ -12,6 +12,7 @@ from accounts.base.ids import uuid7
 from accounts.models import Member
 from annotation.feedback.answers import Answer
 from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet
+from annotation.queues.item_extras import update_extra
 from annotation.queues.locks import item_in, locked
 from annotation.queues.models import Item, ItemStatus, Queue, Review
 from annotation.queues.reviews import current_answers, save_draft, submit_review
@@ -62,9 +63,8 @@ def give_answer(
         known_id = _submitted_ids(review).get(key) or score_id or pending.get(key)
         score_id = known_id or str(uuid7())
         entry = {"version": review.version, "ids": {**pending, key: score_id}}
-        extra = item.extra or {}
-        item.extra = {**extra, _PENDING: {**extra.get(_PENDING, {}), str(review.id): entry}}
-        item.save(update_fields=["extra"])
+        by_review = (item.extra or {}).get(_PENDING, {})
+        update_extra(item=item, values={_PENDING: {**by_review, str(review.id): entry}})
         if is_revision or item.status == ItemStatus.COMPLETED:
             with suppress(Unanswered):  # The next score may be the missing one.
                 submit_pending(fresh, item, member)

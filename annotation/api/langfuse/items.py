@@ -14,6 +14,7 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.values import split_commas
 from annotation.api.langfuse.annotations import submit_pending
 from annotation.api.langfuse.wire import QUEUE, LangfusePage, Reply, as_stored, find_queue
+from annotation.queues.item_extras import update_extra
 from annotation.queues.item_status import complete_items, delete_items, reopen_items
 from annotation.queues.items import add_items, awaited_ref
 from annotation.queues.locks import managing
@@ -82,8 +83,7 @@ def create_queue_item(request: ApiRequest, queue_id: str, body: LangfuseItem) ->
     item, sent = _find(queue, str(item_id)), body.model_dump(include={"objectId", "objectType"})
     # A waiting observation may yet turn out to be a whole trace.
     if is_new and (sent != _object(item) or (item.awaited_ref and item.run_ref)):
-        item.extra = {**(item.extra or {}), _AS_SENT: sent}
-        item.save(update_fields=["extra"])
+        update_extra(item=item, values={_AS_SENT: sent})
     if body.status == "COMPLETED":
         _complete(queue, item, request.auth)
     return _reply(queue, _find(queue, str(item_id)))

@@ -10,6 +10,7 @@ from ninja import Schema
 from accounts.models import Member
 from annotation.api.core.values import Time
 from annotation.api.langsmith.identity import ids_of_targets, wire_id
+from annotation.queues.item_extras import update_extra
 from annotation.queues.item_filters import ItemFilter, Status
 from annotation.queues.models import (
     Item,
@@ -32,8 +33,7 @@ class ItemTimes(Schema):
 
     def store_on(self, item: Item) -> None:
         """They are handed back as given. The order of serving stays the order of adding."""
-        item.extra = {**(item.extra or {}), **self.model_dump(mode="json", exclude_none=True)}
-        item.save(update_fields=["extra"])
+        update_extra(item=item, values=self.model_dump(mode="json", exclude_none=True))
 
 
 def section(queue: Queue, member: Member, status: str | None) -> ItemQuerySet:
