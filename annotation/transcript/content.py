@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from annotation.transcript.parts import (
+    MEDIA_TOKEN,
     Data,
     Media,
     Part,
@@ -21,7 +22,7 @@ _TEXT_KEYS = ("text", "content", "answer", "value")
 _MIME_KEYS = ("mime_type", "mimeType", "media_type", "mediaType")
 _ADDRESS_KEYS = ("url", "uri", "image_url", "file_url", "fileUri", "file_uri", "image")
 _BYTES_KEYS = ("data", "base64", "file_data", "content", "bytes")
-_HAS_SCHEME = re.compile(r"[a-z][a-z0-9+.-]{1,20}:|@@@langfuseMedia:", re.IGNORECASE)
+_HAS_SCHEME = re.compile(rf"[a-z][a-z0-9+.-]{{1,20}}:|{MEDIA_TOKEN}", re.IGNORECASE)
 _READS_AS_ERROR = re.compile(
     r"\s{0,9}(?:(?:[\w.]{1,40} ?)?(?:error|exception)\s?[:!]|error\b(?![- ]free)|traceback \("
     r"""|\{\s{0,9}["']error["']\s?:\s?+(?!null|false|None|False|0|""|''|\[\]|\{\}))""",

@@ -9,6 +9,9 @@ SYSTEM, USER, ASSISTANT, TOOL = "system", "user", "assistant", "tool"
 DEVELOPER = "developer"
 INSTRUCTING_ROLES = (SYSTEM, DEVELOPER)
 
+# Langfuse's SDK uploads media apart, and leaves a token that begins so in its place.
+MEDIA_TOKEN = "@@@langfuseMedia:"
+
 
 @dataclass(slots=True)
 class Text:

@@ -9,6 +9,7 @@ from accounts.base.text import storable
 from annotation.transcript.messages import find_messages, read_chat, unwrap_entry
 from annotation.transcript.parts import (
     ASSISTANT,
+    MEDIA_TOKEN,
     USER,
     Data,
     Media,
@@ -54,7 +55,7 @@ MAIN_FIELDS: dict[Side, tuple[str, ...]] = {
     ),
 }
 _TEXT_IN_JSON = re.compile(r'"(?:content|text|value)\\*": ?\\*"([^"\\]+)')
-_MEDIA_OPENINGS = ("data:image/", "data:audio/", "@@@langfuseMedia:")
+_MEDIA_OPENINGS = ("data:image/", "data:audio/", MEDIA_TOKEN)
 
 
 def preview(payload: Any, side: Side) -> str:

@@ -16,6 +16,7 @@ from annotation.transcript.html.tree import tree_html
 from annotation.transcript.parts import (
     ASSISTANT,
     INSTRUCTING_ROLES,
+    MEDIA_TOKEN,
     TOOL,
     USER,
     Data,
@@ -194,7 +195,7 @@ def _data(value: Any, canvas: Canvas) -> str:
         return plain_html(value if isinstance(value, str) else json_text(value, indent=2))
     value = decoded(value)
     if isinstance(value, str):
-        has_media = ";base64," in value or "@@@langfuseMedia:" in value
+        has_media = ";base64," in value or MEDIA_TOKEN in value
         drawn = whole_text_html(value, canvas, markdown=has_media)
         return f'<div class="lines">{drawn}</div>' if "\n" in value else drawn
     documents = read_documents(value)

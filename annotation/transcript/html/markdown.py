@@ -15,7 +15,7 @@ from annotation.transcript.html.escaping import escape, escape_attribute, plain_
 from annotation.transcript.html.media import EMBEDDED, WEB_ADDRESS, link_attributes, media_html
 from annotation.transcript.html.shield import AMPERSAND, Shield
 from annotation.transcript.html.sizes import text_size
-from annotation.transcript.parts import Media
+from annotation.transcript.parts import MEDIA_TOKEN, Media
 from annotation.transcript.values import decoded
 
 _LONGEST_AT_ONCE = 30_000
@@ -218,8 +218,7 @@ class _Writer:
         label = written.removeprefix("!")[1:].removesuffix(f"]({detail['dest_url']})")
         is_plain = written.endswith(f"]({detail['dest_url']})")
         is_embedded = (
-            address.startswith(("data:image/", "@@@langfuseMedia:"))
-            and len(detail["dest_url"]) == 1
+            address.startswith(("data:image/", MEDIA_TOKEN)) and len(detail["dest_url"]) == 1
         )
         if is_plain and kind == "Image" and (is_embedded or WEB_ADDRESS.fullmatch(address)):
             html = media_html(Media(address, "image/*", self.shield.source(label)), self.canvas)

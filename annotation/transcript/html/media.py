@@ -8,10 +8,10 @@ from urllib.parse import unquote_to_bytes
 from annotation.transcript.html.canvas import Canvas, File, Later
 from annotation.transcript.html.escaping import escape, escape_attribute, plain_html
 from annotation.transcript.html.sizes import byte_size
-from annotation.transcript.parts import Media
+from annotation.transcript.parts import MEDIA_TOKEN, Media
 
 EMBEDDED = (
-    r"@@@langfuseMedia:[^@\s]{1,300}@@@"
+    rf"{MEDIA_TOKEN}[^@\s]{{1,300}}@@@"
     r"|data:(?:image|audio|video|application)/[\w.+*-]{1,80};base64,[A-Za-z0-9+/_-]{16,}+={0,2}"
 )
 # Types that browsers show without running anything. Any other is only ever a download.
@@ -27,7 +27,7 @@ def media_html(media: Media, canvas: Canvas) -> str:
     source = media.source
     if source.startswith("data:") and "," in source[:200]:
         return _embedded(media, canvas)
-    if source.startswith("@@@langfuseMedia:"):
+    if source.startswith(MEDIA_TOKEN):
         fields = dict(re.findall(r"(type|id)=([^|@]+)", source))
         address = canvas.address_of(
             lambda later: later.find_media(fields.get("id", "")) or _MISSING
