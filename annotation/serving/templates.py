@@ -25,4 +25,4 @@ class Template(django.Template):
 
 class Templates(django.DjangoTemplates):
     def get_template(self, template_name: str) -> Template:
-        return Template(super().get_template(template_name).template, self)  # type: ignore[attr-defined]
+        return Template(super().get_template(template_name).template, self)
