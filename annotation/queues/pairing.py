@@ -47,8 +47,10 @@ class Pairing:
     @property
     def summary(self) -> str:
         text = f"Made {counted(len(self.pairs), 'pair')}, matched {self.by.label}"
-        if self.added:
+        if self.added and self.added.duplicates:
             text += f": {self.added.added:,} added, {self.added.duplicates:,} already in the round"
+        if not (self.left_in_first or self.left_in_second):
+            return f"{text}. None left over."
         left = (
             f"{self.left_in_first:,} in “{self.first}”, {self.left_in_second:,} in “{self.second}”"
         )

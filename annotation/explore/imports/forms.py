@@ -23,7 +23,8 @@ AUTOMATIC, NO_ID = "", "none"
 
 class Purpose(models.TextChoices):
     REVIEW = "review", "Review them one at a time"
-    COMPARE = "compare", "Compare two answers side by side"
+    COMPARE = "compare", "Compare two answers in this file"
+    VERSUS = "versus", "Compare them with another file’s answers"
     EXAMPLES = "examples", "Keep them as a dataset’s examples"
     EXPERIMENT = "experiment", "Add them as a model’s answers to a dataset"
     TRACES = "traces", "Only store them as traces"
@@ -32,6 +33,7 @@ class Purpose(models.TextChoices):
 NAMES = {
     Purpose.REVIEW: ("queue", "round", "project"),
     Purpose.COMPARE: ("queue", "round"),
+    Purpose.VERSUS: ("project",),
     Purpose.EXAMPLES: ("dataset",),
     Purpose.EXPERIMENT: ("dataset", "project"),
     Purpose.TRACES: ("project",),
@@ -190,6 +192,9 @@ class ImportForm(Form):
                 "dataset": dataset,
                 "project": _name_field("Experiment", "Usually the model’s name."),
             }
+        if self.goal == Purpose.VERSUS:
+            help_text = "The results and the project get this name. Reviewers do not see it."
+            return {"project": _name_field("Model or version", help_text)}
         new_or_known = "A new name, or one that you have already."
         return {
             "queue": _name_field("Queue", new_or_known, suggestions="queues"),

@@ -22,12 +22,13 @@ def job(request: HttpRequest, job_id: UUID) -> HttpResponse:
     job, _ = fetch(request, Job.objects.all(), job_id, field="id")
     if request.method == "POST":
         retry_job(job=job)
-        return redirect("job", job.id)
+        return redirect(request.get_full_path())
     resume_if_silent(job)
+    against = request.GET.get("against")
     is_polling = "HX-Request" in request.headers
     if is_polling and job.state not in UNFINISHED:
-        return go_to(request, onward_from(request, job))
-    context = {"job": job, "is_unfinished": job.state in UNFINISHED, "links": _links(job)}
+        return go_to(request, onward_from(request, job, against))
+    context = {"job": job, "is_unfinished": job.state in UNFINISHED, "links": _links(job, against)}
     return render(
         request, "imports/job.html#progress" if is_polling else "imports/job.html", context
     )
@@ -37,20 +38,25 @@ def go_to(request: HttpRequest, url: str) -> HttpResponse:
     return HttpResponseClientRedirect(url) if "HX-Request" in request.headers else redirect(url)
 
 
-def onward_from(request: HttpRequest, job: Job) -> str:
-    """Straight on to the work, unless there is something to read first."""
+def onward_from(request: HttpRequest, job: Job, against: str | None = None) -> str:
+    """Straight on to the work, unless there is something to read first.
+
+    When two files are compared, `against` is the other's project, or empty if that is yet to come.
+    """
     if job.state == Job.State.DONE and job.kind == IMPORT:
         outcome = Outcome(**job.result)
-        if outcome.is_news and not outcome.warnings and (links := _links(job)):
+        if outcome.is_news and not outcome.warnings and (links := _links(job, against)):
             messages.success(request, outcome.summary[-1])
             return links[0][1]
-    return reverse("job", args=[job.id])
+    return reverse("job", args=[job.id], query=None if against is None else {"against": against})
 
 
-def _links(job: Job) -> list[tuple[str, str]]:
+def _links(job: Job, against: str | None) -> list[tuple[str, str]]:
     """Where to go from a finished job, the likeliest first."""
     outcome = Outcome(**job.result)
     links = []
+    if against is not None and outcome.project_ref:
+        links.append(_next_in_comparison(against, outcome.project_ref))
     if outcome.queue_ref:
         in_round = {"round": outcome.round_id} if outcome.round_id else {}
         if job.kind == LABELS:
@@ -65,3 +71,9 @@ def _links(job: Job) -> list[tuple[str, str]]:
     if outcome.project_ref:
         links.append(("See the traces", reverse("traces", query={"project": outcome.project_ref})))
     return links
+
+
+def _next_in_comparison(against: str, project_ref: str) -> tuple[str, str]:
+    if against:
+        return "Compare the two", reverse("pair_create", query={"project": [against, project_ref]})
+    return "Import the other file", reverse("import_file", query={"against": project_ref})

@@ -24,6 +24,7 @@ from annotation.intake.uploads import discard_upload, store_upload
 from annotation.queues.models import Queue, QueueKind
 from annotation.queues.rubrics import rubric_of
 from annotation.traces.display.component import part_response
+from annotation.traces.models import Project
 from datasets_app.models import Dataset
 
 MOST_SUGGESTIONS = 200
@@ -42,9 +43,8 @@ def import_file(request: HttpRequest) -> HttpResponse:
             form.add_error("file", refusal.message)
         else:
             return go_to(request, reverse("import_preview", args=[upload.id], query=request.GET))
-    return _form_page(
-        request, "imports/choose.html", {"form": form, "queue": queue, "dataset": dataset}
-    )
+    context = {"form": form, "queue": queue, "dataset": dataset, "against": _against(request)}
+    return _form_page(request, "imports/choose.html", context)
 
 
 @require_http_methods(["GET", "POST"])
@@ -58,13 +58,18 @@ def import_preview(request: HttpRequest, upload_id: UUID) -> HttpResponse:
         form = ImportForm.suggested(glance, request.POST.dict())
     else:
         form = ImportForm(request.POST, glance=glance)
+    against = _against(request) if form.goal == Purpose.VERSUS else None
+    if against and form.is_valid() and form.cleaned_data["project"] == against.name:
+        form.add_error("project", "The other file’s answers have this name. Choose another.")
     if is_submitted and form.is_valid() and (job := _start(form, upload, member)):
-        return go_to(request, onward_from(request, job))
+        other = request.GET.get("against", "") if form.goal == Purpose.VERSUS else None
+        return go_to(request, onward_from(request, job, other))
     if not is_submitted:
         form.errors.clear()
     context = {
         "upload": upload,
         "glance": glance,
+        "against": against,
         "form": form,
         "name_fields": [
             form[name] for name in form.name_fields[: 1 if "queue" in form.fields else 2]
@@ -135,6 +140,12 @@ def _aim(request: HttpRequest) -> tuple[Queue | None, Dataset | None, Member]:
     return None, None, require_member(request)
 
 
+def _against(request: HttpRequest) -> Project | None:
+    """The first of two files to compare, once it has been imported."""
+    ref = request.GET.get("against")
+    return fetch(request, Project.objects.all(), ref)[0] if ref else None
+
+
 def _first_choices(request: HttpRequest, glance: Glance) -> dict[str, str]:
     queue, dataset, member = _aim(request)
     if queue:
@@ -147,7 +158,7 @@ def _first_choices(request: HttpRequest, glance: Glance) -> dict[str, str]:
             "queue": queue.public_id if has_namesake else queue.name,
             "round": request.GET.get("round", ""),
         }
-    asked = request.GET.get("purpose")
+    asked = Purpose.VERSUS if request.GET.get("against") else request.GET.get("purpose")
     if dataset:
         return {"purpose": asked or Purpose.EXAMPLES, "dataset": dataset.name}
     return {"purpose": asked or (Purpose.COMPARE if glance.has_pair else Purpose.REVIEW)}
@@ -185,7 +196,8 @@ def _records(form: ImportForm) -> list[list[Record]]:
     chosen = form.chosen_fields()
     if form.goal == Purpose.COMPARE and len(chosen.pair) < 2:
         raise Invalid(
-            "Choose the two fields that hold the answers, and they will show here side by side."
+            "Choose the two fields that hold the answers, and they will show here side by side. "
+            f"If each model has a file of its own, choose “{Purpose.VERSUS.label}”."
         )
     return form.glance.records(chosen, references=form.goal == Purpose.EXAMPLES)
 
