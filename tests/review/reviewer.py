@@ -9,9 +9,13 @@ from annotation.queues.rubrics import rubric_of
 
 
 class Reviewer:
-    def __init__(self, page, queue, path=None):
+    def __init__(self, page, queue=None, path=None):
+        """Without a queue, they are on their way to the review page already."""
         self.page, self.queue = page, queue
-        page.goto(path or reverse("review", args=[queue.public_id]))
+        if queue:
+            page.goto(path or reverse("review", args=[queue.public_id]))
+        else:
+            page.wait_for_url("**/review/**")
 
     @property
     def item_id(self):
