@@ -10,6 +10,7 @@ from django.urls import reverse
 from django.utils.safestring import SafeString, mark_safe
 from django_htmx.http import push_url, replace_url
 
+from accounts.htmx import from_htmx
 from annotation.queues.answer_forms import form_values
 from annotation.queues.models import ReviewState
 from annotation.queues.progress import progress_of
@@ -29,7 +30,7 @@ from annotation.transcript.html.markdown import whole_text_html
 
 
 def wants_fragment(request: HttpRequest) -> bool:
-    return "HX-Request" in request.headers and "HX-History-Restore-Request" not in request.headers
+    return from_htmx(request) and "HX-History-Restore-Request" not in request.headers
 
 
 def show(

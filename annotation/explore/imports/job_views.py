@@ -8,9 +8,9 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_http_methods
 from django.views.decorators.vary import vary_on_headers
-from django_htmx.http import HttpResponseClientRedirect
 
 from accounts.access import fetch
+from accounts.htmx import from_htmx, go_to
 from annotation.intake.importing.outcome import Outcome
 from annotation.intake.jobs import IMPORT, LABELS, UNFINISHED, resume_if_silent, retry_job
 from annotation.intake.models import Job
@@ -25,17 +25,13 @@ def job(request: HttpRequest, job_id: UUID) -> HttpResponse:
         return redirect(request.get_full_path())
     resume_if_silent(job)
     against = request.GET.get("against")
-    is_polling = "HX-Request" in request.headers
+    is_polling = from_htmx(request)
     if is_polling and job.state not in UNFINISHED:
         return go_to(request, onward_from(request, job, against))
     context = {"job": job, "is_unfinished": job.state in UNFINISHED, "links": _links(job, against)}
     return render(
         request, "imports/job.html#progress" if is_polling else "imports/job.html", context
     )
-
-
-def go_to(request: HttpRequest, url: str) -> HttpResponse:
-    return HttpResponseClientRedirect(url) if "HX-Request" in request.headers else redirect(url)
 
 
 def onward_from(request: HttpRequest, job: Job, against: str | None = None) -> str:

@@ -11,9 +11,10 @@ from django.views.decorators.http import require_GET, require_http_methods, requ
 
 from accounts.access import fetch, require_member
 from accounts.base.errors import Invalid, NotFound, Refusal
+from accounts.htmx import from_htmx, go_to
 from accounts.models import Member
 from annotation.explore.imports.forms import FileForm, ImportForm, LabelsForm, Purpose
-from annotation.explore.imports.job_views import go_to, onward_from
+from annotation.explore.imports.job_views import onward_from
 from annotation.explore.imports.preview import Glance, canvas_for, cards, record_html
 from annotation.files.records import Record
 from annotation.intake.demo import create_demo_queue
@@ -222,5 +223,5 @@ def _suggestions(member: Member, form: ImportForm) -> dict[str, Any]:
 
 
 def _form_page(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
-    is_fragment = request.method == "POST" and "HX-Request" in request.headers
+    is_fragment = request.method == "POST" and from_htmx(request)
     return render(request, f"{template}#form" if is_fragment else template, context)
