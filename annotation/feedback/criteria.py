@@ -67,7 +67,8 @@ def update_criterion(*, criterion: Criterion, **changes: Any) -> list[str]:
     if "passing_values" not in changes and after.type == CriterionType.CATEGORICAL:
         after.passing_values = []
         validate_criterion(after)
-        after.passing_values = [value for value in before.passing_values if value in after.labels]
+        numbers = successors(before, after)
+        after.passing_values = [numbers[old] for old in before.passing_values if old in numbers]
     validate_criterion(after)
 
     answers = Feedback.objects.filter(workspace=before.workspace_id, criterion=before)
@@ -87,6 +88,17 @@ def update_criterion(*, criterion: Criterion, **changes: Any) -> list[str]:
         after.save()
     criterion.refresh_from_db()
     return changed
+
+
+def successors(before: Criterion, after: Criterion) -> dict[float, float]:
+    """Each remaining category's number now, by its earlier one.
+
+    A category whose label is still there goes with it. One whose number has a new label is renamed.
+    """
+    numbers = {label: number for number, label in after.labels.items()}
+    kept = {old: numbers[label] for old, label in before.labels.items() if label in numbers}
+    unclaimed = after.labels.keys() - kept.values()
+    return {old: old for old in before.labels if old in unclaimed} | kept
 
 
 def delete_criterion(*, criterion: Criterion) -> None:

@@ -179,15 +179,28 @@ def _equal_to(criterion: Criterion, answer: str) -> Q:
             return Q(value=answer)
         case CriterionType.CATEGORICAL:
             known = [*criterion.categories, *criterion.retired_categories]
-            numbers = [each["value"] for each in known if each["label"] == answer]
-            numbers += [each["value"] for each in known if number_text(each["value"]) == answer]
-            if numbers:
-                # `choices` is the JSON text of a list of numbers.
-                digits = re.escape(exact_json.dumps(float(numbers[0]))).removesuffix(r"\.0")
-                among = Q(score=None, choices__regex=rf"[\[, ]{digits}(\.0)?[,\]]")
-                return Q(score=numbers[0]) | among
+            named = [each for each in known if each["label"] == answer]
+            named += [each for each in known if number_text(each["value"]) == answer]
+            if named:
+                return _choosing(named[0], [each["label"] for each in known])
     options = ", ".join(value for value, _ in answer_choices(criterion))
     raise Invalid(f"“{answer}” is not an answer to “{criterion.key}”: {options}.", "answer")
+
+
+def _choosing(category: dict[str, Any], labels: list[str]) -> Q:
+    """As `current_labels` reads them: by the saved label, or by number if that is known no more."""
+    number, label = category["value"], category["label"]
+    single = Q(value=label) | Q(score=number) & ~Q(value__in=labels)
+
+    # For several choices, `value` and `choices` are the JSON text of lists.
+    def listing(*values: str) -> str:
+        return "|".join(re.escape(exact_json.dumps(value)) for value in values)
+
+    digits = re.escape(exact_json.dumps(float(number))).removesuffix(r"\.0")
+    by_label = Q(value__regex=rf"[\[,]{listing(label)}[,\]]")
+    by_number = Q(choices__regex=rf"[\[,]{digits}(\.0)?[,\]]")
+    all_known = Q(value__regex=rf"^\[(({listing(*labels)}),?)*\]$")
+    return single | Q(score=None) & (by_label | by_number & ~all_known)
 
 
 def _with_nobody_left(queue: Queue, items: ItemQuerySet) -> ItemQuerySet:

@@ -14,11 +14,12 @@ from accounts.base.prepared import prepared
 from accounts.base.refs import clean_ref
 from accounts.base.text import number_text
 from accounts.models import Member
-from annotation.feedback.criteria import EDITABLE, update_criterion
+from annotation.feedback.criteria import EDITABLE
 from annotation.feedback.models import Criterion, CriterionType
 from annotation.feedback.validation import finite_number, validate_criterion
 from annotation.queues.activity import log_activity
 from annotation.queues.models import Activity, Queue, QueueKind, RubricEntry
+from annotation.queues.renumbering import update_and_follow
 
 _GUIDANCE = (
     "description",
@@ -146,7 +147,7 @@ def _save_criterion(queue: Queue, given: Criterion, named: set[Any]) -> tuple[Cr
         given.save(force_insert=True)
         return given, False
     fields = {name: getattr(given, name) for name in EDITABLE}
-    return stored, bool(update_criterion(criterion=stored, **fields))
+    return stored, bool(update_and_follow(stored, fields))
 
 
 @transaction.atomic
@@ -156,7 +157,7 @@ def change_criterion(*, criterion: Criterion, actor: Member | None, **changes: A
         refuse_guest(actor)
     using = Queue.objects.filter(rubric__criterion=criterion).order_by("id")
     queues = list(using.select_for_update(of=["self"], no_key=True))
-    if not update_criterion(criterion=criterion, **changes):
+    if not update_and_follow(criterion, changes):
         return criterion
     for queue in queues:
         if queue.rubric.filter(criterion__key=criterion.key).count() > 1:
