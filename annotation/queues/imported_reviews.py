@@ -10,6 +10,7 @@ from accounts.models import Member
 from annotation.feedback.answers import Answers
 from annotation.queues.locks import managing
 from annotation.queues.models import Item, Queue, Review
+from annotation.queues.reviews import keep_outranked_draft
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import insert_reviews
 from annotation.queues.submissions import (
@@ -73,6 +74,7 @@ def _import_batch(
         result.revised += review.is_submitted
         result.added += not review.is_submitted
         review.opened_at = None
+        keep_outranked_draft(queue, rubric, review, cleaned)
         submissions.append(Submission(item, review, cleaned, feedback[review.id]))
     insert_reviews([each.review for each in submissions if each.review._state.adding])
     record_submissions(queue, rubric, submissions)

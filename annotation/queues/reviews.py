@@ -135,8 +135,11 @@ def submit_review(
         cleaned = clean_answers(rubric, answers, before)
         base = review.version if base_version is None else base_version
 
+        has_seen_draft = base_version is not None and base >= review.version
         if review.is_submitted and cleaned == before:
             if review.draft is not None and base >= review.version:
+                if not has_seen_draft:
+                    keep_outranked_draft(fresh, rubric, review, cleaned)
                 review.draft, review.version = None, review.version + 1
                 save_columns([review], "draft", "version")
             return Saved(item, review)
@@ -144,10 +147,8 @@ def submit_review(
         if review.is_submitted and base < review.submitted_version:
             keep_versions(fresh, rubric, [(review, cleaned)], ReviewVersion.Outcome.CONFLICT)
             return Saved(item, review, conflict=True)
-        # Submitting outranks a draft that it has not seen, which is kept as a version.
-        draft = from_json(review.draft or {})
-        if base < review.version and not _contained(_applicable(rubric, draft), cleaned):
-            keep_versions(fresh, rubric, [(review, draft)], ReviewVersion.Outcome.CONFLICT)
+        if not has_seen_draft:
+            keep_outranked_draft(fresh, rubric, review, cleaned)
 
         if swapped is not None:
             review.swapped = swapped
@@ -155,6 +156,13 @@ def submit_review(
             offer_to_rules(fresh, [item])
         record_submissions(fresh, rubric, [Submission(item, review, cleaned, previous)])
         return Saved(item, review)
+
+
+def keep_outranked_draft(queue: Queue, rubric: Rubric, review: Review, answers: Answers) -> None:
+    """Submitting outranks a draft that it has not seen, which is kept as a version."""
+    draft = from_json(review.draft or {})
+    if not _contained(_applicable(rubric, draft), answers):
+        keep_versions(queue, rubric, [(review, draft)], ReviewVersion.Outcome.CONFLICT)
 
 
 def requeue(*, queue: Queue, item_id: UUID, member: Member) -> Review:

@@ -10,9 +10,10 @@ from annotation.files.source import Source as File
 from annotation.intake.importing.labels import import_labels
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Queue, Review, ReviewVersion
+from annotation.queues.reviews import save_draft
 from annotation.queues.rubrics import rubric_of
 from annotation.traces.models import Project, Trace
-from tests.builders import enqueue, entry, make_queue
+from tests.builders import answers, enqueue, entry, items_of, make_queue
 
 HEADER = "id,author,key,value,reasoning\n"
 RECORDS = "id,question,old,new\n1,Where?,Here,There\n2,When?,Now,Never\n"
@@ -243,3 +244,34 @@ def test_public_comparisons_arrive_with_their_models_and_labels(
         "equal": 38,
         "garbage": 25,
     }
+
+
+def test_imported_review_keeps_its_authors_open_draft(run_labels, queue, member):
+    draft = answers(queue, critique="Half a thought")
+    item = items_of(queue)[0]
+    save_draft(queue=queue, item_id=item.id, member=member, answers=draft, base_version=0)
+    run_labels(HEADER + "1,member@example.com,verdict,Pass,\n", *QA)
+    (kept,) = ReviewVersion.objects.get(outcome="conflict").answers.values()
+    assert (kept["key"], kept["value"]) == ("critique", "Half a thought")
+
+
+def test_content_id_is_found_as_the_csv_export_writes_it(run_import, run_labels):
+    run_import("id,question,answer\n-5,Where?,Here\n5,When?,Now\n@a,Why?,So\n", *QA)
+    run_labels(HEADER + "'-5,Ada,verdict,Fail,\n'@a,Ada,verdict,Pass,\n", *QA)
+    assert said() == [("-5", "verdict", "Fail"), ("@a", "verdict", "Pass")]
+
+
+def test_lists_under_a_new_key_become_a_multiple_choice(run_labels, queue):
+    rows = [("1", ["late", "rude"]), ("2", "late")]
+    run_labels([{"id": i, "author": "Ada", "key": "tags", "value": v} for i, v in rows], *QA)
+    assert said() == [("1", "tags", ["late", "rude"]), ("2", "tags", ["late"])]
+
+
+def test_judges_choice_is_stored_when_another_queue_has_the_pair_reversed(
+    run_import, run_labels, pairs
+):
+    run_import(RECORDS, "--pair", "new", "old", "--queue", "Reversed")
+    for name in ("QA", "Reversed"):
+        run_labels(HEADER + "1,Judge,preference,1,\n", "--queue", name, "--machine")
+    winner = Trace.objects.get(public_id=Feedback.objects.get(score=1).trace_ref)
+    assert winner.project.name == "new"

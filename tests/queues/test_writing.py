@@ -164,3 +164,13 @@ def test_only_those_given_the_queue_can_write(queue, guest, outsider, write):
             write(submit_review, 0, by=person, verdict="Pass")
     give_access(queue=queue, member=guest)
     assert write(submit_review, 0, by=guest, verdict="Pass").review.is_submitted
+
+
+@pytest.mark.parametrize("is_revising", [False, True])
+def test_a_script_that_names_no_version_does_not_erase_a_draft(write, is_revising):
+    if is_revising:
+        write(submit_review, 0, verdict="Pass")
+    write(save_draft, int(is_revising), verdict="Pass", critique="Half a thought")
+    write(submit_review, None, verdict="Pass")
+    (version,) = ReviewVersion.objects.filter(outcome="conflict")
+    assert [each["shown"] for each in version.answers.values()] == ["Pass", "Half a thought"]

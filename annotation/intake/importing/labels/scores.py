@@ -141,4 +141,5 @@ def _stored(queue: Queue, public_ids: list[str]) -> dict[str, str]:
 
 def _content(score: ScoreRecord | Feedback) -> str:
     said = score.score if score.value is None else score.value
-    return exact_json.dumps([said, storable(score.reasoning)])
+    # Another queue may hold the pair in the other order, where “first” is the other trace.
+    return exact_json.dumps([said, storable(score.reasoning), score.target.trace_ref])

@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 from accounts.base.bulk import batched, id_batches
 from annotation.files.labels import Label
 from annotation.files.source import bad_line, shown
+from annotation.files.spreadsheet import cell
 from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.traces.models import Trace
 from annotation.traces.targets import Target
@@ -57,7 +58,7 @@ class Subjects:
             raise bad_line(
                 label.line,
                 f"{len(found)} different items have the id {shown(label.id)}. Name their round "
-                "(--round), or use the trace’s own id.",
+                "(--round), or use the item_id that export --format jsonl --all gives.",
             )
         if len(found) > 1 and not any_round:
             raise bad_line(
@@ -86,6 +87,8 @@ class Subjects:
 
 
 def _spellings(label_id: str) -> list[str]:
-    """A column of numbers with gaps is saved as 12.0."""
+    """A column of numbers with gaps is saved as 12.0, and the CSV export writes -5 as '-5."""
+    if label_id.startswith("'") and cell(label_id[1:]) == label_id:
+        return [label_id, label_id[1:]]
     whole = label_id.removesuffix(".0")
     return [label_id, whole] if whole != label_id and whole.isdecimal() else [label_id]

@@ -40,7 +40,13 @@ def as_number(value: Any) -> float | None:
 
 def criterion_for(key: str, values: Sequence[Any]) -> Criterion:
     """The kind of question that these are answers to."""
-    words = {_word(value): as_text(value).strip() for value in reversed(values)}
+    if any(isinstance(value, list) for value in values):
+        lists = (value if isinstance(value, list) else [value] for value in values)
+        choices = [choice for each in lists for choice in each]
+        if not choices:
+            return Criterion(key=key, type=CriterionType.FREEFORM)
+        return _categorical(key, _words(choices), multiple=True)
+    words = _words(values)
     # A stray "n/a" among numbers is a fault to report, not a reason to make them all words.
     if sum(as_number(value) is not None for value in values) * 2 > len(values):
         return Criterion(key=key, type=CriterionType.CONTINUOUS)
@@ -49,10 +55,21 @@ def criterion_for(key: str, values: Sequence[Any]) -> Criterion:
     repeats = len(words) < len(values) or not any(" " in word for word in words)
     if not repeats or len(words) > MOST_CATEGORIES or max(map(len, words)) > LONGEST_CATEGORY:
         return Criterion(key=key, type=CriterionType.FREEFORM)
+    return _categorical(key, words, multiple=False)
+
+
+def _words(values: Sequence[Any]) -> dict[str, str]:
+    """Each distinct value as it was first written."""
+    return {_word(value): as_text(value).strip() for value in reversed(values)}
+
+
+def _categorical(key: str, words: dict[str, str], *, multiple: bool) -> Criterion:
     categories = [
         {"value": float(number), "label": words[word]} for number, word in enumerate(sorted(words))
     ]
-    return Criterion(key=key, type=CriterionType.CATEGORICAL, categories=categories)
+    return Criterion(
+        key=key, type=CriterionType.CATEGORICAL, categories=categories, multiple=multiple
+    )
 
 
 def _value(criterion: Criterion, value: Any) -> Any:
