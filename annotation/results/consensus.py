@@ -12,6 +12,8 @@ from annotation.feedback.models import Criterion, CriterionType, Preference, sho
 
 # A reviewer's id and their value, in which a choice is a list of labels.
 Vote = tuple[Any, Any]
+# Sums of larger numbers may overflow. A power of two, so that scaling by it loses no digit.
+_SAFE_TO_ADD = 2.0**512
 
 
 class Method(models.TextChoices):
@@ -81,6 +83,9 @@ def combine(
 
 def _number(weighed: list[tuple[float, float]], method: str) -> float:
     values = [value for value, _ in weighed]
+    if max(map(abs, values)) > _SAFE_TO_ADD:
+        smaller = [(value / _SAFE_TO_ADD, weight) for value, weight in weighed]
+        return _number(smaller, method) * _SAFE_TO_ADD
     if method == Method.MAJORITY:
         return statistics.median(_leaders(weighed))
     if method == Method.MEDIAN or len(values) == 1:

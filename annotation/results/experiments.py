@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from statistics import fmean
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -111,6 +110,6 @@ def _means(feedback: QuerySet[Any], *by: str) -> dict[Any, Means]:
             if isinstance(value, str):
                 means[place][column].labels[value] += 1
         for (place, column), numbers in scores.items():
-            means[place][column].total += fmean(numbers)
+            means[place][column].total += sum(number / len(numbers) for number in numbers)
             means[place][column].count += 1
     return means

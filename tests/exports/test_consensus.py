@@ -72,3 +72,8 @@ def test_an_adjudicated_value_overrides_every_method(how):
 def test_a_bad_method_is_refused(how):
     with pytest.raises(Invalid):
         Combination(**how)
+
+
+@pytest.mark.parametrize("method", ["consensus", "median", "majority"])
+def test_the_largest_numbers_do_not_overflow(method):
+    assert combined(NUMBER, [2.0**1023, 1.5 * 2.0**1023], method=method) == 1.25 * 2.0**1023
