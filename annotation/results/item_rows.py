@@ -1,7 +1,7 @@
 """The items behind a figure: what was asked, what people answered, and what the judge said."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from uuid import UUID
 
@@ -12,6 +12,7 @@ from annotation.feedback.models import CriterionType, Feedback, Source
 from annotation.queues.models import Item, Queue
 from annotation.queues.previews import Preview, previews_of
 from annotation.results.adjudication import answer_words
+from annotation.results.report.judge_scores import scores_named
 
 
 @dataclass
@@ -35,11 +36,11 @@ class ItemRow:
 
 
 def item_rows(
-    queue: Queue, member: Member, item_ids: Sequence[UUID], judge_keys: Iterable[str]
+    queue: Queue, member: Member, item_ids: Sequence[UUID], judge_key: str
 ) -> list[ItemRow]:
     items = list(Item.objects.filter(pk__in=item_ids).select_related("round").order_by("id"))
     previews, given = previews_of(queue, items), _given(member, item_ids)
-    verdicts = _verdicts(queue, items, judge_keys)
+    verdicts = _verdicts(queue, items, judge_key)
     return [
         ItemRow(
             item,
@@ -70,14 +71,17 @@ def _subject(item: Item) -> str:
 
 
 def _verdicts(
-    queue: Queue, items: list[Item], keys: Iterable[str]
+    queue: Queue, items: list[Item], judge_key: str
 ) -> dict[str, dict[tuple[str, str], Feedback]]:
     about = Q()
     for column in ("trace_ref", "run_ref", "thread_ref"):
         about |= Q(**{f"{column}__in": {getattr(item, column) for item in items} - {""}})
-    feedback = Feedback.objects.filter(
-        about, workspace=queue.workspace_id, source=Source.MACHINE, key__in=list(keys)
-    )
+    scores = Feedback.objects.none()
+    for key in queue.rubric.values_list("criterion__key", flat=True):
+        scores |= scores_named(queue, key, asked_for=False)
+    if judge_key:
+        scores |= scores_named(queue, judge_key, asked_for=True)
+    feedback = scores.filter(about)
     latest: dict[str, dict[tuple[str, str], Feedback]] = defaultdict(dict)
     for row in feedback.one_per_vote().select_related("criterion").order_by("updated_at", "id"):
         latest[row.comparison_ref or row.target.key][row.key, row.author_name] = row

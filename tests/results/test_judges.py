@@ -2,12 +2,13 @@ import pytest
 
 from accounts.base.errors import Invalid
 from annotation.feedback.criteria import create_criterion
+from annotation.feedback.scores import store_scores
 from annotation.intake.ingest import ingest
 from annotation.queues.models import Sample
 from annotation.queues.rounds import ensure_round
 from annotation.queues.samples import draw_sample
 from annotation.search.matching import Matching
-from annotation.traces.records import RunRecord
+from annotation.traces.records import RunRecord, ScoreRecord
 from annotation.traces.store.threads import refresh_threads
 from annotation.traces.targets import Target
 from tests.builders import enqueue, entry, items_of, make_queue, make_traces
@@ -189,3 +190,16 @@ def test_runs_and_threads_are_checked_on_their_own_scores(workspace, admin):
     score(workspace, items, verdicts("PPFPFP"))
     score(workspace, traces, verdicts("FFP"))
     assert check(items)["confusion"] == [[3, 0], [1, 2]]
+
+
+def test_scores_that_an_sdk_did_not_mark_are_checked_when_named(workspace, items):
+    unmarked = [ScoreRecord("verdict", item.target, value="Pass", source="app") for item in items]
+    store_scores(workspace=workspace, records=unmarked)
+    report = report_of(items[0].queue)
+    assert (report["judge_keys"], report["criteria"][0]["judges"]) == (["verdict"], [])
+    assert check(items, judge_key="verdict")["summary"].startswith(
+        "The judge matches people on 50%"
+    )
+
+    score(workspace, items, verdicts("PPPPPPFFFFFF"))
+    assert check(items, judge_key="verdict")["accuracy"] == 1

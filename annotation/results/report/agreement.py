@@ -31,6 +31,7 @@ def agreement(
     answers: Answers, scale: Scale, votes: Votes, groups: Groups, *, ordinal: bool
 ) -> Block | None:
     """None unless two people answered some item."""
+    settled = votes.items[votes.settled]
     votes = votes.reviews.where(~np.isnan(votes.reviews.values))
     ratings = Ratings(votes.items, votes.values)
     if not ratings.n:
@@ -48,6 +49,7 @@ def agreement(
         **figure("alpha", krippendorff_alpha(ratings, level)),
         **figure("raw_agreement", raw_agreement(ratings)),
         "disputed_items": len(disputed),
+        "settled_items": int(np.isin(disputed, settled).sum()),
         "group": groups.add(f"{scale.name}: reviewers differed", disputed),
         "options": list(_options(scale, votes, groups)) if scale.is_multiple else [],
         "pairs": list(_pairs(answers, scale, votes, _WEIGHTS[level], groups)),

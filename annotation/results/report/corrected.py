@@ -4,19 +4,20 @@ from collections import Counter
 from functools import cached_property
 
 import numpy as np
-from django.db.models import Count, Exists, OuterRef, Q
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from accounts.base.errors import NotFound
 from accounts.base.ids import as_uuid
 from accounts.base.text import counted
+from annotation.feedback.models import Feedback
 from annotation.queues.models import Round, Sample
 from annotation.queues.samples import population
 from annotation.results.raw import raw_rows
 from annotation.results.report.answers import Answers
 from annotation.results.report.judge import HumanValues
 from annotation.results.report.judge_reading import Reader
-from annotation.results.report.judge_scores import SAID_COLUMNS, UNNAMED, Said, machine_feedback
+from annotation.results.report.judge_scores import SAID_COLUMNS, UNNAMED, Said
 from annotation.results.report.parts import Groups, figure
 from annotation.results.statistics.averages import proportion
 from annotation.results.statistics.corrected_rate import (
@@ -96,7 +97,7 @@ def describe_population(sample: Sample) -> str:
 
 def corrected(
     sampling: Sampling,
-    key: str,
+    scores: QuerySet[Feedback],
     judge: str,
     said: dict[int, Said],
     human: HumanValues,
@@ -107,7 +108,7 @@ def corrected(
     if sample is None or sampling.missing:
         summary = f"We cannot estimate how many of all traces pass. {sampling.missing}"
         return {"summary": summary, "sample": None}
-    everywhere = _verdicts(sampling, sample, key, judge, reader)
+    everywhere = _verdicts(sampling, sample, scores, judge, reader)
     items = np.array([item for item in sampling.items if human.answered[item]], dtype=np.intp)
     labelled = items[~np.isnan(human.passed[items])]
     verdicts = np.array([_verdict(reader, said.get(item)) for item in labelled.tolist()], dtype=str)
@@ -144,13 +145,11 @@ def _verdict(reader: Reader, said: Said | None) -> str:
 
 
 def _verdicts(
-    sampling: Sampling, sample: Sample, key: str, judge: str, reader: Reader
+    sampling: Sampling, sample: Sample, scores: QuerySet[Feedback], judge: str, reader: Reader
 ) -> Counter[str]:
     """How many of the population's traces got each verdict, going by the judge's latest."""
     names = [judge, ""] if judge == UNNAMED else [judge]
-    scores = machine_feedback(sampling.answers.queue).filter(
-        key=key, author_name__in=names, run_ref="", comparison_ref=""
-    )
+    scores = scores.filter(author_name__in=names, run_ref="", comparison_ref="")
     later = Q(updated_at__gt=OuterRef("updated_at"))
     later |= Q(updated_at=OuterRef("updated_at"), id__gt=OuterRef("id"))
     latest = scores.filter(

@@ -8,7 +8,7 @@ import numpy as np
 from accounts.base.text import counted
 from annotation.results.report.agreement import RELIABLE, TENTATIVE
 from annotation.results.report.judge_reading import Reader, describe
-from annotation.results.report.judge_scores import Said
+from annotation.results.report.judge_scores import UNNAMED, Said
 from annotation.results.report.parts import Groups, figure
 from annotation.results.report.scales import Scale
 from annotation.results.report.votes import Mask, Votes, averages, majorities, spread
@@ -47,7 +47,8 @@ class HumanValues:
 def check_judge(
     judge: str, said: dict[int, Said], human: HumanValues, reader: Reader, groups: Groups
 ) -> Block:
-    scale, title = reader.scale, f"{reader.scale.name}, {judge}"
+    scale = reader.scale
+    title = scale.name if judge == UNNAMED else f"{scale.name}, {judge}"
     items = np.array([item for item in sorted(said) if human.answered[item]], dtype=np.intp)
     readings = [reader.read(said[item]) for item in items.tolist()]
     values, passed = np.array(readings, dtype=float).reshape(-1, 2).T
@@ -167,15 +168,16 @@ def _closeness(scale: Scale, ours: Floats, theirs: Floats) -> Block:
 
 def _summary(block: Block) -> str:
     judge, items = block["judge"], counted(block["items"], "item")
+    subject = judge.capitalize() if judge == UNNAMED else judge
     if block["unreadable"] and not block["items"] + block["human_ties"]:
         return f"None of {judge}’s values can be read as an answer. Give a threshold or a mapping."
     if block.get("accuracy") is not None:
-        sentence = f"{judge} matches people on {likely(block, 'accuracy', items)}"
+        sentence = f"{subject} matches people on {likely(block, 'accuracy', items)}"
         return f"{sentence}{_trust(block)}.{_weak_side(block)}{_leaning(block)}"
     if block.get("pearson") is not None:
         value = block["pearson"]
         how = "closely" if value >= RELIABLE else "roughly" if value >= 0.5 else "poorly"
-        return f"{judge}’s scores follow people’s {how} on {items}.{_leaning(block)}"
+        return f"{subject}’s scores follow people’s {how} on {items}.{_leaning(block)}"
     if block.get("bias") is not None:
         return f"The scores on {items} vary too little to correlate.{_leaning(block)}"
     return f"It is too early to say: {only(block['items'])} judged by both {judge} and people."

@@ -13,7 +13,8 @@ from annotation.queues.models import Item, Queue
 from annotation.results.raw import raw_rows
 from annotation.results.report.answers import TARGET_COLUMNS, Answers
 
-UNNAMED = "Unnamed judge"
+# What sentences call a judge whose scores came without an author.
+UNNAMED = "the judge"
 ITEMS_SEARCHED_FOR_KEYS = 200
 
 #: A score, a value as JSON text, and an assessment.
@@ -24,22 +25,33 @@ SAID_COLUMNS = ("score", "value", "assessment")
 _FIRST, _SECOND, _EQUAL = (f'"{preference}"' for preference in Preference.values)
 
 
-def machine_feedback(queue: Queue) -> QuerySet[Feedback]:
-    return Feedback.objects.filter(workspace=queue.workspace_id, source=Source.MACHINE)
+def scores_named(queue: Queue, key: str, *, asked_for: bool) -> QuerySet[Feedback]:
+    """A judge's scores under this key.
+
+    SDKs do not mark a score as a machine's unless told to, and it then looks like an end user's.
+    So a key that was asked for by name, and has no machine scores, stands for those.
+    """
+    feedback = Feedback.objects.filter(workspace=queue.workspace_id, key=key)
+    marked = feedback.filter(source=Source.MACHINE)
+    return feedback.filter(source=Source.APP) if asked_for and not marked.exists() else marked
 
 
 def judge_keys(answers: Answers) -> list[str]:
-    """Keys to suggest: those on the latest reviewed items."""
+    """Keys to suggest: those on the latest reviewed items, machines' first."""
     latest = answers.refs[-ITEMS_SEARCHED_FOR_KEYS:]
-    feedback = machine_feedback(answers.queue).values_list("key", flat=True)
+    feedback = Feedback.objects.filter(
+        workspace=answers.queue.workspace_id, source__in=[Source.MACHINE, Source.APP]
+    ).values_list("source", "key")
     on_traces = feedback.filter(trace_ref__in={refs[0] for refs in latest} - {""})
     threads = {refs[2] for refs in latest} - {""}
-    return sorted({*on_traces, *feedback.filter(trace_ref="", run_ref="", thread_ref__in=threads)})
+    found = {*on_traces, *feedback.filter(trace_ref="", run_ref="", thread_ref__in=threads)}
+    ordered = sorted((source != Source.MACHINE, key) for source, key in found)
+    return list(dict.fromkeys(key for _, key in ordered))
 
 
-def said_by_judge(answers: Answers, key: str) -> dict[str, dict[int, Said]]:
+def said_by_judge(answers: Answers, scores: QuerySet[Feedback]) -> dict[str, dict[int, Said]]:
     """Each judge's latest word on each item, by the item's position."""
-    feedback = machine_feedback(answers.queue).filter(key=key).order_by("updated_at", "id")
+    feedback = scores.order_by("updated_at", "id")
     if not feedback.exists():
         return {}
     latest: dict[str, dict[tuple[str, ...], Said]] = defaultdict(dict)

@@ -11,7 +11,7 @@ from annotation.results.options import ReportOptions
 from annotation.results.report.corrected import Sampling, corrected
 from annotation.results.report.judge import HumanValues, check_judge
 from annotation.results.report.judge_reading import Reader
-from annotation.results.report.judge_scores import said_by_judge
+from annotation.results.report.judge_scores import said_by_judge, scores_named
 from annotation.results.report.parts import Groups
 from annotation.results.report.scales import Scale
 from annotation.results.report.votes import Mask, Votes
@@ -37,7 +37,8 @@ def judges(
         mapping=options.mapping,
         lower_is_better=bool(judged and judged.lower_is_better),
     )
-    said_by = said_by_judge(answers, key)
+    scores = scores_named(answers.queue, key, asked_for=bool(options.judge_key))
+    said_by = said_by_judge(answers, scores)
     if not said_by:
         return []
     everywhere = HumanValues.of(answers.size, scale, votes)
@@ -49,7 +50,7 @@ def judges(
         block = check_judge(judge, said, here, reader, groups)
         block |= {"judge_key": key, "threshold": options.threshold, "assumed": assumed}
         block["corrected"] = (
-            corrected(sampling, key, judge, said, everywhere, reader, groups)
+            corrected(sampling, scores, judge, said, everywhere, reader, groups)
             if "true_positive_rate" in block
             else None
         )

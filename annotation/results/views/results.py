@@ -13,7 +13,6 @@ from accounts.access import fetch
 from accounts.base.errors import Invalid
 from accounts.base.text import counted
 from annotation.queues.models import Queue
-from annotation.results.item_rows import item_rows
 from annotation.results.new_rounds import send_to_new_round
 from annotation.results.options import ReportOptions, read_mapping
 from annotation.results.views.common import queue_url
@@ -54,18 +53,33 @@ def _sample_url(queue: Queue) -> str:
     return reverse("traces")
 
 
+def _comparison_key(queue: Queue) -> str:
+    return f"judge_comparison:{queue.id}"
+
+
+def _remember(request: HttpRequest, queue: Queue, comparison: dict[str, str]) -> None:
+    """So that it need not be typed again after settling a disagreement, or on the next day."""
+    key = _comparison_key(queue)
+    if not comparison:
+        request.session.pop(key, None)
+    elif request.session.get(key) != comparison:
+        request.session[key] = comparison
+
+
 @require_safe
 def results(request: HttpRequest, queue_id: str) -> HttpResponse:
     from annotation.results.report.build import build_report
 
     queue, member = fetch(request, Queue.objects.all(), queue_id)
-    typed = given = _given(request.GET, _GENERAL + _FOR_JUDGE)
+    comparison = _given(request.GET, _FOR_JUDGE) or request.session.get(_comparison_key(queue), {})
+    typed = given = _given(request.GET, _GENERAL) | comparison
     error = ""
     try:
         report = build_report(queue=queue, member=member, options=_options(given))
     except Invalid as refusal:
         error, given = refusal.message, _given(request.GET, _GENERAL)
         report = build_report(queue=queue, member=member, options=_options(given))
+    _remember(request, queue, {} if error else comparison)
     criteria = report["criteria"]
     agreeing = [each for each in criteria if each["agreement"]]
     by_reviewer = [
@@ -79,6 +93,8 @@ def results(request: HttpRequest, queue_id: str) -> HttpResponse:
         "typed": typed,
         "error": error,
         "items_url": f"{queue_url('result_items', queue)}?{urlencode({**given, 'group': ''})}",
+        # Text has no chart, so it goes last and the charts stand side by side.
+        "found": sorted(criteria, key=lambda each: each["type"] == "freeform"),
         "agreeing": agreeing,
         "can_rank": any(each["agreement"]["can_be_ordinal"] for each in agreeing),
         "people": [
@@ -94,6 +110,7 @@ def results(request: HttpRequest, queue_id: str) -> HttpResponse:
 
 @require_http_methods(["GET", "HEAD", "POST"])
 def result_items(request: HttpRequest, queue_id: str) -> HttpResponse:
+    from annotation.results.item_rows import item_rows
     from annotation.results.report.build import items_in_group
 
     queue, member = fetch(request, Queue.objects.all(), queue_id)
@@ -106,8 +123,7 @@ def result_items(request: HttpRequest, queue_id: str) -> HttpResponse:
         messages.success(request, f"Opened “{round}” with {counted(round.item_count, 'item')}.")
         return redirect(queue_url("queue", queue, round=round.id))
     page = Paginator(item_ids, PAGE_SIZE).get_page(request.GET.get("page"))
-    keys = [given.get("judge_key", ""), *queue.rubric.values_list("criterion__key", flat=True)]
-    rows = item_rows(queue, member, list(page), keys)
+    rows = item_rows(queue, member, list(page), given.get("judge_key", ""))
     context = {
         "queue": queue,
         "tab": "results",
