@@ -52,7 +52,7 @@ class DestinationForm(Form):
         self.member, self.queue_kind = member, kind
         queues = Queue.objects.visible_to(member).filter(kind=kind).order_by("-id")
         self.queues = {queue.public_id: queue for queue in ([only] if only else queues)}
-        if self.initial.get("queue") not in self.queues:
+        if only or self.initial.get("queue") not in (NEW, *self.queues):
             self.initial["queue"] = next(iter(self.queues), NEW)
         choices = [(ref, queue.name) for ref, queue in self.queues.items()]
         queue_field: Any = self.fields["queue"]

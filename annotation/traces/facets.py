@@ -23,6 +23,14 @@ def facets_of(tags: Iterable[str], metadata: Mapping[str, Any]) -> str:
     return "".join(lines) + "\n" if lines else ""
 
 
+def keys_in(facets: str) -> Iterator[str]:
+    """The metadata keys, as a filter names them. Those that had to be escaped are left out."""
+    for line in facets.split("\n"):
+        key, is_metadata, _ = line.partition("\t")
+        if is_metadata and "\\" not in key:
+            yield key
+
+
 def tag_line(tag: str) -> str:
     return f"\n#{_short(tag)}\n"
 

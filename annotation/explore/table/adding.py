@@ -14,12 +14,12 @@ from django_htmx.http import HttpResponseClientRedirect
 
 from accounts.base.errors import Invalid
 from annotation.explore.table.sources import Source, source_of
-from annotation.intake import queueing
+from annotation.intake import demo, queueing
 from annotation.intake.jobs import start_job
 from annotation.intake.models import Job
-from annotation.queues.destination_form import DestinationForm
+from annotation.queues.destination_form import NEW, DestinationForm
 from annotation.queues.items import add_items
-from annotation.queues.models import Origin, Round
+from annotation.queues.models import Origin, Queue, Round
 from annotation.queues.samples import LARGEST_SAMPLE
 from annotation.search.wording import describe
 
@@ -50,7 +50,7 @@ class AddForm(DestinationForm):
 def add_to_queue(request: HttpRequest) -> HttpResponse:
     source = source_of(request)
     initial = {
-        "queue": request.GET.get("queue") or request.session.get(LAST_QUEUE),
+        "queue": request.GET.get("queue") or request.session.get(LAST_QUEUE) or _first(source),
         "round": request.GET.get("round", ""),
         "extent": request.GET.get("extent", "all"),
         "size": min(DEFAULT_SAMPLE_SIZE, source.count),
@@ -75,6 +75,12 @@ def add_to_queue(request: HttpRequest) -> HttpResponse:
     return render(request, template, context, status=422 if form.errors else 200)
 
 
+def _first(source: Source) -> str:
+    """Someone who has only tried the demo does not want real traces in it."""
+    own = Queue.objects.visible_to(source.member).exclude(name=demo.NAME)
+    return "" if own.exists() else NEW
+
+
 def _add(request: HttpRequest, source: Source, round: Round, size: int | None) -> HttpResponse:
     queue, member = round.queue, source.member
     if source.targets:
@@ -91,7 +97,8 @@ def _add(request: HttpRequest, source: Source, round: Round, size: int | None) -
 
 def _done(request: HttpRequest, round: Round, summary: str) -> HttpResponse:
     if _in_dialog(request):
-        return render(request, "table/added.html", {"round": round, "summary": summary})
+        context = {"round": round, "summary": summary, "is_new": request.POST["queue"] == NEW}
+        return render(request, "table/added.html", context)
     messages.success(request, summary)
     return redirect("queue", round.queue.public_id)
 

@@ -17,6 +17,7 @@ from annotation.search.matching import Matching
 from annotation.search.parser import LONGEST_PATTERN
 from annotation.search.syntax import write, write_all, write_search
 from annotation.search.vocabulary import LARGEST, as_number
+from annotation.search.wording import describe
 from annotation.traces.models import Project
 from annotation.traces.targets import Kind
 
@@ -96,7 +97,7 @@ class Controls(Form):
     name = _text("Name", "names")
     run_type = _text("Run type", "run-types")
     tag = _text("Tag")
-    metadata_key = _text("Metadata key", placeholder="key")
+    metadata_key = _text("Metadata key", "metadata-keys", "key")
     metadata_value = _text("Metadata value", placeholder="any value")
     min_latency = _bound(forms.FloatField, "Least latency in seconds", "from")
     max_latency = _bound(forms.FloatField, "Most latency in seconds", "up to")
@@ -190,7 +191,7 @@ class Controls(Form):
                 )
         found += filter(None, [self._metadata(), *map(self._feedback, SOURCES)])
         if given["filter"]:
-            found.append(Condition(("filter",), given["filter"], given["filter"]))
+            found.append(Condition(("filter",), given["filter"], describe(given["filter"])))
         return found
 
     def _in_any_run(self, text: str) -> str:

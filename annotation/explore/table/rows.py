@@ -20,12 +20,14 @@ from annotation.feedback.display import value_text
 from annotation.feedback.models import Criterion, Feedback, Source
 from annotation.queues.models import Progress
 from annotation.traces.display.wording import duration
+from annotation.traces.facets import keys_in
 from annotation.traces.models import Payload, Run, Status, Thread, Trace
 from annotation.traces.targets import Kind, Target
 
 SHOWN_FEEDBACK = 3
 MOST_FEEDBACK = 2000
 MOST_SUGGESTIONS = 200
+ROWS_FOR_KEYS = 10
 ICONS: dict[str, str] = {Source.MACHINE: "spark", Source.APP: "user"}
 
 
@@ -84,6 +86,16 @@ def table_rows(
     return rows
 
 
+def columns_in_use(rows: Sequence[TableRow]) -> dict[str, bool]:
+    """Imported records have no timings, and some no output: empty columns give up their room."""
+    return {
+        "output": any(row.error or row.record.output_preview for row in rows),
+        "feedback": any(row.badges for row in rows),
+        "latency": any(getattr(row.record, "latency", None) is not None for row in rows),
+        "tokens": any(getattr(row.record, "total_tokens", None) is not None for row in rows),
+    }
+
+
 def target_of(record: Trace | Run | Thread) -> Target:
     if isinstance(record, Run):
         return Target.run(record.public_id, record.trace.public_id)
@@ -117,7 +129,17 @@ def suggestions(records: Sequence[Any], member: Member) -> dict[str, list[str]]:
         "run-types": ["chain", "llm", "tool", "retriever", "embedding", "prompt", "parser"],
         "feedback-keys": _feedback_keys(member),
         "labels": sorted(labels)[:MOST_SUGGESTIONS],
+        "metadata-keys": _metadata_keys(records),
     }
+
+
+def _metadata_keys(records: Sequence[Any]) -> list[str]:
+    """Those of the first rows, the least nested first."""
+    if not records or isinstance(records[0], Thread):
+        return []
+    first = type(records[0]).objects.filter(pk__in=[each.pk for each in records[:ROWS_FOR_KEYS]])
+    keys = {key for facets in first.values_list("facets", flat=True) for key in keys_in(facets)}
+    return sorted(keys, key=lambda key: (key.count("."), key))[:MOST_SUGGESTIONS]
 
 
 def _errors_of(records: Sequence[Trace | Run | Thread]) -> dict[UUID, str]:

@@ -10,7 +10,12 @@ from django.views.decorators.http import require_safe
 from accounts.access import fetch, require_member
 from accounts.models import Member
 from annotation.explore.table.controls import VIEWS, Controls
-from annotation.explore.table.rows import may_be_held_back_from, suggestions, table_rows
+from annotation.explore.table.rows import (
+    columns_in_use,
+    may_be_held_back_from,
+    suggestions,
+    table_rows,
+)
 from annotation.search.matching import Matching
 from annotation.search.paging import page_of
 from annotation.search.parser import parse
@@ -81,8 +86,10 @@ def _listing(request: HttpRequest, controls: Controls, matching: Matching) -> di
         "kind": matching.kind,
     }
     is_whole = not (after or page.next or page.previous)
+    rows = table_rows(page.rows, controls.kind, controls.member)
     return {
-        "rows": table_rows(page.rows, controls.kind, controls.member),
+        "rows": rows,
+        "columns": columns_in_use(rows),
         "total": matching.in_words(len(page.rows)) if is_whole else "",
         "chips": [
             (each.label, _address(request.GET, without=(*CURSORS, *each.controls)))
