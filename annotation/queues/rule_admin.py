@@ -3,14 +3,19 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
+from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest
+from django.template.loader import render_to_string
+from django.urls import reverse
+from django.utils.functional import lazy
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
 
 from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin, WorkspaceStackedInline
 from accounts.base.text import MAX_NAME_LENGTH, counted
-from accounts.models import Member
 from annotation.queues.models import Queue, QueueKind, Rule
 from annotation.queues.rounds import ensure_round
 from annotation.queues.rule_editing import (
@@ -22,6 +27,8 @@ from annotation.queues.rule_editing import (
 )
 from annotation.queues.rule_firing import is_paused
 from annotation.queues.rule_forms import CAP_HELP, KINDS, RATE_HELP, filter_field
+from annotation.search.wording import describe
+from annotation.traces.targets import Kind
 
 FIELDS = [
     "name",
@@ -33,10 +40,34 @@ FIELDS = [
     "max_pending",
     "enabled",
 ]
+_STANDING = ["state", "added_count", "last_added_at", "last_error", "earlier_traces"]
+
+
+def _filter_help() -> SafeString:
+    return format_html("Empty matches everything.{}", render_to_string("rules/language_help.html"))
+
+
+def _earlier_traces(rule: Rule) -> str:
+    url = reverse("rule_backfill", args=[rule.queue.public_id, rule.id])
+    return format_html('<a href="{}">Backfill “{}”</a> to add earlier traces.', url, rule.name)
+
+
+def _announce(request: HttpRequest, rule: Rule) -> None:
+    """Without it, a queue that stays empty would look like a rule that does not work."""
+    condition = f" where {describe(rule.filter)}" if rule.filter else ""
+    text = format_html(
+        "“{}” applies from now on, to {}s{}. {}",
+        rule.name,
+        "run" if rule.kind == Kind.RUN else "trace",
+        condition,
+        _earlier_traces(rule),
+    )
+    if rule.enabled:
+        messages.success(request, text)
 
 
 class RuleAdminForm(forms.ModelForm[Rule]):
-    filter = filter_field("Filter", help_text="Empty matches everything. It applies from now on.")
+    filter = filter_field("Filter", help_text=lazy(_filter_help, SafeString)())
     kind = forms.ChoiceField(label="What to add", choices=KINDS, initial=KINDS[0][0])
     # By name, because a queue that is being added has no rounds to choose from.
     round_name = forms.CharField(
@@ -58,25 +89,28 @@ class RuleAdminForm(forms.ModelForm[Rule]):
         if self.instance.round:
             self.initial["round_name"] = self.instance.round.name
 
-    def save_rule(self, queue: Queue, actor: Member) -> Rule:
+    def save_rule(self, queue: Queue, request: HttpRequest) -> Rule:
+        actor = current_member(request)
         settings = {name: self.cleaned_data[name] for name in SETTINGS.keys() - {"round"}}
         settings["round"] = ensure_round(queue=queue, name_or_id=self.cleaned_data["round_name"])
         if self.instance._state.adding:
-            return create_rule(queue=queue, actor=actor, **settings)
+            rule = create_rule(queue=queue, actor=actor, **settings)
+            transaction.on_commit(lambda: _announce(request, rule))
+            return rule
         return update_rule(rule=self.instance, actor=actor, **settings)
 
 
 class RuleFormSet(forms.BaseInlineFormSet[Rule, Queue, Any]):
-    actor: Member
+    request: HttpRequest
 
     def save_new(self, form: RuleAdminForm, commit: bool = True) -> Rule:
-        return form.save_rule(self.instance, self.actor)
+        return form.save_rule(self.instance, self.request)
 
     def save_existing(self, form: RuleAdminForm, obj: Rule, commit: bool = True) -> Rule:
-        return form.save_rule(self.instance, self.actor)
+        return form.save_rule(self.instance, self.request)
 
     def delete_existing(self, obj: Rule, commit: bool = True) -> None:
-        delete_rule(rule=obj, actor=self.actor)
+        delete_rule(rule=obj, actor=current_member(self.request))
 
 
 class RuleInline(WorkspaceStackedInline):
@@ -87,7 +121,7 @@ class RuleInline(WorkspaceStackedInline):
 
     def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
         formset: Any = super().get_formset(request, obj, **kwargs)
-        formset.actor = current_member(request)
+        formset.request = request
         return formset
 
 
@@ -105,7 +139,7 @@ class RuleAdmin(WorkspaceAdmin):
         return ["queue", *FIELDS, *self.get_readonly_fields(request, obj)[1:]]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Rule | None = None) -> list[str]:
-        return ["queue", "state", "added_count", "last_added_at", "last_error"] if obj else []
+        return ["queue", *_STANDING] if obj else []
 
     def formfield_for_foreignkey(self, db_field: Any, request: Any, **kwargs: Any) -> Any:
         if db_field.name == "queue":
@@ -113,7 +147,7 @@ class RuleAdmin(WorkspaceAdmin):
         return super().formfield_for_foreignkey(db_field, request, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Rule, form: Any, change: bool) -> None:
-        obj.pk = form.save_rule(obj.queue, current_member(request)).pk
+        obj.pk = form.save_rule(obj.queue, request).pk
 
     def delete_model(self, request: HttpRequest, obj: Rule) -> None:
         delete_rule(rule=obj, actor=current_member(request))
@@ -123,6 +157,10 @@ class RuleAdmin(WorkspaceAdmin):
         if not rule.enabled:
             return "Off"
         return "Paused by its cap" if is_paused(rule) else "On"
+
+    @admin.display()
+    def earlier_traces(self, rule: Rule) -> str:
+        return _earlier_traces(rule)
 
     @admin.action(description="Switch on the selected rules")
     def switch_on(self, request: HttpRequest, rules: QuerySet[Rule]) -> None:

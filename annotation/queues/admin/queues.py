@@ -4,7 +4,6 @@ from django import forms
 from django.contrib import admin
 from django.db.models import F, QuerySet, Sum
 from django.http import HttpRequest
-from django.urls import reverse
 from django.utils.html import format_html
 
 from accounts.access import current_member
@@ -18,6 +17,7 @@ from annotation.queues.pages.queue_form import QueueForm
 from annotation.queues.rule_admin import RuleInline
 
 _ON_THE_PAGE = QueueForm.base_fields
+_LABELLED_ALIKE = ("mode", "reservations", "reservation_minutes")
 
 
 class QueueAdminForm(forms.ModelForm[Queue]):
@@ -25,7 +25,7 @@ class QueueAdminForm(forms.ModelForm[Queue]):
     instructions = TextField(rows=5, help_text=_ON_THE_PAGE["instructions"].help_text)
 
     class Meta:
-        labels = {"mode": _ON_THE_PAGE["mode"].label}
+        labels = {name: _ON_THE_PAGE[name].label for name in _LABELLED_ALIKE}
         help_texts = {
             **{name: field.help_text for name, field in _ON_THE_PAGE.items()},
             "blind": "For a pairwise queue.",
@@ -44,7 +44,14 @@ class QueueAdmin(WorkspaceAdmin):
     ordering = ["-id"]
     fieldsets = [
         (None, {"fields": ["name", "kind", "description", "project", "default_dataset"]}),
-        ("What reviewers see", {"fields": ["instructions", "hide_until_submitted", "blind"]}),
+        (
+            "What reviewers see",
+            {
+                "description": "The rubric is further down. A new queue that is given no "
+                "criteria asks for a verdict (Pass or Fail) and a critique.",
+                "fields": ["instructions", "hide_until_submitted", "blind"],
+            },
+        ),
         ("Completion", {"fields": ["mode", "reviewers_per_item", "assigned_only"]}),
         ("Reservations", {"fields": ["reservations", "reservation_minutes"]}),
     ]
@@ -63,9 +70,8 @@ class QueueAdmin(WorkspaceAdmin):
 
     @admin.display(description="completed")
     def progress(self, queue: Any) -> str:
-        url = reverse("queue", args=[queue.public_id])
         text = f"{queue.completed:,} of {queue.completed + queue.pending:,}"
-        return format_html('<a href="{}">{}</a>', url, text)
+        return format_html('<a href="{}">{}</a>', queue.get_absolute_url(), text)
 
     def save_model(self, request: HttpRequest, obj: Queue, form: Any, change: bool) -> None:
         """Its settings, rubric and reviewers are checked together, so `save_related` saves it."""

@@ -2,6 +2,7 @@ from typing import ClassVar
 
 from django.db import models
 from django.db.models import Q
+from django.urls import reverse
 from django.utils import timezone
 
 from accounts.base.errors import Invalid
@@ -91,6 +92,9 @@ class Queue(PublicRow):
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("queue", args=[self.public_id])
 
     @property
     def is_pairwise(self) -> bool:
