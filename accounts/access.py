@@ -1,5 +1,6 @@
 """Who is asking. Every page starts its lookups here, so fetching is authorising."""
 
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -82,14 +83,25 @@ def fetch(
     Finding it in another workspace switches to that one. With `guests`, the caller must check
     that a guest was given the object.
     """
+
+    def find(workspace_id: UUID) -> QuerySet[M]:
+        return queryset.filter(**{field: public_id, workspace: workspace_id})[:1]
+
+    return fetch_by(request, queryset.model, find, guests=guests)
+
+
+def fetch_by(
+    request: HttpRequest, model: type[M], find: Callable[[UUID], Iterable[M]], *, guests: bool
+) -> tuple[M, Member]:
+    """As `fetch`, with a function that looks in the workspace whose id it is given."""
     for member in memberships(request):
-        for found in queryset.filter(**{field: public_id, workspace: member.workspace_id})[:1]:
+        for found in find(member.workspace_id):
             if not guests:
                 refuse_guest(member)
             if member is not memberships(request)[0]:
                 switch_to(request, member)
             return found, member
-    raise NotFound(f"There is no such {queryset.model._meta.verbose_name} in your workspaces.")
+    raise NotFound(f"There is no such {model._meta.verbose_name} in your workspaces.")
 
 
 def member_context(request: HttpRequest) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
+from uuid import UUID
 
 from django.db import connection, models
 
@@ -34,7 +35,7 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
     fields = model._meta.concrete_fields
     if unknown := rows[0].keys() - {field.attname for field in fields}:
         raise TypeError(f"{model.__name__} has no columns {sorted(unknown)}")
-    values = zip(*(_column(field, rows) for field in fields), strict=True)
+    values = _values(fields, rows)
     quote = connection.ops.quote_name
     table = f"{quote(model._meta.db_table)} ({', '.join(quote(str(f.column)) for f in fields)})"
     with connection.cursor() as cursor, connection.wrap_database_errors:
@@ -53,7 +54,7 @@ def update_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
         return
     key = model._meta.pk
     fields = [f for f in model._meta.concrete_fields if f.attname in rows[0] and f is not key]
-    values = zip(*(_column(field, rows) for field in [*fields, key]), strict=True)
+    values = _values([*fields, key], rows)
     quote = connection.ops.quote_name
     table, where = quote(model._meta.db_table), f"{quote(str(key.column))} = %s"
     assignments = ", ".join(f"{quote(str(field.column))} = %s" for field in fields)
@@ -73,6 +74,19 @@ def save_columns(instances: Sequence[models.Model], *names: str) -> None:
         update_rows(type(instances[0]), rows)
 
 
+def add_to_columns(model: type[models.Model], amounts: Mapping[str, int], **key: UUID) -> bool:
+    """Add to the counters of the row that has these ids. False if there is none."""
+    quote = connection.ops.quote_name
+    sums = ", ".join(f"{quote(name)} = {quote(name)} + %s" for name in amounts)
+    where = " AND ".join(f"{quote(name)} = %s" for name in key)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"UPDATE {quote(model._meta.db_table)} SET {sums} WHERE {where}",
+            [*amounts.values(), *(id_.hex for id_ in key.values())],
+        )
+        return bool(cursor.rowcount)
+
+
 def id_batches(queryset: models.QuerySet[Any], size: int = BATCH_SIZE) -> Iterator[list[Any]]:
     """Page by key, so that the rows may be changed meanwhile and no cursor stays open."""
     ids = queryset.order_by("pk").values_list("pk", flat=True)
@@ -82,8 +96,17 @@ def id_batches(queryset: models.QuerySet[Any], size: int = BATCH_SIZE) -> Iterat
         batch = list(ids.filter(pk__gt=batch[-1])[:size]) if len(batch) == size else []
 
 
-def _column(field: models.Field[Any, Any], rows: Sequence[Mapping[str, Any]]) -> list[Any]:
-    name, convert = field.attname, _converter(field, connection.vendor)
+def _values(
+    fields: Iterable[models.Field[Any, Any]], rows: Sequence[Mapping[str, Any]]
+) -> Iterator[tuple[Any, ...]]:
+    vendor = connection.vendor
+    return zip(*[_column(field, rows, vendor) for field in fields], strict=True)
+
+
+def _column(
+    field: models.Field[Any, Any], rows: Sequence[Mapping[str, Any]], vendor: str
+) -> list[Any]:
+    name, convert = field.attname, _converter(field, vendor)
     if name in rows[0]:
         values = [row[name] for row in rows]
     elif field.primary_key:

@@ -48,6 +48,8 @@ def prepared(build: Callable[P, QuerySet[Any, T]]) -> Callable[P, list[T]]:
         queryset = untyped(*slots, **shape)
         compiler = queryset.all().query.get_compiler(DEFAULT_DB_ALIAS)
         sql, parameters = compiler.as_sql()
+        converters = compiler.get_converters([column for column, *_ in compiler.select])
+        vars(compiler)["get_converters"] = lambda columns: converters
         return queryset, compiler, sql, parameters
 
     def rows(*values: Any, **shape: Any) -> list[T]:

@@ -2,15 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import QuerySet
 from django.utils import timezone
 
-from accounts.base.bulk import save_columns
+from accounts.base.bulk import add_to_columns, save_columns
+from accounts.base.prepared import prepared
 from annotation.feedback.models import Feedback, Source
 from annotation.queues.models import Item, ItemStatus, Progress, Queue, Review, ReviewState, Round
+
+_COUNTED = ("item_id", "reviewer_id", "state", "reserved_until")
 
 
 class Tally:
@@ -35,12 +39,12 @@ class Tally:
 
     def save(self) -> None:
         for round_id, counts in self._rounds.items():
-            if changes := {name: F(name) + n for name, n in counts.items() if n}:
-                Round.objects.filter(pk=round_id).update(**changes)
+            if changes := {name: n for name, n in counts.items() if n}:
+                add_to_columns(Round, changes, id=round_id)
         for (round_id, reviewer_id), counts in self._people.items():
             key = {"round_id": round_id, "reviewer_id": reviewer_id}
-            changes = {name: F(name) + n for name, n in counts.items() if n}
-            if changes and not Progress.objects.filter(**key).update(**changes):
+            changes = {name: n for name, n in counts.items() if n}
+            if changes and not add_to_columns(Progress, changes, **key):
                 Progress.objects.create(**key, **counts)
 
 
@@ -63,11 +67,7 @@ def change_status(
         return
     counts, now = tally or Tally(), timezone.now()
     by_id = {item.id: item for item in items}
-    reviews = list(
-        Review.objects.filter(item__in=list(by_id)).values_list(
-            "item_id", "reviewer_id", "state", "reserved_until"
-        )
-    )
+    reviews = _reviews_of(list(by_id))
 
     def count(sign: int) -> None:
         for item in items:
@@ -100,6 +100,18 @@ def change_status(
         Review.objects.filter(item__in=list(by_id)).update(reserved_until=None)
     if tally is None:
         counts.save()
+
+
+def _reviews_of(item_ids: list[UUID]) -> list[tuple[Any, ...]]:
+    # Every last review completes one item, so that case has its query ready.
+    if len(item_ids) == 1:
+        return _reviews_of_one(item_ids[0])
+    return list(Review.objects.filter(item__in=item_ids).values_list(*_COUNTED))
+
+
+@prepared
+def _reviews_of_one(item_id: UUID) -> QuerySet[Review, tuple[Any, ...]]:
+    return Review.objects.filter(item=item_id).values_list(*_COUNTED)
 
 
 def offer_to_rules(queue: Queue, items: Sequence[Item]) -> None:

@@ -1,14 +1,17 @@
 """One person at work in one queue, and the addresses that keep them there."""
 
 from dataclasses import dataclass
+from functools import partial
 from urllib.parse import urlencode
 from uuid import UUID
 
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
-from accounts.access import fetch
+from accounts.access import fetch_by
 from accounts.base.errors import NotFound
+from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues.locks import item_in
 from annotation.queues.models import Item, ItemQuerySet, ItemStatus, Queue, Round
@@ -41,8 +44,13 @@ class Visit:
         return item
 
 
+@prepared
+def _queue_in(queue_ref: str, workspace_id: UUID) -> QuerySet[Queue]:
+    return Queue.objects.filter(workspace=workspace_id, public_id=queue_ref)
+
+
 def start_visit(request: HttpRequest, queue_ref: str) -> Visit:
-    queue, member = fetch(request, Queue.objects.all(), queue_ref, guests=True)
+    queue, member = fetch_by(request, Queue, partial(_queue_in, queue_ref), guests=True)
     if member.is_guest and not Queue.objects.visible_to(member).filter(pk=queue.pk).exists():
         raise NotFound("There is no such queue in your workspaces.")
     round_ref = request.GET.get("round")

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -26,6 +27,10 @@ GRACE_SECONDS = 20
 RESTART_PAUSE_SECONDS = 2
 # Room in an address for the longest filter expression, percent-encoded.
 MAX_REQUEST_LINE = 128 * 1024
+GC_THRESHOLD = 20_000
+# A thread gives up the interpreter at every query. Beside a busy thread it would wait Python's
+# usual 5 ms to get it back, dozens of times in a review, and with the queue locked.
+THREAD_SWITCH_SECONDS = 0.0005
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -76,6 +81,9 @@ class Application(BaseApplication):
         get_resolver().reverse_dict  # noqa: B018
         # What is loaded now lives for good: the collector need not walk it during requests.
         gc.freeze()
+        # Batches of spans or exported items leave no cycles, yet would set it off without end.
+        gc.set_threshold(GC_THRESHOLD)
+        sys.setswitchinterval(THREAD_SWITCH_SECONDS)
         return application
 
 

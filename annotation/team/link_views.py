@@ -107,7 +107,7 @@ def _page(request: HttpRequest, form: Form, **texts: str) -> HttpResponse:
 
 
 def _sign_in(request: HttpRequest, user: User) -> None:
-    login(request, user, "django.contrib.auth.backends.ModelBackend")
+    login(request, user, "accounts.sessions.PasswordBackend")
 
 
 def _enter(request: HttpRequest, member: Member) -> None:

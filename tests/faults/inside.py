@@ -58,7 +58,7 @@ def seed():
 
 def _session(member):
     client = Client()
-    client.force_login(member.user, "django.contrib.auth.backends.ModelBackend")
+    client.force_login(member.user)
     return client.cookies[settings.SESSION_COOKIE_NAME].value
 
 
