@@ -9,6 +9,7 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from accounts.access import refuse_guest
+from accounts.base.among import Among
 from accounts.base.bulk import batched, insert_rows, save_columns
 from accounts.base.errors import Forbidden, Invalid
 from accounts.base.ids import uuid7
@@ -97,7 +98,9 @@ def link_feedback(*, workspace: Workspace, runs: Iterable[Target]) -> None:
     """
     by_run = {target.run_ref or target.trace_ref: target for target in runs}
     for refs in batched(by_run, 1000):
-        early = list(Feedback.objects.filter(workspace=workspace, trace_ref="", run_ref__in=refs))
+        early = list(
+            Feedback.objects.filter(Among("run_ref", refs), workspace=workspace, trace_ref="")
+        )
         for feedback in early:
             vars(feedback).update(by_run[feedback.run_ref].columns)
         save_columns(early, "trace_ref", "run_ref")

@@ -7,6 +7,7 @@ from uuid import UUID
 
 from django.db.models import Q
 
+from accounts.base.among import Among
 from accounts.base.bulk import batched, save_columns
 from accounts.base.errors import NotFound
 from accounts.models import Workspace
@@ -28,7 +29,7 @@ def targets_arrived(*, workspace: Workspace, refs: Iterable[str]) -> None:
     Call it once they are committed. It is one query when nothing waits.
     """
     for batch in batched(set(refs), 2000):
-        for queue, ids in _by_queue(workspace, Q(awaited_ref__in=batch)):
+        for queue, ids in _by_queue(workspace, Q(Among("awaited_ref", batch))):
             wake_items(queue, ids)
 
 

@@ -14,6 +14,7 @@ from django.utils import timezone
 from django_tasks import TaskResultStatus, task
 from django_tasks_db.models import DBTaskResult
 
+from accounts.base.among import Among
 from accounts.base.bulk import batched
 from accounts.base.errors import Refusal
 from accounts.base.prepared import prepared
@@ -97,7 +98,7 @@ def _apply(workspace_id: UUID, rules: list[Rule], refs: list[str]) -> set[str]:
     """Returns the traces that need a second look."""
     unsettled: set[str] = set()
     for batch in batched(refs) if rules else ():
-        traces = Trace.objects.filter(workspace=workspace_id, public_id__in=batch)
+        traces = Trace.objects.filter(Among("public_id", batch), workspace=workspace_id)
         found = [Candidate(*row) for row in traces.order_by("id").values_list(*Candidate._fields)]
         quiet_since = timezone.now() - QUIET_FOR
         for rule in rules:
@@ -146,12 +147,14 @@ def _matching(rule: Rule, compiler: Compiler, traces: list[Candidate]) -> list[T
     by_id = {trace.id: trace for trace in traces}
     if rule.kind == Kind.RUN:
         runs = narrowed(
-            Run.objects.filter(~Q(status=Status.PENDING), trace__in=by_id), compiler, rule.filter
+            Run.objects.filter(Among("trace", by_id), ~Q(status=Status.PENDING)),
+            compiler,
+            rule.filter,
         )
         found = sorted(runs.values_list("start_time", "public_id", "trace"))
         return [Target.run(ref, by_id[trace_id].public_id) for _, ref, trace_id in found]
     if rule.filter:
-        matched = narrowed(Trace.objects.filter(pk__in=by_id), compiler, rule.filter)
+        matched = narrowed(Trace.objects.filter(Among("id", by_id)), compiler, rule.filter)
         traces = [by_id[pk] for pk in sorted(matched.values_list("pk", flat=True))]
     return [target_for(rule, trace.public_id, trace.thread_ref) for trace in traces]
 

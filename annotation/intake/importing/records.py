@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from accounts.base import exact_json
+from accounts.base.among import Among
 from accounts.base.bulk import insert_rows
 from accounts.base.ids import uuid7
 from annotation.files.records import Record
@@ -163,10 +164,10 @@ def _insert(entries: Sequence[Entry]) -> None:
 
 
 def _find_stored(entries: Sequence[Entry]) -> None:
-    by_project: dict[UUID, dict[str | None, Entry]] = defaultdict(dict)
+    by_project: dict[UUID, dict[Any, Entry]] = defaultdict(dict)
     for entry in entries:
         by_project[entry.trace["project_id"]][entry.trace["record_key"]] = entry
     for project_id, by_key in by_project.items():
-        found = Trace.objects.filter(project=project_id, record_key__in=by_key)
+        found = Trace.objects.filter(Among("record_key", by_key), project=project_id)
         for key, ref, fingerprint in found.values_list("record_key", "public_id", "content_hash"):
             by_key[key].stored = Stored(ref, fingerprint)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from accounts.base import exact_json
+from accounts.base.among import Among
 from annotation.results.raw import as_text, raw_rows
 from annotation.traces.models import Project, Run, Trace
 from annotation.traces.targets import Target
@@ -48,9 +49,9 @@ class Contents:
         self._turns: defaultdict[str, list[Content]] = defaultdict(list)
         whole = [target for target in targets if not target.run_ref]
         if refs := {ref for t in whole for ref in (t.trace_ref, t.second_trace_ref) if ref}:
-            self._read_traces(public_id__in=refs)
+            self._read_traces("public_id", refs)
         if threads := {target.thread_ref for target in targets if target.thread_ref}:
-            self._read_traces(thread_ref__in=threads)
+            self._read_traces("thread_ref", threads)
         if runs := {target.run_ref for target in targets if target.run_ref}:
             self._read_runs(runs)
 
@@ -63,9 +64,9 @@ class Contents:
             keys.append((target.second_trace_ref, ""))
         return [self._found.get(key) or Content(*key) for key in keys]
 
-    def _read_traces(self, **condition: set[str]) -> None:
-        traces = Trace.objects.filter(workspace=self._workspace_id, **condition)
-        by_thread = "thread_ref__in" in condition
+    def _read_traces(self, column: str, refs: set[str]) -> None:
+        traces = Trace.objects.filter(Among(column, refs), workspace=self._workspace_id)
+        by_thread = column == "thread_ref"
         rows = raw_rows(
             traces.order_by("thread_ref", "start_time", "id") if by_thread else traces,
             *("public_id", "record_id", "example_ref", as_text("project_id")),
@@ -99,7 +100,7 @@ class Contents:
 
     def _read_runs(self, run_refs: set[str]) -> None:
         rows = raw_rows(
-            Run.objects.filter(workspace=self._workspace_id, public_id__in=run_refs),
+            Run.objects.filter(Among("public_id", run_refs), workspace=self._workspace_id),
             *("trace__public_id", "public_id", as_text("project_id")),
             *(f"payload__{name}" for name in _PAYLOAD),
         )

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 from uuid import UUID
 
 from django.db.models import Q
 
 from accounts.base import exact_json
+from accounts.base.among import Among
 from annotation.feedback.models import Note
 from annotation.queues.models import ReviewVersion
 from annotation.results.exports.contents import Content
@@ -17,6 +19,7 @@ from annotation.results.exports.labelled import (
     LabelledItem,
     Names,
     Submitted,
+    final_of,
     labelled_batches,
 )
 from annotation.results.exports.preferences import side_shown, winner
@@ -31,7 +34,7 @@ def jsonl_chunks(export: Export) -> Iterator[bytes]:
     for batch in labelled_batches(export):
         notes = _notes(export, batch, names)
         history = _history(batch) if export.history else None
-        lines = []
+        writer, lines = _Labels(names, history), []
         for item in batch:
             head = {
                 "id": item.content_id,
@@ -40,7 +43,7 @@ def jsonl_chunks(export: Export) -> Iterator[bytes]:
                 "round": rounds.get(item.round_id),
                 "status": item.status,
             }
-            labels = _labels(item, names, history)
+            labels = writer.of(item)
             labels["notes"] = _notes_on(item, notes)
             if export.expected_output:
                 labels["expected_output"] = item.expected_output
@@ -80,62 +83,76 @@ def _content(content: Content) -> str:
     )
 
 
-def _labels(item: LabelledItem, names: Names, history: dict[str, list[Record]] | None) -> Record:
-    labels: Record = {"reviews": [_review(item, each, names, history) for each in item.reviews]}
-    answered = dict.fromkeys(id_ for review in item.reviews for id_ in review.answers)
-    final = {names.key(id_): item.final_value(names.criteria[id_]) for id_ in answered}
-    if item.target.second_trace_ref:
-        final = {key: winner(item, vote) or vote for key, vote in final.items()}
-    labels["consensus"] = final
-    if item.settled:
-        labels["adjudications"] = {
-            names.key(id_): _answer(item, given, id_, names) | _person("by", given.author_id, names)
-            for id_, given in item.settled.items()
+class _Labels:
+    """For one batch. Choices and ratings recur in it, so each is worked out once."""
+
+    def __init__(self, names: Names, history: dict[str, list[Record]] | None) -> None:
+        self.names, self.history = names, history
+        self._person = cache(lambda role, member_id: _person(role, member_id, names))
+        self._answer = cache(lambda id_, given: _answer(given, names.key(id_)))
+        self._final = cache(lambda id_, *answers: final_of(names.criteria[id_], *answers))
+
+    def of(self, item: LabelledItem) -> Record:
+        key_of = self.names.key
+        labels: Record = {"reviews": [self._review(item, each) for each in item.reviews]}
+        answered = {id_: key_of(id_) for review in item.reviews for id_ in review.answers}
+        final = {
+            key: self._final(id_, item.answers_to(id_), item.settled.get(id_))
+            for id_, key in answered.items()
         }
-    if item.cant_judge:
-        labels["cant_judge"] = [
-            _person("reviewer", person, names) | {"reason": why} for person, why in item.cant_judge
-        ]
-    if item.answers_held_back:
-        labels["answers_held_back"] = True
-    return labels
+        if item.target.second_trace_ref:
+            final = {key: winner(item, vote) or vote for key, vote in final.items()}
+        labels["consensus"] = final
+        if item.settled:
+            answers = self._answers(item, item.settled, None)
+            labels["adjudications"] = {
+                key_of(id_): answers[key_of(id_)] | self._person("by", given.author_id)
+                for id_, given in item.settled.items()
+            }
+        if item.cant_judge:
+            labels["cant_judge"] = [
+                self._person("reviewer", who) | {"reason": why} for who, why in item.cant_judge
+            ]
+        if item.answers_held_back:
+            labels["answers_held_back"] = True
+        return labels
+
+    def _review(self, item: LabelledItem, review: Submitted) -> Record:
+        record = {
+            "id": review.id,
+            **self._person("reviewer", review.reviewer_id),
+            "submitted_at": time_text(review.submitted_at),
+            "seconds_spent": review.seconds_spent,
+            "rubric_version": review.rubric_version,
+            "answers": self._answers(item, review.answers, review.swapped),
+        }
+        if item.target.second_trace_ref and review.swapped is not None:
+            record["shown_as_a"] = "second" if review.swapped else "first"
+        if self.history is not None:
+            record["versions"] = self.history[review.id]
+        return record
+
+    def _answers(
+        self, item: LabelledItem, given: dict[str, Given], swapped: bool | None
+    ) -> dict[str, Record]:
+        answers = {self.names.key(id_): self._answer(id_, each) for id_, each in given.items()}
+        if item.target.second_trace_ref:
+            for key, answer in answers.items():
+                vote = answer["value"]
+                sides = {"winner": winner(item, vote), "side": side_shown(vote, swapped)}
+                answers[key] = {"value": vote, **sides, **answer}
+        return answers
 
 
-def _review(
-    item: LabelledItem, review: Submitted, names: Names, history: dict[str, list[Record]] | None
-) -> Record:
-    answers = {
-        names.key(id_): _answer(item, given, id_, names, review.swapped)
-        for id_, given in review.answers.items()
-    }
-    record = {
-        "id": review.id,
-        **_person("reviewer", review.reviewer_id, names),
-        "submitted_at": time_text(review.submitted_at),
-        "seconds_spent": review.seconds_spent,
-        "rubric_version": review.rubric_version,
-        "answers": answers,
-    }
-    if item.target.second_trace_ref and review.swapped is not None:
-        record["shown_as_a"] = "second" if review.swapped else "first"
-    if history is not None:
-        record["versions"] = history[review.id]
-    return record
-
-
-def _answer(
-    item: LabelledItem, given: Given, criterion_id: str, names: Names, swapped: bool | None = None
-) -> Record:
+def _answer(given: Given, key: str) -> Record:
     record = {"value": given.value}
-    if item.target.second_trace_ref:
-        record |= {"winner": winner(item, given.value), "side": side_shown(given.value, swapped)}
     if given.choices is not None:
         record["numbers"] = given.choices
     if given.assessment:
         record["assessment"] = given.assessment
     if given.reasoning:
         record["reasoning"] = given.reasoning
-    if given.key != names.key(criterion_id):
+    if given.key != key:
         record["saved_as"] = given.key
     return record
 
@@ -158,7 +175,10 @@ def _notes(
     threads = {item.target.thread_ref for item in batch} - {""}
     notes = Note.objects.filter(workspace=export.queue.workspace_id)
     found = defaultdict(list)
-    for about in [Q(trace_ref__in=traces), Q(trace_ref="", run_ref="", thread_ref__in=threads)]:
+    for about in [
+        Among("trace_ref", traces),
+        Q(Among("thread_ref", threads), trace_ref="", run_ref=""),
+    ]:
         for note in notes.filter(about):
             found[note.trace_ref, note.thread_ref].append(
                 {

@@ -3,15 +3,16 @@
 Ids here are text with dashes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
-from uuid import UUID
 
 from django.db.models import Q
 
 from accounts.base import exact_json
+from accounts.base.among import Among
 from accounts.models import Member
 from annotation.feedback.answers import current_labels
 from annotation.feedback.models import Criterion, Feedback, Source, shown_value
@@ -27,8 +28,12 @@ _FIRST_BATCH, _LARGEST_BATCH = 20, 500
 _CHARACTERS_PER_BATCH = 8_000_000
 
 
-class Given(NamedTuple):
-    """One answer, under the names that it was saved with."""
+@dataclass(eq=False, slots=True)
+class Given:
+    """One answer, under the names that it was saved with.
+
+    A person's equal answers within a batch are one object, so that work on it can be cached.
+    """
 
     author_id: str
     key: str
@@ -83,10 +88,20 @@ class LabelledItem:
         `how` names reviewers by their ids as text.
         """
         key = str(criterion.id)
-        given = [review.answers[key] for review in self.reviews if key in review.answers]
-        votes = [(each.author_id, _as_vote(criterion, each)) for each in given]
-        settled = _as_vote(criterion, self.settled[key]) if key in self.settled else None
-        return combine(criterion, votes, how, settled)
+        return final_of(criterion, self.answers_to(key), self.settled.get(key), how)
+
+    def answers_to(self, criterion_id: str) -> tuple[Given, ...]:
+        return tuple([r.answers[criterion_id] for r in self.reviews if criterion_id in r.answers])
+
+
+def final_of(
+    criterion: Criterion,
+    given: Iterable[Given],
+    settled: Given | None,
+    how: Combination = BY_DEFAULT,
+) -> Any:
+    votes = [(each.author_id, _as_vote(criterion, each)) for each in given]
+    return combine(criterion, votes, how, settled and _as_vote(criterion, settled))
 
 
 def _as_vote(criterion: Criterion, given: Given) -> Any:
@@ -127,6 +142,10 @@ def dashed(text: str) -> str:
     return f"{text[:8]}-{text[8:12]}-{text[12:16]}-{text[16:20]}-{text[20:]}"
 
 
+# For the ids of rounds, people and criteria, of which there are few.
+_dashed_again = lru_cache(maxsize=1024)(dashed)
+
+
 def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
     """In the order of adding. Batches follow the payloads' size, so that memory stays flat."""
     selected, after, size = export.selected.order_by("id"), Q(), _FIRST_BATCH
@@ -140,7 +159,7 @@ def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
         contents = Contents(export.queue.workspace_id, targets)
         items = {
             item_id: LabelledItem(
-                dashed(item_id), dashed(round_id), status, target, contents.of(target)
+                dashed(item_id), _dashed_again(round_id), status, target, contents.of(target)
             )
             for (item_id, round_id, status, *_), target in zip(rows, targets, strict=True)
         }
@@ -162,11 +181,10 @@ def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
 
 
 def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
-    ids = [UUID(item_id) for item_id in items]
     reviews = {}
     for item_id, review_id, reviewer_id, state, reason, *details in sorted(
         raw_rows(
-            Review.objects.filter(item__in=ids),
+            Review.objects.filter(Among("item", items)),
             *map(as_text, ("item_id", "id", "reviewer_id")),
             *("state", "reason", "submitted_at", "seconds_spent", "rubric_version", "swapped"),
         )
@@ -174,41 +192,44 @@ def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
         if state == ReviewState.SUBMITTED:
             at, seconds, version, swapped = details
             review = Submitted(
-                dashed(review_id), dashed(reviewer_id), at, seconds, version, swapped, {}
+                dashed(review_id), _dashed_again(reviewer_id), at, seconds, version, swapped, {}
             )
             reviews[review_id] = review
             items[item_id].reviews.append(review)
         elif state == ReviewState.CANT_JUDGE:
             items[item_id].cant_judge.append((dashed(reviewer_id), reason))
 
-    for item_id, review_id, author_id, criterion_id, source, key, score, *rest in raw_rows(
-        Feedback.objects.filter(item_id__in=ids).one_per_vote(),
-        *map(as_text, ("item_id", "review_id", "author_id", "criterion_id")),
-        *("source", "key", "score", "value", "choices", "assessment", "reasoning"),
+    given = cache(_given)
+    for item_id, review_id, source, criterion_id, *answer in raw_rows(
+        Feedback.objects.filter(Among("item_id", items)).one_per_vote(),
+        *(as_text("item_id"), as_text("review_id"), "source", as_text("criterion_id")),
+        *(as_text("author_id"), "key", "score", "value", "choices", "assessment", "reasoning"),
     ):
-        if source == Source.ADJUDICATION:
-            answers = items[item_id].settled
-        elif review_id in reviews:
-            answers = reviews[review_id].answers
-        else:
-            continue
-        value, choices, assessment, reasoning = rest
-        answers[dashed(criterion_id)] = Given(
-            dashed(author_id),
-            key,
-            shown_value(score, value and exact_json.loads(value)),
-            choices and exact_json.loads(choices),
-            assessment,
-            reasoning,
-        )
+        if review_id in reviews:
+            reviews[review_id].answers[_dashed_again(criterion_id)] = given(*answer)
+        elif source == Source.ADJUDICATION:
+            items[item_id].settled[_dashed_again(criterion_id)] = given(*answer)
     _hold_back([item for item in items.values() if item.reviews], member)
 
 
+def _given(
+    author_id: str,
+    key: str,
+    score: float | None,
+    value: str | None,
+    choices: str | None,
+    *rest: str,
+) -> Given:
+    shown = shown_value(score, value and exact_json.loads(value))
+    numbers = exact_json.loads(choices) if choices else None
+    return Given(_dashed_again(author_id), key, shown, numbers, *rest)
+
+
 def _hold_back(items: list[LabelledItem], member: Member | None) -> None:
-    unfinished = [item for item in items if item.status != ItemStatus.COMPLETED]
-    if member is None or not unfinished:
+    if member is None or member.is_admin:
         return
-    asked = Item.objects.filter(pk__in=[item.id for item in unfinished])
+    unfinished = [item for item in items if item.status != ItemStatus.COMPLETED]
+    asked = Item.objects.filter(Among("id", [item.id for item in unfinished]))
     hidden = set(map(str, asked.answers_held_back_from(member).values_list("id", flat=True)))
     for item in unfinished:
         if item.id in hidden:

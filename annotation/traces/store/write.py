@@ -8,6 +8,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
+from accounts.base.among import Among
 from accounts.base.bulk import insert_rows, update_rows
 from accounts.base.errors import Refusal
 from accounts.base.ids import uuid7
@@ -85,7 +86,7 @@ class _Writer:
 
     def load(self, trees: dict[str, _Tree]) -> None:
         by_id = {}
-        found = self.traces.filter(public_id__in=list(trees))
+        found = self.traces.filter(Among("public_id", trees))
         for trace in found.values("id", "public_id", "project_id", "root_id", "thread_ref"):
             tree = by_id[trace["id"]] = trees[trace["public_id"]]
             tree.stored = dict(trace)
