@@ -93,9 +93,10 @@ class LabelStudio:
             page.wait_for_timeout(browser.PAUSE_MS)
             page.get_by_text("Pass").first.click()
             page.locator(".ant-rate-star").nth(3).click()
-            page.locator("textarea[name=critique]").fill(CRITIQUE)
-            page.keyboard.press("Shift+Enter")
-            page.locator("textarea[name=critique]").blur()
+            text = page.locator("input[name=critique]")
+            text.fill(CRITIQUE)
+            text.press("Enter")
+            text.blur()
 
         with self._review_page() as page:
             return browser.key_to_paint(page, ".lsf-main-view", answer, self.sizes.repeats(15))
