@@ -10,9 +10,9 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_http_methods
 from django.views.decorators.vary import vary_on_headers
-from django_htmx.http import HttpResponseClientRedirect
 
 from accounts.base.errors import Invalid
+from accounts.htmx import from_htmx, go_to
 from annotation.explore.table.sources import Source, source_of
 from annotation.intake import demo, queueing
 from annotation.intake.jobs import start_job
@@ -71,7 +71,7 @@ def add_to_queue(request: HttpRequest) -> HttpResponse:
         "selected": request.POST.getlist("selected"),
         "condition": describe(source.sets[0].filter) if source.sets else "",
     }
-    template = "table/add.html#form" if _in_dialog(request) else "table/add.html"
+    template = "table/add.html#form" if from_htmx(request) else "table/add.html"
     return render(request, template, context, status=422 if form.errors else 200)
 
 
@@ -92,16 +92,12 @@ def _add(request: HttpRequest, source: Source, round: Round, size: int | None) -
     if job.state == Job.State.DONE:
         return _done(request, round, " ".join(job.result["summary"]))
     url = reverse("job", args=[job.id])
-    return HttpResponseClientRedirect(url) if _in_dialog(request) else redirect(url)
+    return go_to(request, url)
 
 
 def _done(request: HttpRequest, round: Round, summary: str) -> HttpResponse:
-    if _in_dialog(request):
+    if from_htmx(request):
         context = {"round": round, "summary": summary, "is_new": request.POST["queue"] == NEW}
         return render(request, "table/added.html", context)
     messages.success(request, summary)
     return redirect("queue", round.queue.public_id)
-
-
-def _in_dialog(request: HttpRequest) -> bool:
-    return "HX-Request" in request.headers
