@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
+from accounts.base.text import counted
 from annotation.files import names
 from annotation.files.source import Row, Source, bad_line, shown
 
@@ -101,7 +102,7 @@ def _row(cells: Cells, columns: list[str]) -> Row:
         count = len(values) if len(values) < len(columns) else _extent(cells)
         raise bad_line(
             cells.line,
-            f"this row has {count} {'cell' if count == 1 else 'cells'}, but the header has "
+            f"this row has {counted(count, 'cell')}, but the header has "
             f"{len(columns)}. "
             "Every column needs a name and a cell, and text with a separator or a line break "
             "needs quotes.",
