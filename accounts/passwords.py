@@ -10,12 +10,16 @@ from accounts.links import DeadLink, Purpose, create_link, open_links, spend_lin
 from accounts.models import Member, OneTimeLink, User
 
 
-def set_password(*, user: User, password: str) -> None:
-    """Also ends the person's other sign-ins, their unused password links, and any lockout."""
+def check_new_password(password: str) -> None:
     try:
-        password_validation.validate_password(password, user)
+        password_validation.validate_password(password)
     except ValidationError as error:
         raise Invalid(" ".join(error.messages), "password") from error
+
+
+def set_password(*, user: User, password: str) -> None:
+    """Also ends the person's other sign-ins, their unused password links, and any lockout."""
+    check_new_password(password)
     user.set_password(password)
     user.save(update_fields=["password"])
     open_links().filter(user=user).delete()

@@ -23,12 +23,17 @@ from django.db.migrations.recorder import MigrationRecorder
 from django.db.models import BinaryField, Model
 
 from accounts.base.errors import Conflict, Invalid
-from accounts.models import User, Workspace
+from accounts.models import User
+from annotation.feedback.models import Criterion, Feedback
+from annotation.queues.models import Queue
+from annotation.traces.models import Project
+from datasets_app.models import Dataset
 
 FORMAT = "tracejury-backup"
 # Django fills some of these by itself. The others are sign-ins, which depend on the secret key.
 LEFT_OUT = {"admin", "auth", "axes", "contenttypes", "sessions"}
 ROWS_AT_ONCE = 100
+_SIGNS_OF_USE: tuple[type[Model], ...] = (User, Project, Queue, Dataset, Criterion, Feedback)
 
 Progress = Callable[[str], None]
 
@@ -77,7 +82,8 @@ def is_backup(file: IO[bytes]) -> bool:
 
 
 def _load(lines: Iterator[Any], progress: Progress) -> int:
-    if Workspace.objects.exists() or User.objects.exists():
+    # A workspace alone holds nothing: an import that was refused may have left it.
+    if any(model._default_manager.exists() for model in _SIGNS_OF_USE):
         raise Conflict(
             "This installation already holds data. "
             "Point TRACEJURY_DATA or DATABASE_URL at an empty one."

@@ -12,6 +12,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
+from accounts.base.text import clean_name
 from accounts.models import DEFAULT_WORKSPACE_NAME, Workspace
 from annotation.cli.first_start import can_skip_history, create_tables
 from annotation.queues.models import Queue
@@ -51,14 +52,22 @@ def _only_process() -> Iterator[None]:
 
 def workspace_name(option: str | None) -> str | None:
     """`--workspace` may stand after the subcommand or before it."""
-    return option or click.get_current_context().find_root().params.get("workspace")
+    name = option or click.get_current_context().find_root().params.get("workspace")
+    return clean_name(name, "workspace name") if name else None
 
 
-def pick_workspace(name: str | None, *, create: bool = False) -> Workspace:
-    """The named workspace, else the only one. `create` allows a name that is new."""
+def pick_workspace(name: str | None, *, first: bool = False, create: bool = False) -> Workspace:
+    """The named workspace, else the only one.
+
+    `first` makes one if there is none at all, and `create` allows a name that is new.
+    """
     name = workspace_name(name)
     with _only_process():
         if not Workspace.objects.exists():
+            if not first:
+                raise NotFound(
+                    "There is no data yet. Start with tracejury import or tracejury user."
+                )
             return Workspace.objects.create(name=name or DEFAULT_WORKSPACE_NAME)
     workspaces = list(Workspace.objects.order_by("id"))
     names = ", ".join(workspace.name for workspace in workspaces)
@@ -71,7 +80,10 @@ def pick_workspace(name: str | None, *, create: bool = False) -> Workspace:
         raise Invalid(f"There are several workspaces. Pick one with --workspace: {choices}.")
     if name and create:
         return Workspace.objects.create(name=name)
-    raise NotFound(f"There is no workspace named “{name}”. The workspaces are: {names}.")
+    raise NotFound(
+        f"There is no workspace named “{name}”. The workspaces are: {names}. "
+        "A new one starts with its admin: tracejury user EMAIL --role admin --workspace NAME"
+    )
 
 
 def pick_queue(workspace: Workspace, name_or_id: str) -> Queue:

@@ -71,7 +71,7 @@ def command(
     gc.set_threshold(100_000)
     with source_at(file) as source, progress_bar() as progress:
         outcome = import_file(
-            workspace=pick_workspace(workspace),
+            workspace=pick_workspace(workspace, first=True),
             member=None,
             source=source,
             options=options,

@@ -3,9 +3,11 @@ import sys
 import click
 from django.db import transaction
 
+from accounts.base.errors import Invalid
+from accounts.base.text import clean_name
 from accounts.links import public_address
 from accounts.models import Member, Role, Workspace
-from accounts.passwords import create_password_link, set_password
+from accounts.passwords import check_new_password, create_password_link, set_password
 from accounts.users import clean_email, ensure_user
 from annotation.cli.common import pick_workspace, server_address, workspace_option
 from annotation.team.members import add_member
@@ -29,8 +31,10 @@ def command(
     A new name after --workspace makes that workspace, if the role is admin or not given.
     """
     email = clean_email(email)
-    password = sys.stdin.readline().rstrip("\r\n") if password_stdin else None
-    place = pick_workspace(workspace, create=role in (None, Role.ADMIN))
+    # Checked first, so that a refusal leaves no new workspace behind.
+    name = name and clean_name(name)
+    password = _read_password() if password_stdin else None
+    place = pick_workspace(workspace, first=True, create=role in (None, Role.ADMIN))
     with transaction.atomic():
         user = ensure_user(email=email, name=name)
         member = add_member(workspace=place, user=user, role=role or _default_role(place, email))
@@ -42,6 +46,15 @@ def command(
     if password is None:
         click.echo("This link sets their password. It works once, within two days:", err=True)
         click.echo(link)
+
+
+def _read_password() -> str:
+    try:
+        password = sys.stdin.buffer.readline().decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise Invalid("The password is not UTF-8 text.", "password") from None
+    check_new_password(password)
+    return password
 
 
 def _default_role(workspace: Workspace, email: str) -> str:

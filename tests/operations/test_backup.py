@@ -132,3 +132,11 @@ def test_live_server_moves_to_the_other_database_with_identical_exports(
     assert moved.run(*export).stdout == server.run(*export).stdout != ""
     with moved.start().signed_in(admin.user.email) as client:
         assert MARKER in client.get("/").text
+
+
+def test_a_workspace_with_nothing_in_it_does_not_stop_a_restore(admin):
+    content = backup()
+    empty_the_database()
+    Workspace.objects.create(name="Left by a refused import")
+    restore(content)
+    assert list(Workspace.objects.all()) == [admin.workspace]

@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from accounts.keys import member_for_key
-from accounts.models import Member, User
+from accounts.models import Member, User, Workspace
 from annotation.cli import main
 from tests.factories import PASSWORD, MemberFactory
 from tests.team.helpers import NEW_PASSWORD, links_in
@@ -76,3 +76,18 @@ def test_key_is_printed_alone(run, member, outsider):
 def test_no_key_for_a_stranger_or_a_guest(run, guest):
     assert "is not a member" in run("key", "nobody@example.com").stderr
     assert "Guests cannot" in run("key", guest.user.email).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "input", "cause"),
+    [
+        (["export", "QA"], None, "no data yet"),
+        (["user", "a@example.com", "--workspace", "New", "--password-stdin"], "x\n", "too short"),
+        (["user", "a@example.com", "--password-stdin"], b"not \xff text\n", "UTF-8"),
+        (["user", "a@example.com", "--workspace", " "], None, "workspace name is required"),
+    ],
+)
+def test_refused_command_leaves_no_workspace_behind(run, arguments, input, cause):
+    result = run(*arguments, input=input)
+    assert result.exit_code == 1 and cause in result.stderr
+    assert not Workspace.objects.exists()
