@@ -4,6 +4,7 @@ from django.apps import apps
 from django.db import connection
 from django.db.migrations import RunPython, RunSQL
 from django.db.migrations.executor import MigrationExecutor
+from django.db.models import Model
 
 
 def can_skip_history(executor: MigrationExecutor) -> bool:
@@ -24,8 +25,9 @@ def create_tables(executor: MigrationExecutor) -> None:
         for key, migration in executor.loader.graph.nodes.items()
         for name in [key, *(migration.replaces if migration else [])]
     ]
+    models: list[type[Model]] = [*apps.get_models(), record]
     with connection.schema_editor() as editor:
-        for model in [*apps.get_models(), record]:
+        for model in models:
             if model._meta.can_migrate(connection):
                 editor.create_model(model)
         record.objects.bulk_create(record(app=app, name=name) for app, name in names)
