@@ -53,7 +53,8 @@ class ReportChoices(Schema):
 
     def options(self) -> ReportOptions:
         given = {name: getattr(self, name) for name in ReportChoices.model_fields}
-        return ReportOptions(**given | {"mapping": read_mapping(self.mapping)})
+        given: dict[str, Any] = given | {"mapping": read_mapping(self.mapping)}
+        return ReportOptions(**given)
 
 
 class GroupChoices(ReportChoices):
