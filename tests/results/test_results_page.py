@@ -73,7 +73,7 @@ def test_one_action_sends_the_judges_disagreements_to_a_new_round(client_for, qu
         ({"threshold": "high"}, 400, "The threshold must be a number"),
         ({"mapping": "good"}, 400, "Write it like correct=Pass"),
         ({"criterion": "\0"}, 400, "No judge can be checked"),
-        ({"judge_key": "\0"}, 200, "No reviewed item has a machine score named"),
+        ({"judge_key": "\0"}, 200, "No reviewed item has a score named"),
         ({"round": "\0"}, 404, "has no round"),
         ({"sample": "1"}, 404, "no such sample"),
     ],

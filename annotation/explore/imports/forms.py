@@ -222,7 +222,7 @@ class ImportForm(Form):
             "outputs": forms.MultipleChoiceField(
                 label="Output",
                 help_text="With none ticked, a conversation’s last answer is the output. "
-                "Other fields are kept as details.",
+                "Other fields are kept as metadata, which you can filter by.",
                 **ticks,
             ),
             "answer_a": forms.ChoiceField(label="First answer", **answers),
