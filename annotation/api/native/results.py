@@ -53,7 +53,7 @@ class ReportChoices(Schema):
 
     def options(self) -> ReportOptions:
         given = {name: getattr(self, name) for name in ReportChoices.model_fields}
-        given: dict[str, Any] = given | {"mapping": read_mapping(self.mapping)}
+        given["mapping"] = read_mapping(self.mapping)
         return ReportOptions(**given)
 
 
