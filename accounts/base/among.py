@@ -6,7 +6,7 @@ from typing import Any
 from uuid import UUID
 
 from django.core.exceptions import EmptyResultSet
-from django.db.models import F, Lookup, UUIDField
+from django.db.models import F, Lookup, UUIDField, Value
 
 from accounts.base.text import storable
 
@@ -26,9 +26,21 @@ class Among(Lookup[Any]):
         column, parameters = self.process_lhs(compiler, connection)
         holds_ids = isinstance(self.lhs.output_field, UUIDField)
         if connection.vendor == "postgresql":
-            kind = "uuid" if holds_ids else "text"
-            return f"{column} = ANY(%s::{kind}[])", [*parameters, self.rhs]
+            kind = "uuid[]" if holds_ids else "text[]"
+            # Shown the list's length, the planner may scan a table that it believes to be small.
+            return f"{column} = ANY((SELECT %s::{kind})::{kind})", [*parameters, self.rhs]
         listed = json.dumps(self.rhs)
         # SQLite stores ids without their dashes.
         listed = listed.replace("-", "") if holds_ids else listed
         return f"{column} IN (SELECT value FROM json_each(%s))", [*parameters, listed]
+
+
+class Typical(Value):
+    """An id that PostgreSQL must plan for as for any other: `project=Typical(project_id)`.
+
+    Its statistics take a new project or round to be empty. Each batch of an import would then
+    read all of that project's rows, rather than look up its keys.
+    """
+
+    def as_postgresql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
+        return "(SELECT %s::uuid)", [self.value]

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
 from accounts.base.bulk import batched, id_batches, insert_rows
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
@@ -106,7 +106,7 @@ def _add_batch(
     result: Added,
 ) -> list[tuple[UUID, bool]]:
     keys = [present.get(target, target).key for target in targets]
-    in_round = Item.objects.filter(Among("target_key", keys), round=shared["round_id"])
+    in_round = Item.objects.filter(Among("target_key", keys), round=Typical(shared["round_id"]))
     known = {
         key: (id_, status)
         for key, id_, status in in_round.values_list("target_key", "id", "status")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
 from annotation.queues.items import add_items
 from annotation.queues.locks import locked
 from annotation.queues.models import Origin, Round, Rule, Sample, SampleMember
@@ -68,7 +68,9 @@ def _decide(rule: Rule, targets: Sequence[Target]) -> None:
 
 def decisions(rule: Rule, targets: Sequence[Target]) -> QuerySet[SampleMember]:
     """The targets that the rule has already drawn or passed over."""
-    return SampleMember.objects.filter(Among("target_key", (t.key for t in targets)), rule=rule)
+    return SampleMember.objects.filter(
+        Among("target_key", (t.key for t in targets)), rule=Typical(rule.id)
+    )
 
 
 def add_for_rule(rule: Rule, targets: Sequence[Target]) -> int:

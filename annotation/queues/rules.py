@@ -14,7 +14,7 @@ from django.utils import timezone
 from django_tasks import TaskResultStatus, task
 from django_tasks_db.models import DBTaskResult
 
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
 from accounts.base.bulk import batched
 from accounts.base.errors import Refusal
 from accounts.base.prepared import prepared
@@ -98,7 +98,7 @@ def _apply(workspace_id: UUID, rules: list[Rule], refs: list[str]) -> set[str]:
     """Returns the traces that need a second look."""
     unsettled: set[str] = set()
     for batch in batched(refs) if rules else ():
-        traces = Trace.objects.filter(Among("public_id", batch), workspace=workspace_id)
+        traces = Trace.objects.filter(Among("public_id", batch), workspace=Typical(workspace_id))
         found = [Candidate(*row) for row in traces.order_by("id").values_list(*Candidate._fields)]
         quiet_since = timezone.now() - QUIET_FOR
         for rule in rules:

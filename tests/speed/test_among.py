@@ -1,6 +1,8 @@
 import pytest
+from django.db import connection
 
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
+from accounts.base.ids import uuid7
 from annotation.queues.models import Item
 from annotation.traces.models import Trace
 from tests.builders import items_of, make_queue, make_traces
@@ -21,6 +23,16 @@ def test_ids_match_in_any_form(workspace, form):
     first, _, last = items_of(queue)
     assert set(Item.objects.filter(Among("id", map(form, [first.id, last.id])))) == {first, last}
     assert Item.objects.filter(Among("queue", [form(queue.id)])).count() == 3
+
+
+def test_keys_in_a_round_that_statistics_have_not_seen_are_found_by_their_index(workspace):
+    if connection.vendor != "postgresql":
+        pytest.skip("SQLite's statistics are fixed.")
+    make_queue(workspace, 2000)
+    with connection.cursor() as cursor:
+        cursor.execute("ANALYZE queues_item")
+    keys = Among("target_key", map(str, range(250)))
+    assert "item_once" in Item.objects.filter(keys, round=Typical(uuid7())).explain()
 
 
 def test_an_empty_list_needs_no_query(workspace, django_assert_num_queries):

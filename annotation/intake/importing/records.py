@@ -11,7 +11,7 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from accounts.base import exact_json
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
 from accounts.base.bulk import insert_rows
 from accounts.base.ids import uuid7
 from annotation.files.records import Record
@@ -168,6 +168,6 @@ def _find_stored(entries: Sequence[Entry]) -> None:
     for entry in entries:
         by_project[entry.trace["project_id"]][entry.trace["record_key"]] = entry
     for project_id, by_key in by_project.items():
-        found = Trace.objects.filter(Among("record_key", by_key), project=project_id)
+        found = Trace.objects.filter(Among("record_key", by_key), project=Typical(project_id))
         for key, ref, fingerprint in found.values_list("record_key", "public_id", "content_hash"):
             by_key[key].stored = Stored(ref, fingerprint)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from accounts.base import exact_json
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
 from annotation.results.raw import as_text, raw_rows
 from annotation.traces.models import Project, Run, Trace
 from annotation.traces.targets import Target
@@ -65,7 +65,7 @@ class Contents:
         return [self._found.get(key) or Content(*key) for key in keys]
 
     def _read_traces(self, column: str, refs: set[str]) -> None:
-        traces = Trace.objects.filter(Among(column, refs), workspace=self._workspace_id)
+        traces = Trace.objects.filter(Among(column, refs), workspace=Typical(self._workspace_id))
         by_thread = column == "thread_ref"
         rows = raw_rows(
             traces.order_by("thread_ref", "start_time", "id") if by_thread else traces,

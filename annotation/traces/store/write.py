@@ -8,7 +8,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from accounts.base.among import Among
+from accounts.base.among import Among, Typical
 from accounts.base.bulk import insert_rows, update_rows
 from accounts.base.errors import Refusal
 from accounts.base.ids import uuid7
@@ -66,7 +66,7 @@ class _Writer:
     def __init__(self, workspace: Workspace, result: Stored) -> None:
         self.workspace = workspace
         self.result = result
-        self.traces = Trace.objects.filter(workspace=workspace)
+        self.traces = Trace.objects.filter(workspace=Typical(workspace.id))
         self.payloads: dict[UUID, Payload] = {}
         self.facts: dict[UUID, dict[str, Any]] = {}
         self.stored_ids: set[UUID] = set()
