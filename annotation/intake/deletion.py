@@ -6,15 +6,17 @@ from uuid import UUID
 from accounts.base.bulk import BATCH_SIZE
 from accounts.models import Workspace
 from annotation.queues.arrivals import targets_removed
-from annotation.traces.models import Project
+from annotation.traces.models import Project, Trace
 from annotation.traces.store.deletion import delete_traces
 
 
 def remove_traces(*, workspace: Workspace, trace_ids: Sequence[UUID]) -> None:
     """One batch of them."""
+    traces = Trace.objects.filter(pk__in=trace_ids)
+    record_ids = dict(traces.values_list("public_id", "record_id"))
     threads = delete_traces(workspace.id, trace_ids)
     thread_refs = {ref for ref in threads.values() if ref}
-    targets_removed(workspace=workspace, trace_refs=threads, thread_refs=thread_refs)
+    targets_removed(workspace=workspace, record_ids=record_ids, thread_refs=thread_refs)
 
 
 def delete_project(*, project: Project) -> None:

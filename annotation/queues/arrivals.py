@@ -1,6 +1,6 @@
 """Items that wait for their traces, and those whose traces are taken away."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import groupby
 from uuid import UUID
@@ -17,6 +17,9 @@ from annotation.queues.locks import locked
 from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.traces.presence import arrived
 from annotation.traces.targets import Target
+
+# In an item's `extra`: the record ids of its deleted traces, by which its labels are still known.
+RECORD_IDS = "record_ids"
 
 
 def awaited_ref(target: Target) -> str:
@@ -52,11 +55,14 @@ def wake_items(queue: Queue, item_ids: list[UUID]) -> None:
 
 
 def targets_removed(
-    *, workspace: Workspace, trace_refs: Iterable[str], thread_refs: Iterable[str] = ()
+    *, workspace: Workspace, record_ids: Mapping[str, str], thread_refs: Iterable[str] = ()
 ) -> None:
-    """Call after deleting traces. Their open items wait again; completed ones stay completed."""
+    """Call after deleting traces. Their open items wait again; completed ones stay completed.
+
+    `record_ids` has each trace's public id, with its id in its file or "".
+    """
     conditions = [
-        *(Q(trace_ref__in=refs) | Q(second_trace_ref__in=refs) for refs in batched(trace_refs)),
+        *(Q(trace_ref__in=refs) | Q(second_trace_ref__in=refs) for refs in batched(record_ids)),
         *(Q(trace_ref="", thread_ref__in=refs) for refs in batched(thread_refs)),
     ]
     for condition in conditions:
@@ -67,9 +73,17 @@ def targets_removed(
                 gone = [item for item in items if item.target not in present]
                 for item in gone:
                     item.awaited_ref = awaited_ref(item.target)
-                save_columns(gone, "awaited_ref")
+                    _keep_record_ids(item, record_ids)
+                save_columns(gone, "awaited_ref", "extra")
                 unserved = [item for item in gone if item.status == ItemStatus.OPEN]
                 change_status(fresh, unserved, ItemStatus.WAITING)
+
+
+def _keep_record_ids(item: Item, record_ids: Mapping[str, str]) -> None:
+    refs = (item.trace_ref, item.second_trace_ref or "")
+    if kept := {ref: record_ids[ref] for ref in refs if record_ids.get(ref)}:
+        extra = item.extra or {}
+        item.extra = {**extra, RECORD_IDS: extra.get(RECORD_IDS, {}) | kept}
 
 
 def _load(item_ids: list[UUID]) -> list[Item]:

@@ -92,7 +92,9 @@ def change_status(
         items, "status", "position", "completed_at", "completed_outright", "updated_at", *also
     )
     if status != ItemStatus.DELETED and any(item.review_count for item in items):
-        answers = Feedback.objects.filter(item_id__in=list(by_id), source=Source.REVIEW)
+        # A settled value gives the answers away, so it is held back with them.
+        sources = [Source.REVIEW, Source.ADJUDICATION]
+        answers = Feedback.objects.filter(item_id__in=list(by_id), source__in=sources)
         answers.update(held_back=status != ItemStatus.COMPLETED)
         if status == ItemStatus.COMPLETED:
             offer_to_rules(queue, items)

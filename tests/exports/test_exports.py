@@ -9,8 +9,10 @@ from django.urls import reverse
 
 from accounts.base.errors import Invalid
 from annotation.feedback.answers import Answer
+from annotation.feedback.models import Feedback
+from annotation.intake.deletion import delete_project
 from annotation.intake.ingest import ingest
-from annotation.queues.item_status import delete_items
+from annotation.queues.item_status import delete_items, reopen_items
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.pairing import add_pairs, find_pairs
 from annotation.queues.reviews import save_draft, submit_review, write_note
@@ -264,3 +266,26 @@ def test_queries_grow_with_batches_not_items(workspace, member):
     with CaptureQueriesContext(connection) as queries:
         assert len(lines(queue, unreviewed=True)) == 1200
     assert len(queries) < 60
+
+
+def test_labels_keep_their_record_id_when_the_project_is_deleted(workspace, member):
+    queue = make_queue(workspace)
+    traces = make_traces(workspace, records=[{"record_id": "ticket-7"}, {"record_id": "ticket-8"}])
+    for item, verdict in zip(enqueue(queue, traces), ["Pass", "Fail"], strict=True):
+        review(item, member, verdict=verdict)
+    delete_project(project=traces[0].project)
+    cells = [(row["Content ID"], row["Member_verdict"]) for row in table(queue)]
+    assert cells == [("ticket-7", "Pass"), ("ticket-8", "Fail")]
+
+
+def test_a_settled_value_is_held_back_while_its_item_is_reopened(workspace, admin, member):
+    queue = make_queue(workspace, 1)
+    (item,) = items_of(queue)
+    review(item, admin, verdict="Pass")
+    verdict = rubric_of(queue)[0].criterion
+    settle(queue=queue, item_id=item.id, criterion=verdict, answer=Answer("Fail"), member=admin)
+    reopen_items(queue=queue, items=queue.items.all(), actor=admin)
+    assert not Feedback.objects.visible_to(member).exists()
+
+    review(item, MemberFactory(workspace=workspace), verdict="Pass")
+    assert Feedback.objects.visible_to(member).get(source="adjudication").value == "Fail"

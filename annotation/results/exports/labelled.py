@@ -16,6 +16,7 @@ from accounts.base.among import Among
 from accounts.models import Member
 from annotation.feedback.answers import current_labels
 from annotation.feedback.models import Criterion, Feedback, Source, shown_value
+from annotation.queues.arrivals import RECORD_IDS
 from annotation.queues.models import Item, ItemStatus, Review, ReviewState
 from annotation.queues.rubrics import rubric_of
 from annotation.results.consensus import BY_DEFAULT, Combination, combine
@@ -149,7 +150,7 @@ _dashed_again = lru_cache(maxsize=1024)(dashed)
 def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
     """In the order of adding. Batches follow the payloads' size, so that memory stays flat."""
     selected, after, size = export.selected.order_by("id"), Q(), _FIRST_BATCH
-    columns = ("status", "trace_ref", "run_ref", "thread_ref", "second_trace_ref")
+    columns = ("status", "extra", "trace_ref", "run_ref", "thread_ref", "second_trace_ref")
     while rows := raw_rows(
         selected.filter(after)[:size], *map(as_text, ("id", "round_id")), *columns
     ):
@@ -159,9 +160,13 @@ def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
         contents = Contents(export.queue.workspace_id, targets)
         items = {
             item_id: LabelledItem(
-                dashed(item_id), _dashed_again(round_id), status, target, contents.of(target)
+                dashed(item_id),
+                _dashed_again(round_id),
+                status,
+                target,
+                _identified(contents.of(target), extra),
             )
-            for (item_id, round_id, status, *_), target in zip(rows, targets, strict=True)
+            for (item_id, round_id, status, extra, *_), target in zip(rows, targets, strict=True)
         }
         _add_answers(items, export.member)
         batch = list(items.values())
@@ -178,6 +183,14 @@ def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
         )
         fitting = _CHARACTERS_PER_BATCH * len(batch) // (characters + 1)
         after, size = Q(pk__gt=batch[-1].id), max(1, min(size * 2, _LARGEST_BATCH, fitting))
+
+
+def _identified(contents: list[Content], item_extra: str | None) -> list[Content]:
+    """A trace that was deleted still has the id from its file."""
+    kept = exact_json.loads(item_extra).get(RECORD_IDS) if item_extra else None
+    if not kept:
+        return contents
+    return [c._replace(record_id=c.record_id or kept.get(c.trace_ref, "")) for c in contents]
 
 
 def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
