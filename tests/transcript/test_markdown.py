@@ -94,6 +94,11 @@ def test_maths_is_typeset(text):
     assert len(rendered(text).all("math")) == 1
 
 
+def test_a_long_formula_can_wrap_before_its_signs_but_not_before_a_minus_of_its_own():
+    html = rendered("$$y = -a + " + " + ".join(["(-b)"] * 5) + "$$").html
+    assert 'class="wraps"' in html and html.count('<mrow><mo form="infix">') == 6
+
+
 def test_maths_in_code_is_left_alone():
     assert rendered("`$x^2$`").text == "$x^2$"
 

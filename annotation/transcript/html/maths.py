@@ -35,6 +35,9 @@ _ATTRIBUTES = words(
     largeop movablelimits"""
 )
 _SMALL_SPACE = re.compile(r"[0-2](\.\d+)?em")
+_SIGNS = frozenset("=+−×·⋅≈≤≥<>→⇒")
+_BEFORE_A_PREFIX = _SIGNS | frozenset("([{,")
+_LONG = 24  # elements
 
 
 def is_formula(source: str) -> bool:
@@ -66,13 +69,30 @@ def formula_html(source: str) -> str:
     display = "block" if source.startswith(("$$", "\\[")) else "inline"
     try:
         root = convert_to_element(latex.replace("{aligned}", "{align*}"), display=display)
-        inner = "".join(map(_mathml, root))
+        terms = _terms(root)
+        inner = "".join(map(_mathml, terms or root))
     except Exception:  # The converter raises a dozen unrelated types on what it cannot read.
         return escape(source)
     shown = unicodedata.normalize("NFKC", _characters("".join(root.itertext())))
     if "\\" in shown or Counter(filter(str.isalnum, _COMMAND.sub("", latex))) - Counter(shown):
         return escape(source)
-    return f'<math display="{display}" alttext="{escape_attribute(latex)}">{inner}</math>'
+    wraps = ' class="wraps"' if terms else ""
+    return f'<math{wraps} display="{display}" alttext="{escape_attribute(latex)}">{inner}</math>'
+
+
+def _terms(root: Element) -> list[Element]:
+    """A long formula cut before its signs, since browsers never wrap one. Else nothing."""
+    if len(root) != 1 or root[0].tag != "mrow" or len(list(root.iter())) < _LONG:
+        return []
+    terms, last = [Element("mrow")], "("
+    for part in root[0]:
+        text = _characters(part.text or "")
+        if part.tag == "mo" and text in _SIGNS and last not in _BEFORE_A_PREFIX:
+            part.set("form", "infix")
+            terms.append(Element("mrow"))
+        terms[-1].append(part)
+        last = text
+    return terms if len(terms) > 1 else []
 
 
 def _characters(text: str) -> str:
