@@ -6,7 +6,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db import models
-from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum, When
 from django.http import QueryDict
 
 from accounts.base import exact_json
@@ -30,7 +30,7 @@ from annotation.queues.models import (
 from annotation.queues.rounds import get_round
 from annotation.queues.rubrics import rubric_of
 
-FILTERS = ("status", "round", "reviewer", "criterion", "answer", "rule")
+FILTERS = ("status", "round", "reviewer", "criterion", "answer", "agreed", "rule")
 # Up to this many reviews, listing them all is quicker than asking about item after item.
 FEW_REVIEWS = 20_000
 _BOUNDS = {">=": "gte", "<=": "lte", ">": "gt", "<": "lt", "": "exact"}
@@ -57,6 +57,8 @@ class ItemFilter:
     reviewer: Member | None = None
     criterion: Criterion | None = None
     answer: str = ""
+    # Only completed items on which that answer was settled, or else given by everyone.
+    agreed: bool = False
     # The rule that added them.
     rule_id: UUID | None = None
 
@@ -66,6 +68,8 @@ class ItemFilter:
             items = items.filter(round=self.round)
         if self.rule_id:
             items = items.filter(origin_id=self.rule_id)
+        if self.agreed:
+            items = items.filter(status=ItemStatus.COMPLETED)
         if self.criterion:
             return self._having(items, self._answers(self.criterion), self._count("submitted"))
         return self._reviewed_by(items, self.reviewer) if self.reviewer else items
@@ -100,7 +104,10 @@ class ItemFilter:
         if self.reviewer:
             answers = answers.filter(author=self.reviewer, source=Source.REVIEW)
         answers = answers.filter(queue_id=self.queue.id)
-        return answers.filter(_equal_to(criterion, self.answer)) if self.answer else answers
+        if not self.answer:
+            return answers
+        is_equal = _equal_to(criterion, self.answer)
+        return answers.filter(is_equal, _prevails(criterion, is_equal) if self.agreed else Q())
 
     def _count(self, counter: str, reviewer: Member | None = None) -> int:
         rows = Progress.objects.filter(round__queue=self.queue)
@@ -133,11 +140,16 @@ def has_selection(params: QueryDict) -> bool:
 def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemFilter:
     """A round may be given by name, a reviewer by email, a criterion by key."""
     given = (params.get(name, "").strip() for name in FILTERS)
-    status, round, reviewer, criterion, answer, rule = given
+    status, round, reviewer, criterion, answer, agreed, rule = given
     if status and status not in Status.values:
         raise Invalid(f"The status is one of {', '.join(Status.values)}, not “{status}”.", "status")
     if answer and not criterion:
         raise Invalid("Say which criterion the answer belongs to.", "criterion")
+    if agreed and agreed.lower() not in _TRUTH:
+        raise Invalid(f"“agreed” is true or false, not “{agreed[:50]}”.", "agreed")
+    is_agreed = bool(_TRUTH.get(agreed.lower()))
+    if is_agreed and not answer:
+        raise Invalid("Say which answer was agreed.", "answer")
     return ItemFilter(
         queue=queue,
         member=member,
@@ -146,6 +158,7 @@ def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemF
         reviewer=_reviewer(queue, reviewer) if reviewer else None,
         criterion=_criterion(queue, criterion) if criterion else None,
         answer=answer,
+        agreed=is_agreed,
         rule_id=_id(rule, "rule") if rule else None,
     )
 
@@ -185,6 +198,20 @@ def _equal_to(criterion: Criterion, answer: str) -> Q:
                 return _choosing(named[0], [each["label"] for each in known])
     options = ", ".join(value for value, _ in answer_choices(criterion))
     raise Invalid(f"“{answer}” is not an answer to “{criterion.key}”: {options}.", "answer")
+
+
+def _prevails(criterion: Criterion, is_equal: Q) -> Q:
+    """Whether an answer is the settled one, or has none against it."""
+    given = Feedback.objects.filter(
+        item_id=OuterRef("item_id"),
+        criterion=criterion,
+        source__in=[Source.REVIEW, Source.ADJUDICATION],
+    )
+    # Negating `is_equal` would pass over the rows in which it compares a null.
+    against = given.alias(agrees=Case(When(is_equal, then=True), default=False)).filter(
+        agrees=False
+    )
+    return Q(source=Source.ADJUDICATION) | Q(~Exists(against))
 
 
 def _choosing(category: dict[str, Any], labels: list[str]) -> Q:

@@ -5,6 +5,7 @@
   filters?.elements.criterion?.addEventListener("change", () => filters.elements.answer?.remove());
   filters?.addEventListener("formdata", ({ formData }) => {
     for (const [name, value] of [...formData]) if (!value) formData.delete(name);
+    if (!formData.has("answer")) formData.delete("agreed");
   });
   // Choosing loads the page again; the keyboard should carry on where it was.
   filters?.addEventListener("change", ({ target }) => sessionStorage.setItem("item-filter", target.id));

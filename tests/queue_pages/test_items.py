@@ -6,6 +6,7 @@ from django.urls import reverse
 from django.utils.http import urlencode
 
 from accounts.base.ids import uuid7
+from annotation.feedback.answers import Answer
 from annotation.queues import item_filters
 from annotation.queues.items import add_items
 from annotation.queues.models import Origin, Review
@@ -13,6 +14,7 @@ from annotation.queues.pages import items as items_page
 from annotation.queues.reviews import cant_judge
 from annotation.queues.rounds import ensure_round
 from annotation.queues.seats import open_item
+from annotation.results.adjudication import settle
 from annotation.traces.targets import Target
 from tests.builders import enqueue, entry, items_of, make_queue, make_traces, review
 from tests.queue_pages.forms import controls_of
@@ -129,6 +131,8 @@ def test_held_back_answers_are_in_no_row_filter_or_chart(
         ({"criterion": "nope"}, "rubric has no"),
         ({"criterion": "verdict", "answer": "Maybe"}, "Pass, Fail"),
         ({"answer": "Pass"}, "which criterion"),
+        ({"criterion": "verdict", "agreed": "1"}, "which answer"),
+        ({"agreed": "maybe"}, "true or false"),
         ({"rule": "1"}, "not an id"),
         ({"after": "nonsense"}, "cursor"),
     ],
@@ -136,6 +140,29 @@ def test_held_back_answers_are_in_no_row_filter_or_chart(
 def test_a_bad_filter_is_explained(workspace, client, params, message):
     response = client.get(url(make_queue(workspace, 1)), params)
     assert response.status_code in (400, 404) and message in response.text
+
+
+def test_an_agreed_answer_is_everyones_or_the_settled_one(workspace, admin, member, either_plan):
+    queue = make_queue(workspace, 5, reviewers_per_item=2)
+    unanimous, disputed, upheld, overruled, unfinished = items_of(queue)
+    for item in (unanimous, disputed, upheld, overruled, unfinished):
+        review(item, admin, verdict="Pass")
+    for item, verdict in {
+        unanimous: "Pass",
+        disputed: "Fail",
+        upheld: "Fail",
+        overruled: "Pass",
+    }.items():
+        review(item, member, verdict=verdict)
+    criterion = queue.rubric.get(criterion__key="verdict").criterion
+    for item, verdict in {upheld: "Pass", overruled: "Fail"}.items():
+        settle(
+            queue=queue, item_id=item.id, criterion=criterion, answer=Answer(verdict), member=admin
+        )
+
+    agreed = {"criterion": "verdict", "agreed": "true"}
+    assert selected(queue, admin, answer="Pass", **agreed) == [unanimous, upheld]
+    assert selected(queue, admin, answer="Fail", **agreed) == [overruled]
 
 
 def test_previews_are_text_and_a_blind_pair_shows_no_side(workspace, member, client):

@@ -24,6 +24,9 @@ class Filters(BaseModel):
     answer: Annotated[str, Field(description="A label, true, >=3, or part of a text.")] | None = (
         None
     )
+    agreed: Annotated[bool, Field(description="Only where that answer is the outcome.")] | None = (
+        None
+    )
     rule: Annotated[UUID, Field(description="The rule that added them.")] | None = None
 
     def as_params(self, item_ids: list[UUID] | None, **more: Any) -> QueryDict:
