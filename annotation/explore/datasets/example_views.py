@@ -20,6 +20,7 @@ from accounts.models import Member
 from annotation.explore.datasets.dialogs import dialog
 from annotation.explore.datasets.editor import Editor
 from annotation.explore.datasets.experiments import cells, columns_in
+from annotation.explore.datasets.recorded_reviews import reviews_in
 from annotation.explore.datasets.rows import example_rows
 from annotation.explore.datasets.views import dataset_url
 from annotation.queues.models import Item
@@ -72,6 +73,7 @@ def example_page(request: HttpRequest, example_ref: str) -> HttpResponse:
         "is_current": shown is example,
         "row": example_rows(member.workspace_id, [example])[0],
         "html": {part: mark_safe(draw(canvas(part))) for part, draw in drawings.items()},
+        "reviews": reviews_in(shown.metadata),
         "item": Item.objects.filter(
             pk__in=[example.source_item_id], queue__deleted_at=None
         ).first(),

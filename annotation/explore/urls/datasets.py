@@ -1,12 +1,13 @@
 from django.urls import include, path
 
-from annotation.explore.datasets import example_views, from_review, pairs, views
+from annotation.explore.datasets import evaluation, example_views, from_review, pairs, views
 
 dataset_patterns = [
     path("", views.dataset_page, name="dataset"),
     path("edit/", views.edit, name="dataset_edit"),
     path("delete/", views.delete, name="dataset_delete"),
     path("export/", views.export, name="dataset_export"),
+    path("evaluate/", evaluation.how_to_evaluate, name="dataset_evaluate"),
     path("examples/new/", example_views.create, name="example_create"),
     path("examples/delete/", views.delete_ticked, name="examples_delete"),
 ]
