@@ -188,9 +188,12 @@ def _trust(block: Block) -> str:
         return ", but all had the same answer, so this says little"
     if block["kappa"] >= RELIABLE and block["kappa_interval"][0] >= TENTATIVE:
         return ", which is close enough to stand in for them"
-    if block["kappa_interval"][1] >= TENTATIVE:
-        return ", so it is a useful guide, but keep checking it"
-    return ", which is too far off to stand in for them"
+    lowest, highest = block["kappa_interval"]
+    if highest < TENTATIVE:
+        return ", which is too far off to stand in for them"
+    if lowest <= 0:
+        return ", which could still be chance, so label more items"
+    return ", so it is a useful guide, but keep checking it"
 
 
 def _weak_side(block: Block) -> str:
