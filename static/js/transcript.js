@@ -1,7 +1,7 @@
 // The trace component: its tabs, exact text, and the parts that load on demand.
 (() => {
   const SIDE_BY_SIDE_WIDTH = 832; // As the container query in transcript.css.
-  const modes = { exact: false, differences: false }; // They last from one item to the next.
+  const modes = { exact: false, differences: false, unfolded: false }; // They last from one item to the next.
   const all = (scope, selector) => [...scope.querySelectorAll(selector)];
   const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
@@ -56,6 +56,10 @@
       }
     }
     if (modes.differences) all(root, ".marked").forEach((box) => load(box));
+    // The system prompt is the same all day, and what loads within a fold may be huge.
+    for (const fold of all(root, "[data-panel=conversation] .fold:not(.system *, .fold [data-load])")) {
+      if (modes.unfolded ? !fold.open && !fold.isUnfolded : fold.isUnfolded) fold.open = fold.isUnfolded = modes.unfolded;
+    }
     // A scrolling box must be reachable by keyboard.
     for (const box of all(root, ".code pre, math[display=block]")) {
       if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;

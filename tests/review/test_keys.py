@@ -2,9 +2,11 @@ import pytest
 from playwright.sync_api import expect
 
 from annotation.feedback.models import Feedback, Note
+from annotation.intake.ingest import ingest
 from annotation.queues.models import Item, Review
+from annotation.traces.targets import Target
 from tests.harness.browser import assert_accessible
-from tests.review.queues import add_chats, entry, items_of, labels, make_queue
+from tests.review.queues import add_chats, entry, fill, items_of, labels, make_queue, run
 from tests.review.reviewer import Reviewer
 
 
@@ -231,6 +233,30 @@ def test_views_of_the_trace(page, workspace):
     with page.context.expect_page() as opened:
         me.press("v")
     opened.value.wait_for_url("**/traces/t1/")
+
+
+def test_o_unfolds_tool_results_from_item_to_item_but_not_the_system_prompt(page, workspace):
+    call = {"id": "1", "type": "function", "function": {"name": "lookup", "arguments": "{}"}}
+    messages = [
+        {"role": "system", "content": "Be kind. " * 200},
+        {"role": "assistant", "tool_calls": [call]},
+        {"role": "tool", "tool_call_id": "1", "content": "A row. " * 3000 + "The last row."},
+    ]
+    queue = make_queue(workspace, 0)
+    ingest(
+        workspace=workspace,
+        runs=[run(ref, "", "Done.", inputs={"messages": messages}) for ref in "ab"],
+    )
+    fill(queue, [Target.trace(ref) for ref in "ab"])
+    me, opened = Reviewer(page, queue), page.locator(".fold[open]")
+    expect(opened).to_have_count(0)
+    me.press("o")
+    me.sees("The last row.")
+    me.move("1", "Enter")
+    me.sees("The last row.")
+    expect(opened).to_have_count(1)
+    me.press("o")
+    expect(opened).to_have_count(0)
 
 
 def test_help_lists_the_keys_and_switches_them_off(page, graded):

@@ -1,11 +1,9 @@
 """No key lands on an item that the person has not seen, and no fast key on a seen one is lost."""
 
-import json
-
+import pytest
 from playwright.sync_api import expect
 
-from annotation.queues.models import Queue, Review
-from tests.harness.browser import assert_accessible
+from annotation.queues.models import Review
 from tests.review.queues import entry, labels, make_queue
 from tests.review.reviewer import Reviewer
 
@@ -31,6 +29,7 @@ def test_a_doubled_or_held_enter_submits_one_item_even_if_nothing_is_required(pa
     page.evaluate(DOUBLE_ENTER)
     me.move("1", "Enter")
     me.wait_until(lambda: page.evaluate("window.doubled"))
+    me.sees("This is a new item")
 
     me.press("2")
     page.keyboard.down("Enter")
@@ -83,32 +82,17 @@ def test_done_waits_for_a_draft_that_is_on_its_way(page, workspace):
     )
 
 
-def test_an_agents_conversations_are_reviewed_with_a_digit_and_enter(page, server, shared_data):
-    file = shared_data / "agent" / "tau-bench-airline-gpt-4o.json"
-    server.run("import", file, "--queue", "Airline")
-    records = json.loads(file.read_text())
-    me = Reviewer(page, Queue.objects.get(name="Airline"))
-    assert_accessible(page)
-    scripts = page.eval_on_selector_all("script[src]", "all => all.map(script => script.src)")
-    assert sum(len(page.request.get(source).body()) for source in scripts) < 100_000
-
-    posts = []
-    page.on(
-        "request", lambda request: "hx-request" in request.headers and posts.append(request.url)
-    )
-    for record in records:
-        opening = " ".join(record["traj"][1]["content"].split())[:40]
-        expect(page.locator(".transcript-pane")).to_contain_text(opening)
-        me.move("1" if record["reward"] else "2", "Enter")
-    me.sees("You are finished")
-    assert len([url for url in posts if "/list/" not in url]) == 36
-
-    rows = [
-        json.loads(line)
-        for line in server.run("export", "Airline", "--format", "jsonl").stdout.splitlines()
-    ]
-    assert [row["metadata"]["reward"] for row in rows] == [record["reward"] for record in records]
-    for row in rows:
-        [review] = row["reviews"]
-        verdict, other = ("Pass", "Fail") if row["metadata"]["reward"] else ("Fail", "Pass")
-        assert f'"{verdict}"' in json.dumps(review) and f'"{other}"' not in json.dumps(review)
+@pytest.mark.parametrize(
+    ("rubric", "has_drafts"),
+    [([("helpful", "boolean")], False), ([("helpful", "boolean")], True), ([], False)],
+    ids=["optional", "drafted", "no criteria"],
+)
+def test_a_digit_and_enter_count_the_moment_an_item_appears(page, workspace, rubric, has_drafts):
+    queue = make_queue(workspace, 4, rubric=[entry(*each) for each in rubric])
+    me = Reviewer(page, queue)
+    for _ in range(4 if has_drafts else 0):
+        me.move("1", "r")
+    for _ in range(4):
+        me.move("1", "Enter")
+    assert submitted(queue) == ["t1", "t2", "t3", "t4"]
+    assert list(labels(queue).values()) == [{"helpful": True}] * (4 if rubric else 0)

@@ -158,9 +158,10 @@ def run_html(display: Display, run: Run, canvas: Canvas, scores: Sequence[Score]
     transcript = entries_html(exchange.entries, canvas) + outcome_html(run, canvas)
     root_ref = run.public_id if run.id == run.trace.root_id else ""
     tokens = counted(run.total_tokens, "token") if run.total_tokens else ""
-    facts = [kind_of(run.run_type), "" if display.blind else run.model_name]
+    name, kind = name_of(run.name, run.run_type, blind=display.blind), kind_of(run.run_type)
+    facts = ["" if kind == name else kind, "" if display.blind else run.model_name]
     context: dict[str, Any] = {
-        "name": name_of(run.name, run.run_type, blind=display.blind),
+        "name": name,
         "facts": filter(None, [*facts, duration(run.latency), tokens]),
         "actions": display.run_actions(run) if display.run_actions else "",
         "scores": _scores_by_run(scores, root_ref).get(run.public_id),

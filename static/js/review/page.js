@@ -2,6 +2,8 @@
 (() => {
   // Longer than a doubled key press, shorter than reading anything.
   const GLANCE_MS = 700;
+  // Over a remote desktop a held key arrives as separate presses, closer together than this.
+  const REPEAT_MS = 250;
   const RENEW_MS = 20000;
   const { outbox, storage, rubric, answers, notes, list, reviewer } = review;
   const root = document.getElementById("review");
@@ -33,11 +35,12 @@
     item().hidden = failed;
   }
 
-  // An Enter that follows the last one too closely is a slip, unless the person has answered since.
+  // An Enter that follows the last one too closely is a slip, unless another key came between.
   function mayFinish() {
     if (rubric.pointAtMissing()) return false;
     if (performance.now() >= unseenUntil) return true;
-    unseenUntil = performance.now() + GLANCE_MS;
+    unseenUntil = Math.max(unseenUntil, performance.now() + REPEAT_MS);
+    app.toast("This is a new item. Press Done again to submit it as it is.");
     return false;
   }
 
@@ -125,6 +128,7 @@
     const { verb, done } = moving;
     moving = null;
     root.classList.remove("moving");
+    root.querySelector(".problems .messages")?.remove();
     review.announce(`${done ? "Submitted. " : ""}${item().dataset.announce}`);
     arrive({ mayType: verb === "post" });
     unseenUntil = verb === "post" ? shownAt + GLANCE_MS : 0;
@@ -143,9 +147,10 @@
   }
 
   document.addEventListener("shortcut", (event) => {
-    if (!rubric.answerWith(event.detail.key)) return;
-    event.preventDefault();
-    unseenUntil = 0;
+    if (rubric.answerWith(event.detail.key)) event.preventDefault();
+  });
+  document.addEventListener("keydown", ({ key, repeat }) => {
+    if (!repeat && !["Enter", "Control", "Meta"].includes(key)) unseenUntil = 0;
   });
   document.addEventListener("input", () => (unseenUntil = 0));
 
