@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from accounts.base.text import shortened
 from annotation.results.wording import FIGURES, Block, Shown, percent, show
 
 ROW_HEIGHT = 40
@@ -15,10 +16,6 @@ MAX_LABEL = 44
 
 def _at(share: float) -> str:
     return f"{min(1, max(0, share)) * 100:.2f}%"
-
-
-def cut(label: str, length: int = MAX_LABEL) -> str:
-    return label if len(label) <= length else label[: length - 1] + "…"
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ def distribution_chart(blocks: Sequence[Block]) -> Block:
             {
                 "y": position * ROW_HEIGHT,
                 "label": block["label"],
-                "short": cut(block["label"]),
+                "short": shortened(block["label"], MAX_LABEL),
                 "text": text,
                 "detail": show(block, "share"),
                 "bars": [Bar(block["label"], text, block["group"], tone, "0", _at(share))],
@@ -68,7 +65,7 @@ def record_chart(records: Sequence[Block]) -> Block:
             {
                 "y": position * ROW_HEIGHT,
                 "label": record["model"],
-                "short": cut(record["model"]),
+                "short": shortened(record["model"], MAX_LABEL),
                 "text": shown.value,
                 "detail": ", ".join(f"{name} {count:,}" for name, count in parts),
                 "bars": bars,
@@ -99,7 +96,7 @@ def interval_chart(entries: Sequence[tuple[str, Block, str]]) -> Block:
             {
                 "y": position * ROW_HEIGHT,
                 "label": label,
-                "short": cut(label),
+                "short": shortened(label, MAX_LABEL),
                 "text": shown.value,
                 "detail": shown,
                 "group": block["group"],
@@ -123,7 +120,7 @@ def confusion_chart(block: Block) -> Block:
     """Rows are people's answers. A cell's shade is its share of its row."""
     labels = block["labels"]
     columns = len(labels) + 1
-    short = [cut(label, max(3, 60 // columns)) for label in labels]
+    short = [shortened(label, max(3, 60 // columns)) for label in labels]
     rows = []
     for row, counts in enumerate(block["confusion"]):
         cells = [

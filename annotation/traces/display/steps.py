@@ -9,7 +9,7 @@ from django.template.loader import render_to_string
 from django.templatetags.static import static
 from django.utils.safestring import mark_safe
 
-from accounts.base.text import counted
+from accounts.base.text import counted, shortened
 from annotation.traces.display.content import exchange_of, note_html, outcome_html
 from annotation.traces.display.conversation import NOTHING_RECORDED
 from annotation.traces.display.details import folded_facts
@@ -133,7 +133,7 @@ class _Rows:
             badges = '<span class="badge warn">Running</span>'
         for score in self.scores.get(step.public_id, ()):
             tone = {True: "good", False: "bad", None: "accent"}[score.passed]
-            key, value = (_shortened(text) for text in (score.key, score.value))
+            key, value = (shortened(text, _LONGEST_BADGE) for text in (score.key, score.value))
             badges += f'<span class="badge {tone}">{escape(key)} {escape(value)}</span>'
         return badges
 
@@ -147,10 +147,6 @@ class _Rows:
             f'<svg class="bar{failed}" aria-hidden="true">'
             f'<rect x="{left:.1f}%" width="{width:.1f}%" height="100%" rx="2"/></svg>'
         )
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_BADGE else text[: _LONGEST_BADGE - 1] + "…"
 
 
 def run_html(display: Display, run: Run, canvas: Canvas, scores: Sequence[Score]) -> str:
