@@ -10,15 +10,19 @@ from tests.harness.programs import find_chromium
 
 QUIET_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-sync"]
 WCAG_TAGS = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
+# Preloading would fetch imported style sheets from the wrong folder.
+AXE_OPTIONS = {
+    "preload": False,
+    "resultTypes": ["violations"],
+    "runOnly": {"type": "tag", "values": WCAG_TAGS},
+}
 
 
 def assert_accessible(page):
     """Fail on any violation of WCAG 2.2 AA that axe finds on the page."""
     from axe_playwright_python.sync_playwright import Axe
 
-    # Preloading would fetch imported style sheets from the wrong folder.
-    options = {"preload": False, "runOnly": {"type": "tag", "values": WCAG_TAGS}}
-    results = Axe().run(page, options=options)
+    results = Axe().run(page, options=AXE_OPTIONS)
     assert results.violations_count == 0, f"{page.url}\n{results.generate_report()}"
 
 

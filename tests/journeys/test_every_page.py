@@ -1,0 +1,86 @@
+"""Every page, found from the URL configuration, so that a new one is checked without being listed."""
+
+import html
+import re
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from annotation.team.invitations import invite
+from tests.harness.browser import AXE_OPTIONS
+from tests.harness.routes import page_routes
+from tests.journeys.busy_workspace import busy_workspace
+
+PHONE, TABLET, DESKTOP = 390, 1024, 1440
+# The dark scheme changes only colours.
+ON_COLOURS = {**AXE_OPTIONS, "runOnly": ["color-contrast", "link-in-text-block"]}
+VIOLATIONS = """async (options) => (await axe.run(options)).violations.map(
+  (each) => `${each.id} at ${each.nodes.slice(0, 3).map((node) => node.target).join(", ")}`)"""
+OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+
+
+def test_every_page_is_accessible_quiet_and_fits(
+    page_for, client_for, console, admin, member, guest
+):
+    things = busy_workspace(admin, member, guest)
+    client = client_for(admin)
+    routed = whole_pages(client, things)
+    assert {"results", "disagreement", "dataset", "queues_queue_change"} <= routed.keys()
+
+    invitation = invite(admin=admin, email="new@example.com", role="member")
+    console.allow("no-such-page")
+    visits = {
+        admin: [*routed.values(), *other_states(client, routed, things), "/no-such-page/"],
+        guest: ["/", routed["review"]],
+        None: ["/sign-in/", invitation],
+    }
+    problems = []
+    for person, addresses in visits.items():
+        page = page_for(person, reduced_motion="reduce")
+        page.add_init_script(Axe().axe_script)
+        for address in addresses:
+            problems += [f"{address}: {problem}" for problem in problems_on(page, address)]
+    assert not problems, "\n".join(problems)
+
+
+def whole_pages(client, things):
+    """By route name, leaving out fragments, downloads, and second ways to the same page."""
+    found, seen = {}, set()
+    for route in page_routes():
+        address = route.address(things)
+        response = client.get(address, follow=True)
+        reached = response.request["PATH_INFO"]
+        is_page = response.status_code == 200 and not response.streaming
+        if is_page and route.name and b"<html" in response.content and reached not in seen:
+            if response.redirect_chain and route.name != "review":
+                continue
+            found[route.name] = address
+            seen.add(reached)
+    return found
+
+
+def other_states(client, routed, things):
+    """Pages that look quite different with another address."""
+    pairwise = f"/queues/{things['pairwise'].public_id}/"
+    results = client.get(routed["results"]).text
+    return [
+        html.unescape(re.search(r'href="([^"]+/results/items/[^"]+)"', results)[1]),
+        *(f"{pairwise}{tab}" for tab in ("", "review/", "results/", "disagreements/")),
+        f"{routed['queue_create']}?kind=pairwise",
+        f"{routed['traces']}?view=runs&name=answer",
+        f"{routed['traces']}?view=threads",
+        f"/add-to-queue/?project={things['project'].public_id}",
+    ]
+
+
+def problems_on(page, address):
+    page.set_viewport_size({"width": PHONE, "height": 900})
+    page.goto(address)
+    expect(page.locator(".htmx-request")).to_have_count(0)
+    for scheme, options in (("dark", ON_COLOURS), ("light", AXE_OPTIONS)):
+        page.emulate_media(color_scheme=scheme)
+        yield from (f"{scheme}: {each}" for each in page.evaluate(VIOLATIONS, options))
+    for width in (PHONE, TABLET, DESKTOP):
+        page.set_viewport_size({"width": width, "height": 900})
+        if (pixels := page.evaluate(OVERHANG)) > 0:
+            yield f"scrolls {pixels} px sideways at {width}"
