@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import parse_qsl
 
 from django.http import QueryDict
 
 from accounts.base.errors import Invalid
 from accounts.base.numbers import typed_number
 from accounts.base.text import number_text
-from annotation.feedback.answers import Answer, Answers, still_applicable
+from annotation.feedback.answers import Answer, Answers, current_labels, still_applicable
 from annotation.feedback.models import Criterion, CriterionType, Preference
 from annotation.queues.reviews import Saved, current_answers
 from annotation.queues.rubric_fields import NO, YES, FormValues
@@ -36,8 +37,11 @@ def read_answers(data: QueryDict, rubric: Rubric, votes: Votes) -> Answers:
     for entry in rubric:
         name = str(entry.criterion_id)
         given = [typed_text(text) for text in data.getlist(f"answer-{name}") if text.strip()]
+        value = _value(entry.criterion, given, votes) if given else None
+        if isinstance(value, list):
+            value = _as_shown(entry.criterion, value, data.get(f"shown-{name}", ""))
         answers[name] = Answer(
-            _value(entry.criterion, given, votes) if given else None,
+            value,
             data.get(f"assessment-{name}", ""),
             typed_text(data.get(f"reasoning-{name}", "")),
         )
@@ -56,6 +60,14 @@ def _value(criterion: Criterion, given: list[str], votes: Votes) -> Any:
         case CriterionType.PREFERENCE if text != Preference.EQUAL:
             return preference_named(votes, text)
     return text
+
+
+def _as_shown(criterion: Criterion, choices: list[Any], shown_labels: str) -> list[Any]:
+    """The person chose a label. If its number has changed since, the answer follows the label."""
+    shown = {_number(number): label for number, label in parse_qsl(shown_labels)}
+    numbers = {label: number for number, label in criterion.labels.items()}
+    labels = [current_labels(criterion, shown[c], [c])[0] if c in shown else c for c in choices]
+    return [numbers.get(label, label) for label in labels]
 
 
 def preference_named(votes: Votes, posted: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from urllib.parse import urlencode
 
 from accounts.base.text import number_text
 from annotation.feedback.models import Criterion, CriterionType, Preference
@@ -47,6 +48,13 @@ class RubricField:
     def descriptions(self) -> list[str]:
         texts = [self.entry.criterion.description, self.entry.description]
         return [text for text in dict.fromkeys(texts) if text]
+
+    @property
+    def shown_labels(self) -> str:
+        """Posted with the answers, in case the options are numbered anew meanwhile."""
+        if self.entry.criterion.type != CriterionType.CATEGORICAL:
+            return ""
+        return urlencode({option.value: option.label for option in self.options}, errors="replace")
 
     @property
     def is_stacked(self) -> bool:
