@@ -97,7 +97,8 @@ def test_a_guests_blind_votes_are_credited_to_the_right_models(page, page_for, s
     page.reload()
     expect(page.locator("tbody tr").first.locator(".answers")).to_contain_text(CANDIDATE)
     follow(page, "Results")
-    expect(page.get_by_role("main")).to_contain_text(f"{CANDIDATE} wins 70% of {VOTES} comparisons")
+    verdict = f"{CANDIDATE} beats {BASELINE}: it wins 70% of {VOTES} comparisons"
+    expect(page.get_by_role("main")).to_contain_text(verdict)
 
     page.locator("summary", has_text="Export").click()
     page.get_by_role("button", name="More options…").click()
