@@ -1,4 +1,4 @@
-"""Every page, found from the URL configuration, so that a new one is checked without being listed."""
+"""Every page, found from the URL configuration, so that a new one needs no listing."""
 
 import html
 import re
