@@ -14,8 +14,14 @@ from tests.journeys.busy_workspace import busy_workspace
 PHONE, TABLET, DESKTOP = 390, 1024, 1440
 # The dark scheme changes only colours.
 ON_COLOURS = {**AXE_OPTIONS, "runOnly": ["color-contrast", "link-in-text-block"]}
-VIOLATIONS = """async (options) => (await axe.run(options)).violations.map(
-  (each) => `${each.id} at ${each.nodes.slice(0, 3).map((node) => node.target).join(", ")}`)"""
+VIOLATIONS = """async (options) => {
+  // Colours that are still fading from the other scheme would be measured halfway.
+  for (let n = 0; n < 20 && document.getAnimations().length; n++) {
+    document.getAnimations().forEach((animation) => animation.cancel());
+  }
+  const where = (nodes) => nodes.slice(0, 3).map((node) => node.target).join(", ");
+  return (await axe.run(options)).violations.map((each) => `${each.id} at ${where(each.nodes)}`);
+}"""
 OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 
 
