@@ -62,7 +62,25 @@ def serve(listener: socket.socket, *, workers: int, when_ready: Callable[[], Non
         "pre_fork": lambda arbiter, worker: connections.close_all(),
         "when_ready": lambda arbiter: when_ready(),
     }
+    _keep_sigterm_across_forks()
     Supervisor(Application(options), worker_id).run()
+
+
+def _keep_sigterm_across_forks() -> None:
+    """A child that is still starting has the master's handler, which would swallow the signal."""
+
+    def unblock() -> None:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+
+    def in_child() -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        unblock()
+
+    os.register_at_fork(
+        before=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM]),
+        after_in_parent=unblock,
+        after_in_child=in_child,
+    )
 
 
 class Application(BaseApplication):
