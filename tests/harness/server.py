@@ -161,6 +161,9 @@ def install(tmp_path_factory, request):
     installations = []
 
     def make(shared=False, **env):
+        if shared and "server" not in request.fixturenames:
+            # An earlier test's server would take this one's tasks.
+            request.getfixturevalue("_session_server").kill()
         kind = over_test_database if shared else Installation
         installations.append(kind(tmp_path_factory.mktemp("installation"), **env))
         return installations[-1]

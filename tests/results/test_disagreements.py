@@ -60,7 +60,7 @@ def test_a_final_value_counts_in_findings_and_the_judge_check_but_not_in_agreeme
     settle_as(items[4], member, "Pass")
     assert part_of(queue, "findings")["pass_rate"] == pytest.approx(4 / 6)
     assert part_of(queue, "judges")[0]["accuracy_n"] == 6
-    assert part_of(queue, "agreement") == agreement
+    assert part_of(queue, "agreement") == {**agreement, "settled_items": 2}
     assert list(Feedback.objects.filter(source="review").values()) == reviews
 
 

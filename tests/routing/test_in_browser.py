@@ -12,7 +12,6 @@ from annotation.queues.rounds import ensure_round
 from tests.builders import make_queue
 from tests.harness.browser import assert_accessible
 from tests.ingest.conftest import smith  # noqa: F401
-from tests.ingest.test_other_sdks import fuse  # noqa: F401
 from tests.routing.helpers import FAILED, queued, root, score, send, send_many
 
 
