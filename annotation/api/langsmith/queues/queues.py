@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any, Literal
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, Prefetch, QuerySet, prefetch_related_objects
+from django.db.models import Exists, OuterRef, Prefetch, prefetch_related_objects
 from django.http import StreamingHttpResponse
 from ninja import Field, Query, Router, Schema
 
-from accounts.base.bulk import id_batches
+from accounts.base.bulk import BATCH_SIZE
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.paging import OffsetPage
@@ -30,8 +30,9 @@ from annotation.queues.models import Collaborator, Mode, Origin, Queue, Review, 
 from annotation.queues.pairing import add_pairs, find_pairs
 from annotation.queues.progress import progress_of_queues
 from annotation.results.exports import Export, export_queue
+from annotation.search.paging import in_batches
 from annotation.traces.formats.values import present
-from annotation.traces.models import Project, Trace
+from annotation.traces.models import Project
 from annotation.traces.targets import Target
 
 router = Router(tags=["LangSmith: queues"])
@@ -186,8 +187,8 @@ def _fill(request: ApiRequest, queue: Queue, projects: list[Project]) -> int:
     targets = (
         Target.trace(ref)
         for project in projects
-        for ids in id_batches(project.traces.all())
-        for ref in _refs(Trace.objects.filter(pk__in=ids))
+        for batch in in_batches(project.traces.all(), ["public_id"], order=["id"], size=BATCH_SIZE)
+        for (ref,) in batch
     )
     return add_items(
         queue=queue,
@@ -196,10 +197,6 @@ def _fill(request: ApiRequest, queue: Queue, projects: list[Project]) -> int:
         actor=request.auth,
         known_present=True,
     ).added
-
-
-def _refs(traces: QuerySet[Trace]) -> list[str]:
-    return list(traces.order_by("id").values_list("public_id", flat=True))
 
 
 def _settings(request: ApiRequest, body: QueueChange, queue: Queue) -> dict[str, Any]:
