@@ -15,7 +15,6 @@ urlpatterns = [
     path("", include("accounts.urls")),
     path("", include("annotation.review.urls")),
     path("", include("annotation.queues.urls")),
-    path("", include("annotation.queues.rule_urls")),
     path("", include("annotation.results.urls")),
     path("", include("annotation.results.export_urls")),
     path("", include("annotation.team.urls")),

@@ -18,7 +18,7 @@ from annotation.queues.imported_reviews import ImportedReview, import_reviews
 from annotation.queues.lifecycle import create_queue
 from annotation.queues.models import Item, Progress, Queue, Review, ReviewVersion, RubricEntry
 from annotation.queues.rubrics import rubric_of, starter_rubric
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.traces.models import Payload, Run, Status, Trace
 from benchmarks.copying import Copier
 from benchmarks.spans import RULES

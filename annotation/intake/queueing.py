@@ -13,7 +13,7 @@ from annotation.intake.models import Job
 from annotation.queues.items import Added, add_items
 from annotation.queues.models import Origin, Round, Rule
 from annotation.queues.rounds import ensure_round
-from annotation.queues.rule_backfill import backfill_matching, backfill_rule
+from annotation.queues.rules.backfill import backfill_matching, backfill_rule
 from annotation.queues.samples import draw_sample
 from annotation.search.matching import Matching
 from annotation.traces.models import Project

@@ -119,7 +119,7 @@ def _reviews_of_one(item_id: UUID) -> QuerySet[Review, tuple[Any, ...]]:
 def offer_to_rules(queue: Queue, items: Sequence[Item]) -> None:
     """Once this transaction commits, let the rules see the answers to these completed items."""
     # Rules add items, and so they import this module.
-    from annotation.queues.rules import apply_rules_after_feedback
+    from annotation.queues.rules.applying import apply_rules_after_feedback
 
     targets = [item.target for item in items]
     transaction.on_commit(lambda: apply_rules_after_feedback(queue.workspace_id, targets))

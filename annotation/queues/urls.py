@@ -8,10 +8,12 @@ from annotation.queues.pages import (
     items,
     listing,
     rounds,
+    rules,
 )
 
 # Nothing fixed stands where a queue's or a criterion's id does, since a client may choose any.
 QUEUE = "queues/<ref:queue_id>/"
+RULE = f"{QUEUE}rules/<uuid:rule_id>/"
 
 urlpatterns = [
     path("", listing.queue_list, name="queue_list"),
@@ -28,6 +30,13 @@ urlpatterns = [
     path(f"{QUEUE}rounds/<uuid:round_id>/charts/", rounds.charts, name="round_charts"),
     path(f"{QUEUE}activity/", activity.activity, name="queue_activity"),
     path(f"{QUEUE}activity/<uuid:activity_id>/undo/", activity.undo, name="activity_undo"),
+    path(f"{QUEUE}rules/", rules.queue_rules, name="queue_rules"),
+    path(RULE, rules.rule_edit, name="rule_edit"),
+    path(f"{RULE}switch/", rules.rule_switch, name="rule_switch"),
+    path(f"{RULE}delete/", rules.rule_delete, name="rule_delete"),
+    path("rules/new/", rules.rule_create, name="rule_create"),
+    path("rules/preview/", rules.rule_preview, name="rule_preview"),
+    path("round-choices/", rules.rounds_of_queue, name="round_choices"),
     path("criteria/", criteria.criteria, name="criteria"),
     path("new-criterion/", criteria.create, name="criterion_create"),
     path("criteria/<ref:criterion_id>/", criteria.edit, name="criterion_edit"),

@@ -22,7 +22,7 @@ from annotation.queues.models import (
     Rule,
 )
 from annotation.queues.rubrics import rubric_of, starter_rubric
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.traces.models import Run, Trace
 from tests.builders import make_queue
 from tests.factories import MemberFactory, key_for

@@ -20,7 +20,7 @@ from annotation.queues.models import RubricEntry
 from annotation.queues.reviews import cant_judge, write_note
 from annotation.queues.rounds import open_round
 from annotation.queues.rubrics import preference_entry
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.queues.seats import open_item
 from annotation.results.adjudication import settle
 from annotation.results.failure_modes import ensure_mode, rename_mode

@@ -9,7 +9,7 @@ from django.test import Client
 from annotation.files.source import Source
 from annotation.intake.importing.files import import_file
 from annotation.intake.importing.options import ImportOptions
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.traces.models import Trace
 from tests.builders import make_queue
 from tests.ingest import wire
@@ -23,7 +23,7 @@ def queue(workspace):
 
 
 def database_goes_away():
-    return patch("annotation.queues.rules._rules_of", side_effect=OperationalError("gone"))
+    return patch("annotation.queues.rules.applying._rules_of", side_effect=OperationalError("gone"))
 
 
 def test_trace_is_not_acknowledged_until_the_rules_have_seen_it(queue, api_key):

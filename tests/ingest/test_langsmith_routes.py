@@ -5,7 +5,7 @@ from django.test import Client
 
 from annotation.feedback.models import Feedback
 from annotation.queues.models import ItemStatus
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.traces.models import Project, Run
 from annotation.traces.targets import Target
 from tests.builders import enqueue, items_of, make_queue, make_traces, review

@@ -5,7 +5,7 @@ from annotation.intake.demo import create_demo_queue
 from annotation.queues.collaborators import give_access
 from annotation.queues.reviews import cant_judge, write_note
 from annotation.queues.rounds import ensure_round
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.queues.samples import draw_sample
 from annotation.queues.seats import open_item
 from annotation.results.failure_modes import ensure_mode, file_remark

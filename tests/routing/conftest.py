@@ -1,6 +1,6 @@
 import pytest
 
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from tests.builders import make_queue
 
 

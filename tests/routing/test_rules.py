@@ -9,14 +9,14 @@ from django.utils import timezone
 from django_tasks_db.models import DBTaskResult
 
 from accounts.base.errors import Forbidden, Invalid
-from annotation.queues import rules
 from annotation.queues.item_status import complete_items, delete_items
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Origin, Rule, SampleMember
 from annotation.queues.rounds import ensure_round
-from annotation.queues.rule_backfill import backfill_rule
-from annotation.queues.rule_editing import create_rule, delete_rule, switch_rule, update_rule
-from annotation.queues.rules import apply_rules, apply_rules_later
+from annotation.queues.rules import applying
+from annotation.queues.rules.applying import apply_rules, apply_rules_later
+from annotation.queues.rules.backfill import backfill_rule
+from annotation.queues.rules.editing import create_rule, delete_rule, switch_rule, update_rule
 from annotation.queues.samples import population
 from annotation.traces.models import Project, Trace
 from annotation.traces.targets import Target
@@ -161,7 +161,7 @@ def test_a_trace_whose_root_never_comes_is_routed_once_it_is_quiet(workspace, qu
     assert queued(queue) == []
     later = DBTaskResult.objects.get()
     assert later.run_after > timezone.now() + timedelta(minutes=4)
-    with patch.object(rules, "QUIET_FOR", timedelta(0)):
+    with patch.object(applying, "QUIET_FOR", timedelta(0)):
         apply_rules_later.call(*later.args_kwargs["args"])
     assert queued(queue) == ["a"]
 
@@ -257,7 +257,7 @@ def test_a_broken_rule_stops_neither_ingest_nor_other_rules(workspace, queue, ma
 
 def test_a_busy_database_gets_a_second_try(workspace, queue, make_rule):
     make_rule()
-    with patch.object(rules, "fire", side_effect=OperationalError("database is locked")):
+    with patch.object(applying, "fire", side_effect=OperationalError("database is locked")):
         send(workspace, root("a"))
     apply_rules_later.call(*DBTaskResult.objects.get().args_kwargs["args"])
     assert queued(queue) == ["a"]

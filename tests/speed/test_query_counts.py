@@ -12,7 +12,7 @@ from annotation.intake.importing.files import import_file
 from annotation.intake.importing.options import ImportOptions
 from annotation.queues.imported_reviews import ImportedReview, import_reviews
 from annotation.queues.rubrics import rubric_of
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from benchmarks.spans import RULES, span_requests
 from benchmarks.workload import chats_file
 from tests.builders import enqueue, make_queue, make_traces

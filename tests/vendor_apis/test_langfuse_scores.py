@@ -12,7 +12,7 @@ from annotation.queues.models import Review
 from annotation.queues.reviews import current_answers, save_draft
 from annotation.queues.rounds import ensure_round
 from annotation.queues.rubrics import rubric_of
-from annotation.queues.rule_editing import create_rule
+from annotation.queues.rules.editing import create_rule
 from annotation.queues.seats import open_item
 from annotation.traces.models import RejectedRun
 from tests.builders import answers, enqueue, entry, items_of, make_queue, make_traces, review

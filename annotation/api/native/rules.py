@@ -18,11 +18,11 @@ from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, CountReply, Dated, Listing, NewRoundName, Paging
 from annotation.intake import queueing
 from annotation.intake.jobs import start_job
-from annotation.queues import rule_editing
 from annotation.queues.models import Queue, Rule, Sample
 from annotation.queues.rounds import ensure_round
-from annotation.queues.rule_backfill import backfill_matching
-from annotation.queues.rule_firing import is_paused
+from annotation.queues.rules import editing as rule_editing
+from annotation.queues.rules.backfill import backfill_matching
+from annotation.queues.rules.firing import is_paused
 from annotation.queues.samples import check_sample_size, check_single
 from annotation.search.matching import Matching
 from annotation.traces.models import Project

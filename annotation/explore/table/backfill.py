@@ -15,10 +15,10 @@ from accounts.forms import Form
 from annotation.intake import queueing
 from annotation.intake.jobs import start_job
 from annotation.intake.models import Job
-from annotation.queues.rule_backfill import backfill_matching
-from annotation.queues.rule_firing import room_under_cap
-from annotation.queues.rule_forms import TimeField
-from annotation.queues.rule_views import fetch_rule
+from annotation.queues.pages.rule_form import TimeField
+from annotation.queues.pages.rules import fetch_rule
+from annotation.queues.rules.backfill import backfill_matching
+from annotation.queues.rules.firing import room_under_cap
 from annotation.search.wording import describe
 from annotation.traces.targets import Kind
 

@@ -12,7 +12,7 @@ from django.utils import timezone
 from accounts.base.errors import Invalid
 from accounts.forms import Form
 from accounts.models import Member
-from annotation.queues.rule_forms import TimeField, filter_field
+from annotation.queues.pages.rule_form import TimeField, filter_field
 from annotation.search.matching import Matching
 from annotation.search.parser import LONGEST_PATTERN
 from annotation.search.syntax import write, write_all, write_search

@@ -14,7 +14,7 @@ from annotation.explore.trace_view.subject import Subject, fetch_subject, remark
 from annotation.feedback.models import Criterion, Feedback, Note
 from annotation.feedback.notes import add_note, delete_note
 from annotation.feedback.scores import delete_score
-from annotation.queues.rules import apply_rules_after_feedback
+from annotation.queues.rules.applying import apply_rules_after_feedback
 
 OWN_NAME = "own"
 

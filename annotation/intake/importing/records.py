@@ -20,7 +20,7 @@ from annotation.intake.importing.destination import Destination
 from annotation.intake.importing.experiments import Answering
 from annotation.intake.importing.outcome import Counts, Outcome
 from annotation.intake.importing.progress import STORING, Progress
-from annotation.queues.rules import apply_rules
+from annotation.queues.rules.applying import apply_rules
 from annotation.traces.models import Payload, Run, Trace
 from annotation.traces.records import RunRecord
 from annotation.traces.store.rows import Row, lone_trace_rows

@@ -24,7 +24,7 @@ from annotation.queues.imported_reviews import ImportedReview, ReviewsImported, 
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Item, Queue, RubricEntry
 from annotation.queues.rubrics import rubric_of
-from annotation.queues.rules import apply_rules_after_feedback
+from annotation.queues.rules.applying import apply_rules_after_feedback
 
 # For each item and author, the answers by their criterion's key.
 Grouped = dict[tuple[Subject, str], dict[str, tuple[Label, Answer]]]

@@ -17,16 +17,16 @@ from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin, WorkspaceStackedInline
 from accounts.base.text import MAX_NAME_LENGTH, counted
 from annotation.queues.models import Queue, QueueKind, Rule
+from annotation.queues.pages.rule_form import CAP_HELP, KINDS, RATE_HELP, filter_field
 from annotation.queues.rounds import ensure_round
-from annotation.queues.rule_editing import (
+from annotation.queues.rules.editing import (
     SETTINGS,
     create_rule,
     delete_rule,
     switch_rule,
     update_rule,
 )
-from annotation.queues.rule_firing import is_paused
-from annotation.queues.rule_forms import CAP_HELP, KINDS, RATE_HELP, filter_field
+from annotation.queues.rules.firing import is_paused
 from annotation.search.wording import describe
 from annotation.traces.targets import Kind
 

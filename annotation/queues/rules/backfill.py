@@ -10,7 +10,7 @@ from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.queues.locks import managing
 from annotation.queues.models import Rule, Sample
-from annotation.queues.rule_firing import (
+from annotation.queues.rules.firing import (
     add_for_rule,
     count_members,
     decisions,

@@ -19,9 +19,9 @@ from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.queues.destination_form import round_choices
 from annotation.queues.models import Queue, Rule
-from annotation.queues.rule_editing import create_rule, delete_rule, switch_rule, update_rule
-from annotation.queues.rule_firing import is_paused, pending_count
-from annotation.queues.rule_forms import RuleForm
+from annotation.queues.pages.rule_form import RuleForm
+from annotation.queues.rules.editing import create_rule, delete_rule, switch_rule, update_rule
+from annotation.queues.rules.firing import is_paused, pending_count
 from annotation.search.matching import Matching
 from annotation.search.wording import describe
 from annotation.traces.models import Project
@@ -57,16 +57,16 @@ class RuleCard:
         return capped.values_list("population_size", flat=True).first() or 0
 
 
-def fetch_rule(request: HttpRequest, queue_ref: str, rule_id: UUID) -> tuple[Rule, Member]:
-    queue, member = fetch(request, Queue.objects.all(), queue_ref)
+def fetch_rule(request: HttpRequest, queue_id: str, rule_id: UUID) -> tuple[Rule, Member]:
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
     if rule := queue.rules.filter(pk=rule_id).first():
         return rule, member
     raise NotFound("This queue has no such rule. It may have been deleted.")
 
 
 @require_safe
-def queue_rules(request: HttpRequest, queue_ref: str) -> HttpResponse:
-    queue, _ = fetch(request, Queue.objects.all(), queue_ref)
+def queue_rules(request: HttpRequest, queue_id: str) -> HttpResponse:
+    queue, _ = fetch(request, Queue.objects.all(), queue_id)
     rules = queue.rules.select_related("project", "round").order_by("id")
     samples = queue.samples.filter(population_size__gt=0).select_related("rule", "round")
     context = {
@@ -82,9 +82,9 @@ def queue_rules(request: HttpRequest, queue_ref: str) -> HttpResponse:
 
 @require_http_methods(["GET", "HEAD", "POST"])
 def rule_create(request: HttpRequest) -> HttpResponse:
-    queue_ref = request.GET.get("queue")
+    queue_id = request.GET.get("queue")
     member = (
-        fetch(request, Queue.objects.all(), queue_ref)[1] if queue_ref else require_member(request)
+        fetch(request, Queue.objects.all(), queue_id)[1] if queue_id else require_member(request)
     )
     form = RuleForm(request.POST or None, member=member, initial=request.GET.dict())
     if form.is_valid():
@@ -96,13 +96,13 @@ def rule_create(request: HttpRequest) -> HttpResponse:
                 f"“{rule.name}” applies from now on. For earlier traces, use Backfill.",
             )
             return redirect("queue_rules", queue.public_id)
-    back = reverse("queue_rules", args=[queue_ref]) if queue_ref else reverse("traces")
+    back = reverse("queue_rules", args=[queue_id]) if queue_id else reverse("traces")
     return render(request, "rules/form.html", {"form": form, "back_url": back})
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
-def rule_edit(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpResponse:
-    rule, member = fetch_rule(request, queue_ref, rule_id)
+def rule_edit(request: HttpRequest, queue_id: str, rule_id: UUID) -> HttpResponse:
+    rule, member = fetch_rule(request, queue_id, rule_id)
     initial: dict[str, Any] = {
         **{
             name: getattr(rule, name)
@@ -112,7 +112,7 @@ def rule_edit(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpRespon
         "round": str(rule.round_id or ""),
     }
     form = RuleForm(request.POST or None, member=member, only=rule.queue, initial=initial)
-    back = reverse("queue_rules", args=[queue_ref])
+    back = reverse("queue_rules", args=[queue_id])
     if form.is_valid():
         with form.showing_refusals(), transaction.atomic():
             update_rule(rule=rule, actor=member, round=form.destination()[1], **form.settings())
@@ -122,19 +122,19 @@ def rule_edit(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpRespon
 
 
 @require_POST
-def rule_switch(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpResponse:
-    rule, member = fetch_rule(request, queue_ref, rule_id)
+def rule_switch(request: HttpRequest, queue_id: str, rule_id: UUID) -> HttpResponse:
+    rule, member = fetch_rule(request, queue_id, rule_id)
     switch_rule(rule=rule, actor=member, enabled=request.POST.get("enabled") == "1")
     messages.success(request, f"“{rule.name}” is {'on, from now on' if rule.enabled else 'off'}.")
-    return redirect("queue_rules", queue_ref)
+    return redirect("queue_rules", queue_id)
 
 
 @require_POST
-def rule_delete(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpResponse:
-    rule, member = fetch_rule(request, queue_ref, rule_id)
+def rule_delete(request: HttpRequest, queue_id: str, rule_id: UUID) -> HttpResponse:
+    rule, member = fetch_rule(request, queue_id, rule_id)
     delete_rule(rule=rule, actor=member)
     messages.success(request, f"Deleted “{rule.name}”. The items that it added stay.")
-    return redirect("queue_rules", queue_ref)
+    return redirect("queue_rules", queue_id)
 
 
 @require_POST

@@ -21,7 +21,7 @@ from accounts.base.prepared import prepared
 from accounts.base.storage import storage_fault
 from accounts.models import Workspace
 from annotation.queues.models import Rule
-from annotation.queues.rule_firing import compiler_for, fire, target_for
+from annotation.queues.rules.firing import compiler_for, fire, target_for
 from annotation.search.conditions import Compiler
 from annotation.search.queries import narrowed
 from annotation.traces.models import Run, Status, Trace

@@ -1,0 +1,1 @@
+"""Rules: a filter and a sampling rate that feed a queue."""
