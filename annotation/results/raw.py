@@ -8,7 +8,7 @@ from django.db.models import Aggregate, QuerySet, TextField
 from django.db.models.functions import Cast
 
 
-def as_text(column: str) -> Cast:
+def id_text(column: str) -> Cast:
     """An id as a string that `UUID` can parse. Its form depends on the database."""
     return Cast(column, TextField())
 

@@ -18,7 +18,6 @@ from django.utils import timezone
 from accounts.models import Member
 from annotation.feedback.display import value_text
 from annotation.feedback.models import Criterion, Feedback, Source
-from annotation.queues.models import Progress
 from annotation.traces.display.wording import duration
 from annotation.traces.facets import keys_in
 from annotation.traces.models import Payload, Run, Status, Thread, Trace
@@ -107,16 +106,6 @@ def url_of(target: Target) -> str:
         return reverse("thread", args=[target.thread_ref])
     run = f"?{urlencode({'run': target.run_ref})}" if target.run_ref else ""
     return reverse("trace", args=[target.trace_ref]) + run
-
-
-def may_be_held_back_from(member: Member) -> bool:
-    """Whether others have answered items that are still open, going by the stored counters."""
-    others = Progress.objects.filter(
-        round__queue__workspace=member.workspace_id,
-        round__queue__deleted_at=None,
-        needs_others_count__gt=0,
-    ).exclude(reviewer=member)
-    return not member.is_admin and others.exists()
 
 
 def suggestions(records: Sequence[Any], member: Member) -> dict[str, list[str]]:

@@ -10,12 +10,8 @@ from django.views.decorators.http import require_safe
 from accounts.access import fetch, require_member
 from accounts.models import Member
 from annotation.explore.table.controls import VIEWS, Controls
-from annotation.explore.table.rows import (
-    columns_in_use,
-    may_be_held_back_from,
-    suggestions,
-    table_rows,
-)
+from annotation.explore.table.rows import columns_in_use, suggestions, table_rows
+from annotation.queues.pages.team_view import may_hold_answers_back
 from annotation.search.matching import Matching
 from annotation.search.paging import page_of
 from annotation.search.parser import parse
@@ -97,7 +93,7 @@ def _listing(request: HttpRequest, controls: Controls, matching: Matching) -> di
             if each.label
         ],
         "filter": matching.filter,
-        "held_back": may_be_held_back_from(controls.member),
+        "held_back": may_hold_answers_back(controls.member),
         "filters_feedback": asks_about_feedback(parse(matching.filter)),
         "shows_project": len(projects) > 1 and not matching.project_id,
         "automate_url": f"{reverse('rule_create')}?{urlencode(rule)}",

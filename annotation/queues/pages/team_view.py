@@ -60,9 +60,16 @@ def _titled(queue: Queue, reviews: QuerySet[Review]) -> list[tuple[Review, str]]
     return [(review, previews[review.item_id].title) for review in found]
 
 
+def may_hold_answers_back(member: Member, queue: Queue | None = None) -> bool:
+    """Whether the counters have others' answers to open items, here or in the workspace."""
+    queues = Queue.objects.filter(workspace=member.workspace_id)
+    others = Progress.objects.filter(
+        round__queue__in=[queue] if queue else queues, needs_others_count__gt=0
+    )
+    return not member.is_admin and others.exclude(reviewer=member).exists()
+
+
 def holds_answers_back(queue: Queue, member: Member) -> bool:
     """The counters rule it out in most queues, which spares a search through their answers."""
-    others = Progress.objects.filter(round__queue=queue, needs_others_count__gt=0)
-    if member.is_admin or not others.exclude(reviewer=member).exists():
-        return False
-    return Feedback.objects.held_back_from(member).filter(queue_id=queue.id).exists()
+    held_back = Feedback.objects.held_back_from(member).filter(queue_id=queue.id)
+    return may_hold_answers_back(member, queue) and held_back.exists()

@@ -7,7 +7,7 @@ from uuid import UUID
 
 from accounts.base import exact_json
 from accounts.base.among import Among, Typical
-from annotation.results.raw import as_text, raw_rows
+from annotation.results.raw import id_text, raw_rows
 from annotation.traces.models import Project, Run, Trace
 from annotation.traces.targets import Target
 from datasets_app.models import Example
@@ -69,7 +69,7 @@ class Contents:
         by_thread = column == "thread_ref"
         rows = raw_rows(
             traces.order_by("thread_ref", "start_time", "id") if by_thread else traces,
-            *("public_id", "record_id", "example_ref", as_text("project_id")),
+            *("public_id", "record_id", "example_ref", id_text("project_id")),
             *("thread_ref", "run_count", *(f"root__payload__{name}" for name in _PAYLOAD)),
         )
         self._name_projects(row[3] for row in rows)
@@ -101,7 +101,7 @@ class Contents:
     def _read_runs(self, run_refs: set[str]) -> None:
         rows = raw_rows(
             Run.objects.filter(Among("public_id", run_refs), workspace=self._workspace_id),
-            *("trace__public_id", "public_id", as_text("project_id")),
+            *("trace__public_id", "public_id", id_text("project_id")),
             *(f"payload__{name}" for name in _PAYLOAD),
         )
         self._name_projects(row[2] for row in rows)
@@ -114,7 +114,7 @@ class Contents:
     def _name_projects(self, ids: Iterable[str]) -> None:
         if unnamed := set(ids) - self._projects.keys():
             projects = Project.objects.filter(pk__in=unnamed)
-            self._projects.update(raw_rows(projects, as_text("id"), "name"))
+            self._projects.update(raw_rows(projects, id_text("id"), "name"))
 
     def references(self) -> dict[str | None, Any]:
         """The reference outputs of the examples that these traces answer, by `example_ref`."""

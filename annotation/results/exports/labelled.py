@@ -22,7 +22,7 @@ from annotation.queues.rubrics import rubric_of
 from annotation.results.consensus import BY_DEFAULT, Combination, combine
 from annotation.results.exports.contents import Content, Contents
 from annotation.results.exports.selection import Export
-from annotation.results.raw import as_text, raw_rows
+from annotation.results.raw import id_text, raw_rows
 from annotation.traces.targets import Kind, Target
 
 _FIRST_BATCH, _LARGEST_BATCH = 20, 500
@@ -152,7 +152,7 @@ def labelled_batches(export: Export) -> Iterator[list[LabelledItem]]:
     selected, after, size = export.selected.order_by("id"), Q(), _FIRST_BATCH
     columns = ("status", "extra", "trace_ref", "run_ref", "thread_ref", "second_trace_ref")
     while rows := raw_rows(
-        selected.filter(after)[:size], *map(as_text, ("id", "round_id")), *columns
+        selected.filter(after)[:size], *map(id_text, ("id", "round_id")), *columns
     ):
         targets = [
             Target(trace, run, thread, second or "") for *_, trace, run, thread, second in rows
@@ -198,7 +198,7 @@ def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
     for item_id, review_id, reviewer_id, state, reason, *details in sorted(
         raw_rows(
             Review.objects.filter(Among("item", items)),
-            *map(as_text, ("item_id", "id", "reviewer_id")),
+            *map(id_text, ("item_id", "id", "reviewer_id")),
             *("state", "reason", "submitted_at", "seconds_spent", "rubric_version", "swapped"),
         )
     ):
@@ -215,8 +215,8 @@ def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
     given = cache(_given)
     for item_id, review_id, source, criterion_id, *answer in raw_rows(
         Feedback.objects.filter(Among("item_id", items)).one_per_vote(),
-        *(as_text("item_id"), as_text("review_id"), "source", as_text("criterion_id")),
-        *(as_text("author_id"), "key", "score", "value", "choices", "assessment", "reasoning"),
+        *(id_text("item_id"), id_text("review_id"), "source", id_text("criterion_id")),
+        *(id_text("author_id"), "key", "score", "value", "choices", "assessment", "reasoning"),
     ):
         if review_id in reviews:
             reviews[review_id].answers[_dashed_again(criterion_id)] = given(*answer)

@@ -14,7 +14,7 @@ from accounts.models import Member
 from annotation.feedback.models import Criterion, CriterionType, Feedback, Source
 from annotation.queues.models import Item, ItemStatus, Queue, Review, ReviewState, Round
 from annotation.queues.rubrics import rubric_of
-from annotation.results.raw import Joined, as_text, raw_rows
+from annotation.results.raw import Joined, id_text, raw_rows
 from annotation.results.report.scales import Scale, Stored
 from annotation.results.report.votes import Mask, Votes
 from annotation.results.statistics.estimate import Floats, Integers
@@ -37,7 +37,7 @@ class Answers:
     def __init__(self, queue: Queue, member: Member | None) -> None:
         self.queue, self.member = queue, member
         self.rounds = list(queue.rounds.all())
-        columns = as_text("id"), as_text("round_id"), *TARGET_COLUMNS, "second_trace_ref"
+        columns = id_text("id"), id_text("round_id"), *TARGET_COLUMNS, "second_trace_ref"
         rows = raw_rows(self.reviewed.order_by("id"), *columns)
         #: Each item's `TARGET_COLUMNS`, and for a pair its second trace.
         self.refs: list[tuple[str, ...]] = [row[2:] if row[5] else row[2:5] for row in rows]
@@ -89,11 +89,11 @@ class Answers:
     def held_back(self, shown: Mask) -> int:
         """How many items have answers that the asker may not see yet."""
         items = self.queue.items.filter(status=ItemStatus.OPEN).answers_held_back_from(self.member)
-        positions = self.positions([row[0] for row in raw_rows(items, as_text("id"))])
+        positions = self.positions([row[0] for row in raw_rows(items, id_text("id"))])
         return int(shown[positions[positions >= 0]].sum())
 
     def _load_reviews(self) -> None:
-        ids = as_text("item_id"), as_text("reviewer_id")
+        ids = id_text("item_id"), id_text("reviewer_id")
         rows = raw_rows(self._submitted, *ids, "seconds_spent", "swapped")
         items, authors, seconds, swapped = _columns(rows, 4)
         members = Member.objects.filter(workspace=self.queue.workspace_id).select_related("user")
@@ -121,10 +121,10 @@ class Answers:
             When(criterion__in=texts, then=None), default=F("value"), output_field=TextField()
         )
         # Few answers differ, so the database sends each once, with the items that it was given to.
-        kinds = {"person": as_text("author_id"), "about": as_text("criterion_id"), "shown": value}
+        kinds = {"person": id_text("author_id"), "about": id_text("criterion_id"), "shown": value}
         names = ("person", "about", "source", "score", "shown", "choices", "assessment")
         feedback = self._feedback.visible_to(self.member).filter(criterion__isnull=False)
-        grouped = feedback.annotate(**kinds).values(*names).annotate(ids=Joined(as_text("item_id")))
+        grouped = feedback.annotate(**kinds).values(*names).annotate(ids=Joined(id_text("item_id")))
         rows = raw_rows(grouped, *names, "ids")
         sizes = np.array([row[-1].count(",") + 1 for row in rows], dtype=np.intp)
         distinct: dict[tuple[Any, ...], int] = {}

@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from accounts.base.bulk import batched
 from accounts.base.text import counted
-from annotation.results.raw import as_text, raw_rows
+from annotation.results.raw import id_text, raw_rows
 from annotation.results.report.answers import Answers, parsed
 from annotation.results.report.parts import Groups, figure
 from annotation.results.report.scales import Scale
@@ -30,9 +30,9 @@ class Sides:
         traces = Trace.objects.filter(workspace=answers.queue.workspace_id)
         paired = Q(public_id__in=answers.reviewed.values("trace_ref"))
         paired |= Q(public_id__in=answers.reviewed.values("second_trace_ref"))
-        project_of = dict(raw_rows(traces.filter(paired), "public_id", as_text("project_id")))
+        project_of = dict(raw_rows(traces.filter(paired), "public_id", id_text("project_id")))
         projects = Project.objects.filter(id__in=set(project_of.values()))
-        named = sorted(raw_rows(projects, "name", as_text("id")))
+        named = sorted(raw_rows(projects, "name", id_text("id")))
         self.names: list[str] = [name for name, _ in named]
         model_of = {project: model for model, (_, project) in enumerate(named)}
         refs = [(target.trace_ref, target.second_trace_ref) for target in answers.targets]
