@@ -10,7 +10,7 @@ from django.urls import path, reverse
 from accounts.access import memberships, refuse_guest, switch_to
 from accounts.base.errors import NotFound
 from accounts.base.ids import as_uuid
-from annotation.api.langsmith.identity import by_wire_id, find_run
+from annotation.api.core.identity import by_wire_id, find_run
 from annotation.traces.models import Project
 from datasets_app.models import Dataset, Example
 

@@ -1,1 +1,1 @@
-"""What every protocol shares: keys, bodies, errors, paging and dispatch."""
+"""What every protocol shares: keys, ids, bodies, errors, paging and dispatch."""

@@ -8,7 +8,6 @@ from uuid import UUID
 
 from pydantic import AfterValidator
 
-from accounts.base.ids import as_uuid
 from accounts.base.times import in_utc
 
 Time = Annotated[datetime, AfterValidator(in_utc)]
@@ -25,9 +24,3 @@ def json_form(value: object) -> str:
 def split_commas(values: Iterable[str]) -> list[str]:
     """A list comes as repeated keys, or joined by commas."""
     return [part for value in values for part in {value, *value.split(",")} if part]
-
-
-def spellings(ref: str) -> set[str]:
-    """A trace's id with and without dashes: other protocols show it either way."""
-    found = as_uuid(ref)
-    return {ref, str(found), found.hex} if found else {ref}

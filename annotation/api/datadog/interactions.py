@@ -14,9 +14,11 @@ from accounts.base.bulk import batched, id_batches
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
+from accounts.base.text import storable
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import spellings, stored_spellings
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
-from annotation.api.core.values import json_form, spellings, split_commas
+from annotation.api.core.values import json_form, split_commas
 from annotation.api.datadog.replies import BLOCK_PREFIX, annotated_interactions, interactions
 from annotation.api.datadog.span_replies import span_resources
 from annotation.api.datadog.wire import (
@@ -101,9 +103,8 @@ def add_interactions(
 
 
 def _targets(queue: Queue, given: list[DatadogInteraction]) -> Iterator[Target]:
-    asked = {each for one in given for each in spellings(one.content_id or "")}
-    traces = Trace.objects.filter(workspace=queue.workspace_id, public_id__in=asked)
-    stored = set(traces.values_list("public_id", flat=True))
+    refs = [storable(each.content_id or "") for each in given]
+    stored = stored_spellings(Trace, queue.workspace_id, refs)
     for each in given:
         if each.type == "display_block":
             yield Target.trace(BLOCK_PREFIX + exact_json.digest(_checked(each.display_block)))
@@ -112,7 +113,7 @@ def _targets(queue: Queue, given: list[DatadogInteraction]) -> Iterator[Target]:
         if each.type == "session":
             yield Target.thread(ref)
         else:
-            yield Target.trace(ref if ref in stored else min(spellings(ref) & stored, default=ref))
+            yield Target.trace(stored[ref])
 
 
 def _checked(blocks: list[dict[str, Any]] | None) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from ninja import Field, Schema
 from accounts.base.errors import Invalid
 from accounts.base.times import in_utc
 from accounts.models import Member
-from annotation.api.core.values import spellings
+from annotation.api.core.identity import spellings
 from annotation.api.datadog.span_replies import SPAN_KINDS
 from annotation.search.queries import filter_runs
 from annotation.search.syntax import write_all, write_search

@@ -1,14 +1,12 @@
 """What Datadog's routes share: the address, the envelope, and finding things by id."""
 
 from typing import Any, Generic, TypeVar
-from uuid import UUID
 
 from ninja import Schema
 
-from accounts.base.errors import NotFound
-from accounts.base.ids import as_uuid
 from accounts.models import Member
-from annotation.queues.models import Item, Queue, QueueKind
+from annotation.api.core.lookups import item_by_ref, single_queue_by_ref
+from annotation.queues.models import Item, Queue
 
 ROOT = "/api/v2/llm-obs/v1"
 QUEUE = f"{ROOT}/annotation-queues/{{queue_id}}"
@@ -30,17 +28,8 @@ def resource(id_: object, type_: str, attributes: dict[str, Any]) -> dict[str, A
 
 
 def find_queue(member: Member, queue_id: str) -> Queue:
-    queue = Queue.objects.visible_to(member).filter(public_id=queue_id).first()
-    if queue is None:
-        raise NotFound(f"There is no queue with the queue_id “{queue_id}”.")
-    if queue.kind == QueueKind.PAIRWISE:
-        raise NotFound("This queue is pairwise, which Datadog's API cannot express. Use /api/v1.")
-    return queue
+    return single_queue_by_ref(member, queue_id, "queue_id")
 
 
 def find_item(queue: Queue, interaction_id: str) -> Item:
-    item_id: UUID | None = as_uuid(interaction_id)
-    item = queue.items.live().filter(pk=item_id).first() if item_id else None
-    if item is None:
-        raise NotFound(f"This queue has no interaction with the interaction_id “{interaction_id}”.")
-    return item
+    return item_by_ref(queue, interaction_id, "interaction_id")

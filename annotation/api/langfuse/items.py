@@ -6,11 +6,10 @@ from typing import Literal
 from django.db import transaction
 from ninja import Field, Query, Router, Schema
 
-from accounts.base.errors import NotFound
-from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.lookups import item_by_ref
 from annotation.api.core.values import split_commas
 from annotation.api.langfuse.annotations import submit_pending
 from annotation.api.langfuse.wire import QUEUE, LangfusePage, Reply, as_stored, find_queue
@@ -142,10 +141,7 @@ def _complete(queue: Queue, item: Item, member: Member) -> None:
 
 
 def _find(queue: Queue, item_id: str) -> Item:
-    row_id = as_uuid(item_id)
-    if item := queue.items.live().filter(pk=row_id).first() if row_id else None:
-        return item
-    raise NotFound(f"This queue has no item with the itemId “{item_id}”.")
+    return item_by_ref(queue, item_id, "itemId")
 
 
 def _object(item: Item) -> Reply:

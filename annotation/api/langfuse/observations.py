@@ -8,8 +8,9 @@ from ninja import Query, Router
 
 from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import spellings
 from annotation.api.core.paging import cursor_page
-from annotation.api.core.values import Time, spellings
+from annotation.api.core.values import Time
 from annotation.api.langfuse.facts import deployed, deployment, having, trace_facts
 from annotation.api.langfuse.wire import ROOT, LangfusePage, LangfuseQuery, Reply, field_groups
 from annotation.search.paging import NEWEST_FIRST

@@ -10,7 +10,8 @@ from ninja import Query, Router
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.values import Time, spellings
+from annotation.api.core.identity import spellings
+from annotation.api.core.values import Time
 from annotation.api.langfuse.facts import deployed, tagged, trace_facts
 from annotation.api.langfuse.observations import whole_observations
 from annotation.api.langfuse.score_replies import DEFAULT_ENVIRONMENT, all_scores, v2_scores

@@ -9,12 +9,14 @@ from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest
 from ninja import Field, Schema
 
-from accounts.base.errors import Invalid, NotFound
+from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.text import storable
 from accounts.models import Member
+from annotation.api.core.identity import spellings, stored_spellings
+from annotation.api.core.lookups import single_queue_by_ref
 from annotation.api.core.paging import LARGEST_PAGE
-from annotation.api.core.values import spellings, split_commas
+from annotation.api.core.values import split_commas
 from annotation.queues.models import Queue
 from annotation.traces.models import Run, Trace
 from annotation.traces.targets import Target
@@ -77,12 +79,7 @@ def uuids_in(values: Iterable[str]) -> list[UUID]:
 
 
 def find_queue(member: Member, queue_id: str) -> Queue:
-    queue = Queue.objects.visible_to(member).filter(public_id__in=spellings(queue_id)).first()
-    if queue is None:
-        raise NotFound(f"There is no queue with the queueId “{queue_id}”.", "queueId")
-    if queue.is_pairwise:
-        raise NotFound("This queue is pairwise, which Langfuse's API cannot express. Use /api/v1.")
-    return queue
+    return single_queue_by_ref(member, queue_id, "queueId")
 
 
 def members_named(workspace_id: UUID, user_ids: list[str]) -> QuerySet[Member]:
@@ -95,15 +92,10 @@ def members_named(workspace_id: UUID, user_ids: list[str]) -> QuerySet[Member]:
 
 
 def as_stored(workspace_id: UUID, target: Target) -> Target:
-    """With its ids spelled as they arrived. What has not arrived stays as it was named."""
-
-    def stored(model: type[Trace | Run], ref: str) -> str:
-        if not as_uuid(ref):
-            return ref
-        rows = model.objects.filter(workspace=workspace_id, public_id__in=spellings(ref))
-        found = set(rows.values_list("public_id", flat=True))
-        return ref if ref in found else min(found, default=ref)
-
     if target.thread_ref:
         return target
-    return Target.run(stored(Run, target.run_ref), stored(Trace, target.trace_ref))
+    run_ref, trace_ref = target.run_ref, target.trace_ref
+    return Target.run(
+        stored_spellings(Run, workspace_id, [run_ref])[run_ref],
+        stored_spellings(Trace, workspace_id, [trace_ref])[trace_ref],
+    )

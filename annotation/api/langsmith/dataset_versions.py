@@ -7,11 +7,11 @@ from uuid import UUID
 from ninja import Field, Query, Router, Schema
 
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
 from annotation.api.langsmith.datasets import find_dataset
 from annotation.api.langsmith.example_queries import find_examples, metadata_in_order, moment_of
-from annotation.api.langsmith.identity import wire_id
 from datasets_app import versions
 from datasets_app.examples import Content, update_examples
 from datasets_app.models import Dataset, Example

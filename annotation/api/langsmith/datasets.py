@@ -13,9 +13,9 @@ from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid, uuid7
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import MULTIPART_BODY, parse_json
+from annotation.api.core.identity import by_wire_id, public_ids_of, wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import by_wire_id, spellings, wire_id
 from annotation.api.langsmith.sessions import find_project
 from annotation.files.rows import read_rows
 from annotation.files.source import Source
@@ -225,7 +225,7 @@ def wanted_metadata(text: str | None) -> dict[str, Any]:
 
 
 def _repeated(request: ApiRequest, dataset_id: UUID | None, name: str) -> Dataset | None:
-    refs = spellings([dataset_id] if dataset_id else [])
+    refs = public_ids_of([dataset_id] if dataset_id else [])
     return _datasets(request).filter(public_id__in=refs, name=name.strip()).first()
 
 

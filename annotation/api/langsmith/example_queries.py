@@ -15,10 +15,11 @@ from accounts.base.bulk import batched, id_batches
 from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.attachments import attachment_link
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
 from annotation.api.langsmith.datasets import find_dataset, wanted_metadata
-from annotation.api.langsmith.identity import by_wire_id, ids_of_targets, wire_id
+from annotation.api.langsmith.run_ids import ids_of_targets
 from annotation.api.langsmith.run_replies import as_object
 from annotation.search.parser import parse
 from annotation.search.syntax import Comparison, Expression, Junction, Wrapper

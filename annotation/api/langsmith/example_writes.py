@@ -14,10 +14,11 @@ from accounts.base.ids import as_uuid, uuid7
 from accounts.base.refs import clean_ref
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import parse_json
+from annotation.api.core.identity import find_run
 from annotation.api.core.multipart import request_parts
 from annotation.api.core.values import Time
 from annotation.api.langsmith.example_queries import find_examples, stored_examples
-from annotation.api.langsmith.identity import find_run, targets_named
+from annotation.api.langsmith.run_ids import targets_named
 from annotation.traces.models import Attachment, Run
 from annotation.traces.targets import Target
 from datasets_app.attachments import File, change_attachments

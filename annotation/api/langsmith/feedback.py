@@ -11,16 +11,11 @@ from ninja import Field, Query, Router, Schema
 from accounts.base.errors import NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import JSON_BODY, read_json
+from annotation.api.core.identity import by_wire_id, find_runs, public_ids_of, uuid_in
 from annotation.api.core.paging import OffsetPage
 from annotation.api.langsmith.feedback_replies import WIRE_SOURCES, feedback_replies
-from annotation.api.langsmith.identity import (
-    by_wire_id,
-    find_runs,
-    spellings,
-    targets_named,
-    uuid_in,
-)
 from annotation.api.langsmith.queues.configs import check_enforced
+from annotation.api.langsmith.run_ids import targets_named
 from annotation.feedback.models import Feedback, FeedbackQuerySet
 from annotation.feedback.scores import delete_score
 from annotation.intake.ingest import ingest_scores, revise_score
@@ -127,7 +122,7 @@ def _condition(workspace_id: UUID, query: FeedbackQuery) -> Q:
         wanted = {source.rpartition(".")[2].lower() for source in query.source}
         condition &= Q(source__in=[ours for ours, wire in WIRE_SOURCES.items() if wire in wanted])
     if query.session:
-        refs = spellings(query.session)
+        refs = public_ids_of(query.session)
         traces = Trace.objects.filter(workspace=workspace_id, project__public_id__in=refs)
         condition &= Q(project_ref__in=refs) | Q(trace_ref__in=traces.values("public_id"))
     if query.comparative_experiment_id:
@@ -138,11 +133,11 @@ def _condition(workspace_id: UUID, query: FeedbackQuery) -> Q:
 
 
 def _about_runs(workspace_id: UUID, run_ids: list[UUID]) -> Q:
-    roots, spans = spellings(run_ids), []
+    roots, spans = public_ids_of(run_ids), []
     for run in find_runs(workspace_id, run_ids).values():
         if not run.target.run_ref:
             roots.append(run.trace.public_id)
         if not uuid_in(run.public_id):
             spans.append(Q(trace_ref=run.trace.public_id, run_ref=run.public_id))
-    about = [Q(run_ref__in=spellings(run_ids)), Q(trace_ref__in=roots, run_ref=""), *spans]
+    about = [Q(run_ref__in=public_ids_of(run_ids)), Q(trace_ref__in=roots, run_ref=""), *spans]
     return Q(*(Q(workspace=workspace_id) & each for each in about), _connector=Q.OR)

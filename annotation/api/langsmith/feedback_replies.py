@@ -6,7 +6,8 @@ from typing import Any
 from django.db.models import prefetch_related_objects
 
 from accounts.base.ids import as_uuid
-from annotation.api.langsmith.identity import ids_of_targets, made_up_uuid, wire_id
+from annotation.api.core.identity import wire_id
+from annotation.api.langsmith.run_ids import ids_of_targets, made_up_uuid
 from annotation.feedback.models import Feedback, Source
 from annotation.traces.formats.values import as_dict, as_text
 

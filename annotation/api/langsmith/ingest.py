@@ -14,9 +14,9 @@ from accounts.base.errors import Invalid, Refusal
 from accounts.base.ids import uuid7
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import JSON_BODY, MULTIPART_BODY, parse_json, read_body
+from annotation.api.core.identity import find_runs
 from annotation.api.core.multipart import Part, request_parts
 from annotation.api.langsmith.feedback import aim_scores
-from annotation.api.langsmith.identity import find_runs
 from annotation.intake.ingest import ingest
 from annotation.traces.formats.langsmith import add_run, read_feedback, ref_of, rejection_of
 from annotation.traces.models import Attachment

@@ -7,7 +7,8 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
-from annotation.api.langsmith.identity import made_up_uuid, run_wire_id, uuid_in
+from annotation.api.core.identity import uuid_in
+from annotation.api.langsmith.run_ids import made_up_uuid, run_wire_id
 from annotation.traces.formats.langsmith import DOTTED_TIME
 from annotation.traces.models import Run, Trace
 

@@ -13,8 +13,8 @@ from pydantic import BeforeValidator
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
+from annotation.api.core.identity import by_wire_id, find_runs, public_ids_of
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import by_wire_id, find_runs, spellings
 from annotation.search.queries import filter_runs
 from annotation.traces.models import Project, Run, Status, Trace
 
@@ -84,7 +84,7 @@ def matching_runs(member: Member, query: RunQuery) -> QuerySet[Run]:
         return Run.objects.filter(id__in=[run.id for run in found])
     runs = _scope(workspace_id, query)
     if query.reference_example:
-        runs = runs.filter(example_ref__in=spellings(query.reference_example))
+        runs = runs.filter(example_ref__in=public_ids_of(query.reference_example))
     if query.run_type:
         runs = runs.filter(run_type=query.run_type.lower())
     if (is_root := True if query.execution_order == 1 else query.is_root) is not None:

@@ -10,8 +10,9 @@ from django.db.models import Case, F, Q, Value, When, prefetch_related_objects
 from accounts.base.fields import Line
 from annotation.api.core.attachments import attachment_link
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import made_up_uuid, run_wire_id, uuid_in, wire_id
+from annotation.api.core.identity import uuid_in, wire_id
 from annotation.api.langsmith.lineage import Lineage, lineages
+from annotation.api.langsmith.run_ids import made_up_uuid, run_wire_id
 from annotation.api.langsmith.statistics import FeedbackStats, feedback_stats
 from annotation.results.experiments import counted_feedback
 from annotation.traces.formats.langsmith import CLIENT_EXTRA

@@ -6,8 +6,8 @@ from uuid import UUID
 from ninja import Router
 
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import find_run
 from annotation.api.core.paging import cursor_page
-from annotation.api.langsmith.identity import find_run
 from annotation.api.langsmith.run_queries import RunQuery, matching_runs
 from annotation.api.langsmith.run_replies import run_replies
 from annotation.api.langsmith.statistics import totals, trace_totals

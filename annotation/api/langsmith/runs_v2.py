@@ -8,8 +8,8 @@ from ninja import Query, Router
 
 from accounts.base.errors import NotFound
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import by_wire_id, find_run
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
-from annotation.api.langsmith.identity import by_wire_id, find_run
 from annotation.api.langsmith.run_queries import (
     Ids,
     RunQuery,

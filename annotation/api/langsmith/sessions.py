@@ -9,9 +9,9 @@ from ninja import Query, Router, Schema
 from accounts.base.errors import Conflict, NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import parse_json
+from annotation.api.core.identity import by_wire_id, find_public, wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import by_wire_id, find_public, wire_id
 from annotation.api.langsmith.statistics import feedback_stats, trace_totals
 from annotation.intake import deletion
 from annotation.results.experiments import counted_feedback

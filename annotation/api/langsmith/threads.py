@@ -9,8 +9,8 @@ from ninja import Query, Router
 
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import wire_id
 from annotation.api.core.paging import cursor_page
-from annotation.api.langsmith.identity import wire_id
 from annotation.api.langsmith.run_queries import V2Query, project_ids
 from annotation.api.langsmith.runs import OLDEST_FIRST, PAGE_SIZE
 from annotation.api.langsmith.runs_v2 import filtered_traces, root_replies

@@ -7,7 +7,7 @@ from ninja import Query
 
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import find_public
+from annotation.api.core.identity import find_public
 from annotation.api.native.definitions import (
     CriterionChange,
     CriterionReply,

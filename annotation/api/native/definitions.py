@@ -10,7 +10,7 @@ from pydantic import Field
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
-from annotation.api.langsmith.identity import by_wire_id, wire_id
+from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.native.schemas import Body, Dated, Reply
 from annotation.feedback.criteria import number_categories
 from annotation.feedback.models import Criterion, CriterionType

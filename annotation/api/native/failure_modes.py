@@ -9,7 +9,7 @@ from pydantic import Field
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.core.lookups import find_queue
 from annotation.api.native.lookups import one_of
 from annotation.api.native.rounds import RoundReply, round_reply
 from annotation.api.native.router import QUEUE, NativeRouter

@@ -11,7 +11,7 @@ from accounts.base.errors import Invalid
 from accounts.base.text import clean_name
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import body_chunks
-from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.core.lookups import find_queue
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.files.fields import Fields

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import wire_id
-from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.core.identity import wire_id
+from annotation.api.core.lookups import find_queue
 from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.lookups import find_named, member_named, one_of
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter

@@ -9,7 +9,7 @@ from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import by_wire_id
+from annotation.api.core.identity import by_wire_id
 from annotation.queues.models import Queue
 from annotation.traces.models import Project
 from datasets_app.models import Dataset

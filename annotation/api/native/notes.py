@@ -7,7 +7,7 @@ from pydantic import Field
 
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import find_public
+from annotation.api.core.identity import find_public
 from annotation.api.native.answers import side_with_token
 from annotation.api.native.review_replies import NoteReply, note_reply
 from annotation.api.native.reviewing import visit_to

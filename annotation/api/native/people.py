@@ -14,7 +14,7 @@ from accounts.links import public_address
 from accounts.models import ApiKey, Member, OneTimeLink, Role
 from accounts.users import clean_email, rename_user
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import wire_id
+from annotation.api.core.identity import wire_id
 from annotation.api.native.lookups import find_named, one_of
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import (

@@ -6,7 +6,7 @@ from ninja import Query
 from pydantic import Field
 
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import find_public, wire_id
+from annotation.api.core.identity import find_public, wire_id
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging
 from annotation.explore.projects.views import LONGEST_RETENTION_DAYS

@@ -12,8 +12,8 @@ from pydantic import Field
 from accounts.base.errors import Invalid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import wire_id
-from annotation.api.langsmith.queues.lookups import find_member, find_queue, queues_of
+from annotation.api.core.identity import wire_id
+from annotation.api.core.lookups import find_member, find_queue, queues_of
 from annotation.api.native.definitions import (
     NewRubricEntry,
     RubricEntryReply,

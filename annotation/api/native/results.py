@@ -8,7 +8,7 @@ from ninja import Query, Schema
 from pydantic import Field
 
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.core.lookups import find_queue
 from annotation.api.native.answers import FullAnswer, criterion_keyed
 from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.items import read_item

@@ -7,7 +7,7 @@ from uuid import UUID
 from pydantic import Field
 
 from accounts.base import exact_json
-from annotation.api.langsmith.identity import wire_id
+from annotation.api.core.identity import wire_id
 from annotation.api.native.answers import FullAnswer, full_answer
 from annotation.api.native.schemas import Dated, Person, Reply, person
 from annotation.feedback.models import Note

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from accounts.base.errors import Conflict, NotFound
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.core.lookups import find_queue
 from annotation.api.native.answers import GivenAnswer, read_answers
 from annotation.api.native.lookups import member_named
 from annotation.api.native.queues import ProgressReply

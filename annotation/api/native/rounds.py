@@ -10,7 +10,7 @@ from pydantic import Field
 
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.queues.lookups import find_queue
+from annotation.api.core.lookups import find_queue
 from annotation.api.native.lookups import one_of
 from annotation.api.native.queues import ProgressReply
 from annotation.api.native.router import QUEUE, NativeRouter

@@ -9,9 +9,9 @@ from ninja import Query
 from pydantic import Field
 
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import wire_id
+from annotation.api.core.lookups import find_queue
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import wire_id
-from annotation.api.langsmith.queues.lookups import find_queue
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.lookups import find_named, one_of
 from annotation.api.native.router import QUEUE, NativeRouter

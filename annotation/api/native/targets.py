@@ -9,7 +9,7 @@ from accounts.base.bulk import batched
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
-from annotation.api.langsmith.identity import by_wire_id, find_runs, wire_id
+from annotation.api.core.identity import by_wire_id, find_runs, wire_id
 from annotation.api.native.schemas import Body
 from annotation.traces.models import Trace
 from annotation.traces.targets import Target

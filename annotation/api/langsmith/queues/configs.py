@@ -8,8 +8,8 @@ from ninja import Query, Router, Schema
 
 from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.core.paging import OffsetPage
-from annotation.api.langsmith.identity import by_wire_id, wire_id
 from annotation.feedback.answers import clean_value
 from annotation.feedback.criteria import create_criterion, delete_criterion
 from annotation.feedback.models import Criterion, CriterionQuerySet, CriterionType

@@ -8,8 +8,9 @@ from django.utils import timezone
 from ninja import Schema
 
 from accounts.models import Member
+from annotation.api.core.identity import wire_id
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import ids_of_targets, wire_id
+from annotation.api.langsmith.run_ids import ids_of_targets
 from annotation.queues.item_extras import update_extra
 from annotation.queues.item_filters import ItemFilter, Status
 from annotation.queues.models import (

@@ -3,13 +3,12 @@
 from collections.abc import Collection, Iterable
 from uuid import UUID
 
-from django.db.models import QuerySet
-
 from accounts.base.bulk import batched
 from accounts.base.errors import Invalid, NotFound
-from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.identity import find_public, find_runs, targets_named
+from annotation.api.core.identity import find_runs
+from annotation.api.core.lookups import find_queue, queues_of
+from annotation.api.langsmith.run_ids import targets_named
 from annotation.queues.models import Item, Queue, Round
 from annotation.traces.targets import Target
 
@@ -17,14 +16,6 @@ QUEUES = "/api/v1/annotation-queues"
 QUEUE = f"{QUEUES}/{{queue_id}}"
 PLATFORM = "/api/v1/platform/annotation-queues"
 ITEMS = f"{PLATFORM}/{{queue_id}}/items"
-
-
-def queues_of(request: ApiRequest) -> QuerySet[Queue]:
-    return Queue.objects.visible_to(request.auth)
-
-
-def find_queue(request: ApiRequest, queue_id: UUID) -> Queue:
-    return find_public(request, queues_of(request), queue_id)
 
 
 def find_single_queue(request: ApiRequest, queue_id: UUID) -> Queue:
@@ -39,13 +30,6 @@ def find_item(request: ApiRequest, item_id: UUID, queue_id: UUID | None = None) 
     if found := Item.objects.live().filter(pk=item_id, queue__in=queues).first():
         return found
     raise NotFound(f"There is no queue item {item_id} in your workspace.")
-
-
-def find_member(request: ApiRequest, member_id: UUID) -> Member:
-    members = Member.objects.filter(workspace=request.auth.workspace_id, pk=member_id)
-    if found := members.select_related("user").first():
-        return found
-    raise NotFound(f"There is no member {member_id} in your workspace.")
 
 
 def run_targets(workspace_id: UUID, run_ids: Iterable[UUID]) -> list[Target]:

@@ -11,17 +11,12 @@ from ninja import Field, Query, Router, Schema
 from accounts.base.bulk import BATCH_SIZE
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import by_wire_id, wire_id
+from annotation.api.core.lookups import find_queue, queues_of
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
 from annotation.api.langsmith.datasets import find_dataset
-from annotation.api.langsmith.identity import by_wire_id, wire_id
-from annotation.api.langsmith.queues.lookups import (
-    QUEUE,
-    QUEUES,
-    find_queue,
-    item_ids_of_runs,
-    queues_of,
-)
+from annotation.api.langsmith.queues.lookups import QUEUE, QUEUES, item_ids_of_runs
 from annotation.api.langsmith.queues.rubric_items import RubricItem, rubric_from, rubric_item_reply
 from annotation.api.langsmith.sessions import find_project
 from annotation.queues import lifecycle

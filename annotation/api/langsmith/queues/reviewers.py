@@ -7,7 +7,8 @@ from django.db.models import Max
 from ninja import Router, Schema, Status
 
 from annotation.api.core.auth import ApiRequest
-from annotation.api.langsmith.queues.lookups import PLATFORM, find_member, find_queue
+from annotation.api.core.lookups import find_member, find_queue
+from annotation.api.langsmith.queues.lookups import PLATFORM
 from annotation.api.langsmith.queues.queues import AWAITS_REVIEWERS
 from annotation.queues.collaborators import assign_reviewer, assigned_reviewers, unassign_reviewer
 from annotation.queues.lifecycle import update_queue

@@ -7,7 +7,7 @@ from ninja import Schema
 
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
-from annotation.api.langsmith.identity import wire_id
+from annotation.api.core.identity import wire_id
 from annotation.api.langsmith.queues.configs import config_reply
 from annotation.feedback.models import Criterion, CriterionType
 from annotation.queues.models import Queue, RubricEntry

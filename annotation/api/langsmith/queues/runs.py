@@ -8,9 +8,10 @@ from ninja import Body, Field, Path, Query, Router, Schema
 
 from accounts.base.errors import NotFound
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import find_runs
+from annotation.api.core.lookups import find_queue
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
-from annotation.api.langsmith.identity import find_runs
 from annotation.api.langsmith.queues.item_replies import (
     ItemTimes,
     item_replies,
@@ -21,7 +22,6 @@ from annotation.api.langsmith.queues.items import MOST_AT_ONCE, add_targets
 from annotation.api.langsmith.queues.lookups import (
     QUEUE,
     find_item,
-    find_queue,
     find_single_queue,
     item_ids_of_runs,
     run_targets,

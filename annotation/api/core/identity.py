@@ -1,0 +1,86 @@
+"""Public ids may be any string, while our routes and LangSmith's carry UUIDs.
+
+A public id that is a UUID, or 32 hex digits, is used as it is. Any other row goes by its own
+primary key.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import TypeVar
+from uuid import UUID
+
+from django.db.models import Model, Q, QuerySet
+
+from accounts.base.errors import NotFound
+from accounts.base.ids import as_uuid
+from accounts.base.models import PublicRow
+from annotation.api.core.auth import ApiRequest
+from annotation.traces.models import Run, Trace
+
+Row = TypeVar("Row", bound=Model)
+
+
+def uuid_in(ref: str | None) -> UUID | None:
+    found = as_uuid(ref)
+    return found if found and ref in (str(found), found.hex) else None
+
+
+def wire_id(row: PublicRow) -> UUID:
+    return uuid_in(row.public_id) or row.id
+
+
+def public_ids_of(ids: Iterable[UUID]) -> list[str]:
+    """LangSmith's SDKs send an id with dashes, and OpenTelemetry without."""
+    return [ref for each in ids for ref in (str(each), each.hex)]
+
+
+def spellings(ref: str) -> set[str]:
+    """The public ids that `ref` may stand for."""
+    found = as_uuid(ref)
+    return {ref, *public_ids_of([found] if found else [])}
+
+
+def stored_spellings(
+    model: type[Trace | Run], workspace_id: UUID, refs: Iterable[str]
+) -> dict[str, str]:
+    """Each ref as its row spells it. With no row yet, as an SDK would: in lower case."""
+    spelled = {ref: ref for ref in refs}
+    uuids = [ref for ref in spelled if as_uuid(ref)]
+    rows = model.objects.filter(
+        workspace=workspace_id, public_id__in={each for ref in uuids for each in spellings(ref)}
+    )
+    stored = set(rows.values_list("public_id", flat=True))
+    for ref in set(uuids) - stored:
+        spelled[ref] = min(spellings(ref) & stored, default=ref.lower())
+    return spelled
+
+
+def by_wire_id(workspace_id: UUID, ids: Collection[UUID]) -> Q:
+    # The workspace is repeated so that each side of the OR has an index of its own.
+    in_workspace = Q(workspace=workspace_id)
+    return (in_workspace & Q(public_id__in=public_ids_of(ids))) | (in_workspace & Q(id__in=ids))
+
+
+def find_public(request: ApiRequest, rows: QuerySet[Row], row_id: UUID) -> Row:
+    """For rows whose id a client may have chosen."""
+    if found := rows.filter(by_wire_id(request.auth.workspace_id, [row_id])).first():
+        return found
+    raise NotFound(f"There is no {rows.model._meta.verbose_name} {row_id} in your workspace.")
+
+
+def find_runs(workspace_id: UUID, ids: Collection[UUID]) -> dict[UUID, Run]:
+    """Those that exist, each with its `trace`. A trace's id finds its root."""
+    runs = Run.objects.select_related("trace")
+    found = {}
+    for run in runs.filter(by_wire_id(workspace_id, ids)):
+        found[run.id] = found[wire_id(run)] = run
+    if missing := [each for each in ids if each not in found]:
+        traces = Trace.objects.filter(by_wire_id(workspace_id, missing), has_root=True)
+        roots = traces.values("root_id")
+        found |= {wire_id(run.trace): run for run in runs.filter(id__in=roots)}
+    return {each: found[each] for each in ids if each in found}
+
+
+def find_run(workspace_id: UUID, run_id: UUID) -> Run:
+    if run := find_runs(workspace_id, [run_id]).get(run_id):
+        return run
+    raise NotFound(f"There is no run {run_id} in your workspace.")
