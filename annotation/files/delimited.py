@@ -144,13 +144,6 @@ def _quotes_are_text(source: Source, dialect: Dialect) -> bool:
         for _ in islice(_read(source, dialect), most):
             pass
     except Invalid:
-        return (
-            len(
-                {
-                    len(cells.values)
-                    for cells in islice(_read(source, replace(dialect, quoted=False)), most)
-                }
-            )
-            == 1
-        )
+        unquoted = islice(_read(source, replace(dialect, quoted=False)), most)
+        return len({len(cells.values) for cells in unquoted}) == 1
     return False

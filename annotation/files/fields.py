@@ -143,13 +143,15 @@ def _inputs(rows: Sequence[Row], free: list[str]) -> list[str]:
 
 def _best_chat(rows: Sequence[Row], free: list[str]) -> str:
     """The chat log with a usual name, else the first in which someone asks."""
+    allowed = set(free)
     logs = [
         (path, chats.as_chat(value_at(row.fields, path)))
         for row in rows
         for path in _chat_paths(row.fields)
+        if path in allowed
     ]
-    found = [path for path, chat in logs if path in free and chat and chats.has_question(chat)]
-    usual = names.matching(names.CHATS, (path for path, _ in logs if path in free))
+    found = [path for path, chat in logs if chat and chats.has_question(chat)]
+    usual = names.matching(names.CHATS, (path for path, _ in logs))
     return next(iter(usual + found), "")
 
 

@@ -78,7 +78,6 @@ def _columns(row: Row) -> dict[str, str]:
         raise bad_line(
             row.line,
             f"there is no {' and no '.join(missing)}. Labels need the columns id, author, key and "
-            "value, "
-            f"and may have reasoning; this file has {listed(list(row.fields))}.",
+            f"value, and may have reasoning; this file has {listed(list(row.fields))}.",
         )
     return columns

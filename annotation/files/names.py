@@ -29,10 +29,14 @@ CHATS = ("messages", "conversations", "conversation", "chat", "dialogue", "trans
 LABELS = ("author", "key", "value")
 
 SEPARATORS = re.compile(r"[\s_-]+")
+# Normalising takes quadratic time on a long run of accents.
+LONGEST_FOLDED = 200
 
 
 def fold(name: str) -> str:
     """The part of a name that matters: "User Input", "userInput" and "user_input" are one."""
+    if len(name) > LONGEST_FOLDED:
+        return name
     return SEPARATORS.sub("", unicodedata.normalize("NFKC", name)).casefold()
 
 

@@ -164,7 +164,9 @@ def _model_names(row: Row, fields: Fields) -> list[str]:
 def _split_models(line: int, field: str, value: Any) -> list[Any]:
     if isinstance(value, list) and len(value) == 2:
         return value
-    for separator in BETWEEN_MODELS if isinstance(value, str) else ():
+    # The patterns take quadratic time, and a longer text would not give two ids anyway.
+    is_short = isinstance(value, str) and len(value) <= 3 * MAX_ID_LENGTH
+    for separator in BETWEEN_MODELS if is_short else ():
         if len(parts := separator.split(value)) == 2:
             return parts
     raise bad_line(

@@ -83,8 +83,7 @@ class RecordFile:
         if not (fields.inputs or fields.outputs or fields.pair):
             raise Invalid(
                 "None of the fields is a conversation or has a usual name, such as question and "
-                "answer. "
-                "Say which are the input and the output (--input, --output): "
+                "answer. Say which are the input and the output (--input, --output): "
                 f"{listed(field_names(self.first))}."
             )
         candidates = [fields.id] if fields.id else self._id_candidates()

@@ -21,6 +21,9 @@ from annotation.files.source import Source, record_too_large, shown
 from annotation.files.tables import Cells, head_of, is_blank, known_names
 from annotation.files.workbook_size import check_workbook_size
 
+# Each sheet that is tried is loaded whole, however little it holds.
+SHEETS_TRIED = 20
+
 
 def workbook_cells(source: Source) -> Iterator[Cells]:
     with tempfile.TemporaryFile() as copy:
@@ -50,7 +53,7 @@ def _best_sheet(source: Source, workbook: CalamineWorkbook) -> Iterator[Cells]:
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
     best: tuple[str, Iterator[Cells]] | None = None
-    for title in titles:
+    for title in titles[:SHEETS_TRIED]:
         table = _cells(workbook.get_sheet_by_name(title))
         head = head_of(table)
         known = any(map(known_names, head))
@@ -59,6 +62,8 @@ def _best_sheet(source: Source, workbook: CalamineWorkbook) -> Iterator[Cells]:
         if known:
             break
     if best is None:
+        if len(titles) > SHEETS_TRIED:
+            raise Invalid(f"The first {SHEETS_TRIED} sheets are empty. Move the data to the first.")
         return iter(())
     if len(titles) > 1:
         source.notice(
