@@ -1,10 +1,7 @@
 """Final values for items on which reviewers differ. The reviews themselves never change."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from uuid import UUID
-
-from django.db.models import Exists, OuterRef, Q, QuerySet
-from django.db.models.lookups import Exact
 
 from accounts.base.bulk import insert_rows
 from accounts.base.errors import Conflict, Invalid
@@ -13,51 +10,17 @@ from accounts.models import Member
 from annotation.feedback.answers import Answer, clean_answer, current_labels
 from annotation.feedback.display import value_text
 from annotation.feedback.models import (
-    Assessment,
     Criterion,
-    CriterionType,
     Feedback,
     Source,
 )
 from annotation.queues.activity import log_activity
 from annotation.queues.counters import offer_to_rules
 from annotation.queues.locks import item_in, managing
-from annotation.queues.models import Activity, Item, ItemStatus, Queue, RubricEntry
+from annotation.queues.models import Activity, Item, ItemStatus, Queue
 from annotation.queues.submissions import answer_rows
+from annotation.results.disputes import settleable
 from annotation.results.wording import PREFERENCE_LABELS
-
-
-def settleable(queue: Queue) -> QuerySet[RubricEntry]:
-    """Texts always differ, so they are not settled."""
-    entries = queue.rubric.select_related("criterion")
-    return entries.exclude(criterion__type=CriterionType.FREEFORM)
-
-
-def disputed_answers(entries: Iterable[RubricEntry], *, unsettled: bool) -> QuerySet[Feedback]:
-    """Reviewers' answers from which another reviewer's differs."""
-    alongside = Feedback.objects.filter(
-        item_id=OuterRef("item_id"), criterion=OuterRef("criterion")
-    )
-    # A pair's two rows hold the whole vote in their scores.
-    differs = Q(score__gt=OuterRef("score")) | Q(choices__gt=OuterRef("choices"))
-    differs |= Q(Exact(OuterRef("assessment"), Assessment.FAIL), assessment=Assessment.PASS)
-    answers = Feedback.objects.filter(
-        Exists(alongside.filter(differs, source=Source.REVIEW, side=OuterRef("side"))),
-        source=Source.REVIEW,
-        criterion__in=[entry.criterion_id for entry in entries],
-    )
-    if unsettled:
-        return answers.filter(~Exists(alongside.filter(source=Source.ADJUDICATION)))
-    return answers
-
-
-def disputed_items(
-    queue: Queue, *, unsettled: bool, entries: Iterable[RubricEntry] | None = None
-) -> QuerySet[Item]:
-    """Completed items on which reviewers differ in any of `entries`, by default the rubric's."""
-    entries = settleable(queue) if entries is None else entries
-    answers = disputed_answers(entries, unsettled=unsettled).filter(item_id=OuterRef("pk"))
-    return Item.objects.completed().filter(Exists(answers), queue=queue, review_count__gt=1)
 
 
 def answer_words(feedback: Feedback, sides: Mapping[str, str] = PREFERENCE_LABELS) -> str:
@@ -92,17 +55,22 @@ def settle(
         ]
         insert_rows(Feedback, rows)
         offer_to_rules(fresh, [item])
-        summary = f"settled “{criterion.key}” as {answer_words(Feedback(**rows[0]))}"
-        summary += f", in place of {earlier}" if earlier else ""
-        log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))
+        values = f" as {answer_words(Feedback(**rows[0]))}"
+        values += f", in place of {earlier}" if earlier else ""
+        _log(fresh, item, member, f"settled “{criterion.key}”", values)
 
 
 def unsettle(*, queue: Queue, item_id: UUID, criterion: Criterion, member: Member) -> None:
     with managing(queue, member) as fresh:
         item = item_in(fresh, item_id)
         if earlier := _remove(item, criterion):
-            summary = f"took back the final value of “{criterion.key}”, {earlier}"
-            log_activity(fresh, member, Activity.Action.ADJUDICATED, summary, item=str(item.id))
+            summary = f"took back the final value of “{criterion.key}”"
+            _log(fresh, item, member, summary, f", {earlier}")
+
+
+def _log(queue: Queue, item: Item, member: Member, summary: str, values: str) -> None:
+    action = Activity.Action.ADJUDICATED
+    log_activity(queue, member, action, summary, item=str(item.id), answers=values)
 
 
 def _remove(item: Item, criterion: Criterion) -> str:

@@ -7,6 +7,8 @@ from accounts.base.errors import Invalid
 from annotation.feedback.answers import Answer
 from annotation.intake.ingest import ingest
 from annotation.intake.jobs import run_job
+from annotation.queues.item_status import complete_items, reopen_items
+from annotation.queues.lifecycle import update_queue
 from annotation.queues.rounds import ensure_round
 from annotation.results.consensus import Combination
 from annotation.results.examples import jobs
@@ -14,7 +16,7 @@ from annotation.results.examples.building import add_items_to_dataset
 from annotation.results.examples.corrections import add_correction
 from annotation.traces.records import RunRecord
 from annotation.traces.targets import Target
-from datasets_app.examples import update_example
+from datasets_app.examples import content_of, update_example
 from datasets_app.models import Dataset, ExampleVersion
 from tests.builders import answers, enqueue, entry, items_of, make_queue, make_traces, review
 from tests.datasets.helpers import HTMX, examples_of, experiment, fill, only_example, settle_on, url
@@ -49,6 +51,7 @@ def build(queue, dataset, *criteria, member=None, **options):
 def vote(queue, people, key, values):
     for person, value in zip(people, values, strict=False):
         review(items_of(queue)[0], person, **{key: value})
+    complete_items(queue=queue, items=queue.items.all(), actor=None)
 
 
 @pytest.mark.parametrize(
@@ -124,18 +127,44 @@ def test_metadata_holds_who_answered_what_and_the_other_criteria(queue, dataset,
     assert (example.source_trace_ref, example.source_item_id) == (item.trace_ref, item.id)
 
 
-def test_held_back_answers_stay_out_and_the_member_is_told(queue, dataset, people, member):
-    vote(queue, people, "comment", ["Secret"])
-    built = build(queue, dataset, "comment", member=member)
+@pytest.mark.parametrize("builder", ["admin", "its reviewer", "another member", "command line"])
+def test_answers_go_in_only_once_their_item_is_completed(queue, dataset, people, admin, builder):
+    member = {"admin": admin, "its reviewer": people[0], "another member": people[1]}.get(builder)
+    review(items_of(queue)[0], people[0], comment="Secret")
+    what, why = build(queue, dataset, "comment", member=member).warnings
     assert not examples_of(dataset)
-    assert "once you have reviewed them yourself" in built.warnings[0]
+    assert what == "Left out 1 item whose answers are held back."
+    assert "only once their item is completed" in why
     built = build(queue, dataset, member=member)
     assert only_example(dataset).metadata == {"queue": queue.name}
-    assert "held back" in built.warnings[0]
+    assert built.warnings == ["Left the answers to 1 open item out of the metadata.", why]
 
-    build(queue, dataset)
-    build(queue, dataset, member=member)
+    complete_items(queue=queue, items=queue.items.all(), actor=None)
+    assert not build(queue, dataset, member=member).warnings
     assert only_example(dataset).metadata["reviews"][0]["answers"] == {"comment": "Secret"}
+
+
+def test_a_reopened_item_s_example_stays_as_it_was(queue, dataset, people, admin):
+    vote(queue, people, "comment", ["Published"])
+    build(queue, dataset, "comment")
+    before = content_of(only_example(dataset))
+    reopen_items(queue=queue, items=queue.items.all(), actor=None)
+    review(items_of(queue)[0], people[0], comment="Secret")
+    build(queue, dataset, "comment", member=admin)
+    assert content_of(only_example(dataset)) == before
+
+
+def test_the_review_page_s_editor_shows_no_answers_from_an_earlier_round(
+    queue, dataset, people, member, client_for
+):
+    vote(queue, people, "comment", ["Secret"])
+    build(queue, dataset, "comment")
+    update_queue(queue=queue, actor=None, default_dataset=dataset)
+    round = ensure_round(queue=queue, name_or_id="Again")
+    [again] = enqueue(queue, [items_of(queue)[0].target], round)
+    dialog = client_for(member).get(url("review_example", queue, again.id), headers=HTMX).text
+    assert "Already in this dataset" in dialog and "Answer 1" in dialog
+    assert "Secret" not in dialog
 
 
 @pytest.mark.parametrize("way", ["on the review page", "in the dataset"])
@@ -171,14 +200,16 @@ def test_an_experiment_s_trace_can_take_its_reference_output(workspace, dataset)
     assert built.skipped == {"no_reference": 1, "absent": 1}
 
 
-def test_a_trace_in_several_rounds_is_one_example_from_its_latest_review(
+def test_a_trace_in_several_rounds_is_one_example_from_its_latest_completed_item(
     workspace, dataset, member
 ):
     queue, traces = make_queue(workspace), make_traces(workspace, 2)
     rounds = [ensure_round(queue=queue, name_or_id=name) for name in ("a", "b", "c")]
-    first, second, _ = (enqueue(queue, traces, round)[0] for round in rounds)
+    first, second, third = (enqueue(queue, traces, round)[0] for round in rounds)
     review(first, member, verdict="Pass")
     review(second, member, verdict="Fail")
+    update_queue(queue=queue, actor=None, reviewers_per_item=2)
+    review(third, member, verdict="Pass")
     built = build(queue, dataset)
     assert (built.added, built.skipped["repeated"]) == (2, 4)
     assert examples_of(dataset)[0].metadata["criteria"] == {"verdict": ["Fail"]}

@@ -8,8 +8,10 @@ from annotation.feedback.answers import Answer
 from annotation.feedback.models import Feedback
 from annotation.queues.item_status import reopen_items
 from annotation.queues.rubrics import change_criterion, rubric_of
-from annotation.results.adjudication import disputed_items, settle
+from annotation.results.adjudication import settle, unsettle
+from annotation.results.disputes import disputed_items
 from tests.builders import entry, items_of, make_queue
+from tests.factories import MemberFactory
 from tests.results.scenarios import label, pairs_of, pairwise_queue, part_of, score, verdicts
 
 
@@ -74,13 +76,28 @@ def test_a_final_value_and_who_set_it_are_exported(client_for, admin, member, it
     assert record["adjudications"]["verdict"]["by"] == "member@example.com"
 
 
-def test_settling_again_replaces_the_value_and_the_log_keeps_both(admin, member, items):
+def test_settling_again_replaces_the_value_and_the_log_keeps_both(client_for, admin, member, items):
     settle_as(items[1], member, "Pass")
     settle_as(items[1], admin, "Fail")
     [final] = Feedback.objects.filter(source="adjudication")
     assert (final.value, final.author) == ("Fail", admin)
-    latest = items[0].queue.activity.latest("id")
-    assert latest.summary == "settled “verdict” as Fail, in place of Pass (set by Member)"
+    log = client_for(member).get(reverse("queue_activity", args=[items[0].queue.public_id])).text
+    assert "settled “verdict” as Fail, in place of Pass (set by Member)" in log
+
+
+def test_the_log_holds_the_value_back_while_the_item_is_reopened(
+    workspace, client_for, admin, member, items
+):
+    queue, newcomer = items[0].queue, MemberFactory(workspace=workspace)
+    settle_as(items[1], member, "Fail")
+    unsettle(queue=queue, item_id=items[1].id, criterion=criterion_of(queue), member=member)
+    settle_as(items[4], member, "Pass")
+    reopen_items(queue=queue, items=queue.items.filter(pk=items[1].id), actor=admin)
+    address = reverse("queue_activity", args=[queue.public_id])
+    assert "settled “verdict” as Fail" in client_for(member).get(address).text
+    log = client_for(newcomer).get(address).text
+    assert "settled “verdict” as Pass" in log and log.count("(the value is held back)") == 2
+    assert "as Fail" not in log and "Fail (set by" not in log
 
 
 def test_open_items_and_guests_are_refused(admin, guest, items):
@@ -112,6 +129,20 @@ def test_every_kind_of_difference_is_found_and_a_new_label_is_none(workspace, ad
         grounded=[None, False, False, False, True],
     )
     assert disputed(queue) == items[1:]
+
+
+@pytest.mark.parametrize("multiple", [False, True])
+def test_choices_are_compared_by_meaning_after_a_renumbering(workspace, admin, member, multiple):
+    rubric = [entry("issue", options=["Late", "Rude", "Lost", "Torn"], multiple=multiple)]
+    queue = make_queue(workspace, 5, rubric=rubric)
+    items, both = items_of(queue), ["Late", "Rude"] if multiple else "Rude"
+    label(items, admin, issue=["Late", "Late", both, "Lost", "Torn"])
+    numbers = {"Rude": 1, "Late": 2, "Missing": 3}
+    categories = [{"value": number, "label": name} for name, number in numbers.items()]
+    change_criterion(criterion=criterion_of(queue), actor=admin, categories=categories)
+    queue.refresh_from_db()
+    label(items, member, issue=["Late", "Rude", both, "Missing", "Late"])
+    assert disputed(queue) == [items[1], items[4]]
 
 
 def test_the_page_goes_through_them_and_ends(client_for, member, items):

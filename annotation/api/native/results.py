@@ -18,7 +18,7 @@ from annotation.api.native.schemas import Body, Listing, Paging, Reply, RoundNam
 from annotation.api.native.selections import ItemFilters
 from annotation.queues.rounds import round_if_named
 from annotation.queues.rubrics import rubric_of
-from annotation.results import adjudication
+from annotation.results import adjudication, disputes
 from annotation.results.exports.download import HELD_BACK_HEADER, export_response
 from annotation.results.new_rounds import send_to_new_round
 from annotation.results.options import ReportOptions, read_mapping
@@ -153,11 +153,11 @@ def list_disagreements(
 ) -> Listing[ItemReply]:
     """Completed items on which reviewers differ."""
     queue = find_queue(request, queue_id)
-    entries = list(adjudication.settleable(queue))
+    entries = list(disputes.settleable(queue))
     if query.criterion is not None:
         criterion = criterion_keyed(rubric_of(queue), query.criterion)
         entries = [entry for entry in entries if entry.criterion == criterion]
-    items = adjudication.disputed_items(queue, unsettled=not query.settled, entries=entries)
+    items = disputes.disputed_items(queue, unsettled=not query.settled, entries=entries)
     if round := round_if_named(queue, query.round):
         items = items.filter(round=round)
     return query.listing(items, lambda page: item_replies(request.auth, queue, page))

@@ -26,6 +26,7 @@ from annotation.api.native.schemas import (
     person,
 )
 from annotation.queues import rounds
+from annotation.queues.activity import with_summaries
 from annotation.queues.completion import stuck_reason
 from annotation.queues.item_status import undo_deletion
 from annotation.queues.models import Activity, Queue, Round
@@ -153,9 +154,12 @@ def list_activity(
     request: ApiRequest, queue_id: UUID, page: Query[Paging]
 ) -> Listing[ActivityReply]:
     """Newest first."""
-    return page.each(
+    return page.listing(
         find_queue(request, queue_id).activity.select_related("actor__user"),
-        lambda entry: ActivityReply.of(entry, actor=entry.actor and person(entry.actor)),
+        lambda entries: [
+            ActivityReply.of(entry, actor=entry.actor and person(entry.actor), summary=summary)
+            for entry, summary in with_summaries(entries, request.auth)
+        ],
         order=["-id"],
     )
 

@@ -15,10 +15,11 @@ from accounts.base.errors import Invalid
 from accounts.htmx import go_to
 from annotation.explore.datasets.dialogs import LAST_DATASET, DatasetChoiceForm, dialog
 from annotation.explore.datasets.editor import Editor
+from annotation.explore.datasets.recorded_reviews import expects_answers
 from annotation.intake.models import Job
 from annotation.queues.item_filters import FILTERS, has_selection, select_items
 from annotation.queues.locks import item_in
-from annotation.queues.models import ItemStatus, Queue
+from annotation.queues.models import Queue
 from annotation.queues.pages.fields import NumberField, switch
 from annotation.queues.progress import progress_by_reviewer
 from annotation.queues.rubrics import rubric_of
@@ -68,7 +69,8 @@ def correct_item(request: HttpRequest, queue_ref: str, item_id: UUID) -> HttpRes
     opened_as = posted.get("opened_as")
     # Choosing another dataset shows what that one holds, unless something has been typed.
     if editor is None or (not is_saving and editor.is_valid() and editor.digest == opened_as):
-        start = example or uncorrected(item)
+        # The review page never shows others' answers, not even those of an earlier round.
+        start = example if example and not expects_answers(example) else uncorrected(item)
         editor = Editor({"inputs": start.inputs, "outputs": start.outputs})
         opened_as = editor.digest
     if "switch" in posted:
@@ -163,7 +165,7 @@ def add_items(request: HttpRequest, queue_ref: str) -> HttpResponse:
             if job.state != Job.State.DONE:
                 return go_to(request, reverse("job", args=[job.id]))
             return dialog(request, "datasets/added.html", {"dataset": dataset, **job.result})
-    unfinished = items.filter(status=ItemStatus.OPEN, review_count__gt=0)
+    unfinished = items.filter(completed_at=None, review_count__gt=0)
     context = {
         "form": form,
         "selection": [(name, value) for name, values in selection.lists() for value in values],

@@ -3,6 +3,7 @@
 from typing import Any
 
 from annotation.transcript.values import as_text
+from datasets_app.models import Example
 
 _SHOWN_LENGTH = 300
 
@@ -11,13 +12,28 @@ Answers = list[tuple[str, str]]
 
 def reviews_in(metadata: Any) -> list[tuple[str, Answers]]:
     """Each reviewer's name and answers, and then what was settled. Metadata may hold anything."""
+    return [
+        (name, [(key, _words(value)[:_SHOWN_LENGTH]) for key, value in answers.items()])
+        for name, answers in _recorded(metadata)
+    ]
+
+
+def expects_answers(example: Example) -> bool:
+    """Whether its expected output was built from what reviewers answered."""
+    answered = {key for _, answers in _recorded(example.metadata) for key in answers}
+    not_chosen = _field(example.metadata, "criteria")
+    chosen = answered.difference(not_chosen if isinstance(not_chosen, dict) else ())
+    return isinstance(example.outputs, dict) and not chosen.isdisjoint(example.outputs)
+
+
+def _recorded(metadata: Any) -> list[tuple[str, dict[str, Any]]]:
     listed = _field(metadata, "reviews")
     given = [
         (_field(_field(review, "reviewer"), "name"), _field(review, "answers"))
         for review in (listed if isinstance(listed, list) else [])
     ]
     return [
-        (name, [(key, _words(value)[:_SHOWN_LENGTH]) for key, value in answers.items()])
+        (name, answers)
         for name, answers in [*given, ("Settled", _field(metadata, "settled"))]
         if isinstance(name, str) and isinstance(answers, dict) and answers
     ]

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_POST, require_safe
 from accounts.access import fetch
 from accounts.base.errors import NotFound
 from accounts.base.text import counted
+from annotation.queues.activity import with_summaries
 from annotation.queues.item_status import undo_deletion
 from annotation.queues.models import Queue
 from annotation.queues.pages.links import filters_in, items_url, page_links
@@ -20,15 +21,16 @@ PAGE_SIZE = 50
 
 @require_safe
 def activity(request: HttpRequest, queue_id: str) -> HttpResponse:
-    queue, _ = fetch(request, Queue.objects.all(), queue_id)
+    queue, member = fetch(request, Queue.objects.all(), queue_id)
     page = page_of(
-        queue.activity.select_related("actor__user").defer("details"),
+        queue.activity.select_related("actor__user"),
         size=PAGE_SIZE,
         order=["-id"],
         after=request.GET.get("after"),
         before=request.GET.get("before"),
     )
-    context = {"queue": queue, "tab": "activity", "entries": page.rows, **page_links(page, {})}
+    entries = with_summaries(page.rows, member)
+    context = {"queue": queue, "tab": "activity", "entries": entries, **page_links(page, {})}
     return render(request, "queues/activity.html", context)
 
 

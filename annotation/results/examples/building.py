@@ -1,4 +1,7 @@
-"""Many items into a dataset, each with an expected output and its reviewers' answers."""
+"""Many items into a dataset, each with an expected output and its reviewers' answers.
+
+Every member reads a dataset, so only completed items give it answers, whoever builds it.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,14 +10,14 @@ from typing import Any
 from uuid import UUID
 
 from django.db import models
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Case, Exists, OuterRef, Q, QuerySet, When
 
 from accounts.base.errors import Invalid
 from accounts.base.text import counted
 from accounts.models import Member
 from annotation.feedback.models import Criterion
 from annotation.intake.importing.progress import Progress, no_progress
-from annotation.queues.models import Item, Queue
+from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.queues.rubrics import rubric_of
 from annotation.results.consensus import BY_DEFAULT, Combination
 from annotation.results.examples.sources import record_from, refuse_pairwise
@@ -37,9 +40,14 @@ class Skipped(models.TextChoices):
     ABSENT = "absent", "whose trace is not here"
     NO_REFERENCE = "no_reference", "with no example’s reference output to take"
     UNANSWERED = "unanswered", "with no answer to the chosen criteria"
-    HELD_BACK = "held_back", "whose answers you will see once you have reviewed them yourself"
-    REPEATED = "repeated", "whose trace is also in another round; the latest reviewed one is used"
+    HELD_BACK = "held_back", "whose answers are held back"
+    REPEATED = "repeated", "whose trace is also in another round; the latest completed one is used"
 
+
+_WHY_HELD_BACK = (
+    "Every member can read a dataset, so answers go in only once their item is completed. "
+    "Add it again then."
+)
 
 # The metadata that adding again rewrites. Any other is someone else's, and stays.
 _OWN_METADATA = ("queue", "reviews", "criteria", "settled")
@@ -53,7 +61,7 @@ class Built:
     unchanged: int = 0
     # Examples that someone had edited, whose inputs and outputs were therefore kept.
     kept_edits: int = 0
-    # Examples made without their reviews, which the member may not see yet.
+    # Examples made without their reviews, since their items are not completed.
     without_answers: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
 
@@ -75,10 +83,10 @@ class Built:
             examples = counted(self.kept_edits, "example")
             warnings.append(f"Kept the input and output of {examples} that someone had edited.")
         if self.without_answers:
-            warnings.append(
-                f"Others’ answers to {counted(self.without_answers, 'item')} are held back until "
-                "you have reviewed them yourself, so they were not put in the metadata."
-            )
+            items = counted(self.without_answers, "open item")
+            warnings.append(f"Left the answers to {items} out of the metadata.")
+        if self.without_answers or self.skipped[Skipped.HELD_BACK]:
+            warnings.append(_WHY_HELD_BACK)
         return warnings
 
 
@@ -138,16 +146,14 @@ def add_items_to_dataset(
 
 
 def _one_per_target(queue: Queue, items: QuerySet[Item]) -> QuerySet[Item]:
-    """Of a trace's items in several rounds: the latest that has a review, else the latest."""
+    """Of a trace's items in several rounds: the latest of those that have most to give."""
     rounds = list(queue.rounds.values_list("id", flat=True))
     if len(rounds) < 2:
         return items
     twins = items.filter(round__in=rounds, target_key=OuterRef("target_key"))
-    later, reviewed = Q(pk__gt=OuterRef("pk")), Q(review_count__gt=0)
-    return items.filter(
-        Q(reviewed, ~Exists(twins.filter(later, reviewed)))
-        | ~Exists(twins.filter(later | reviewed))
-    )
+    worth = Case(When(review_count=0, then=0), When(status=ItemStatus.COMPLETED, then=2), default=1)
+    better = Q(worth__gt=OuterRef("worth")) | Q(worth=OuterRef("worth"), pk__gt=OuterRef("pk"))
+    return items.alias(worth=worth).filter(~Exists(twins.alias(worth=worth).filter(better)))
 
 
 @dataclass
@@ -184,19 +190,23 @@ class _Builder:
         record = record_from(item.target, UUID(item.id), item.contents)
         if record is None:
             return Skipped.ABSENT
+        is_held_back = item.status != ItemStatus.COMPLETED and bool(
+            item.reviews or item.settled or item.answers_held_back
+        )
         if self.expected == Expected.REFERENCE:
             if item.expected_output is None:
                 return Skipped.NO_REFERENCE
             record.outputs = item.expected_output
         elif self.expected == Expected.CRITERIA:
-            if item.answers_held_back:
+            if is_held_back:
                 return Skipped.HELD_BACK
             # Every example has the same keys, so null stands for a criterion nobody answered.
             record.outputs = {each.key: item.final_value(each, self.how) for each in self.chosen}
             if all(value is None for value in record.outputs.values()):
                 return Skipped.UNANSWERED
-        self.built.without_answers += item.answers_held_back
-        record.metadata = {"queue": self.export.queue.name, **self._answers(item)}
+        self.built.without_answers += is_held_back
+        answers = {} if is_held_back else self._answers(item)
+        record.metadata = {"queue": self.export.queue.name, **answers}
         return record
 
     def _answers(self, item: LabelledItem) -> dict[str, Any]:

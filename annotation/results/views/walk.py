@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from annotation.queues.models import Queue, Round, RubricEntry
-from annotation.results.adjudication import disputed_answers, disputed_items, settleable
+from annotation.results.disputes import disputed_answers, disputed_items, settleable
 from annotation.results.views.common import queue_url
 
 
@@ -22,7 +22,7 @@ class Walk:
         self.queue, self.round, self.only = queue, round, only
         self.rubric = list(settleable(queue))
         entries = [entry for entry in self.rubric if only in (None, entry.criterion_id)]
-        self._answers = disputed_answers(entries, unsettled=unsettled)
+        self._answers = disputed_answers(queue, entries, unsettled=unsettled)
         items = disputed_items(queue, unsettled=unsettled, entries=entries)
         self.item_ids = (items.filter(round=round) if round else items).values_list("id", flat=True)
 

@@ -28,7 +28,7 @@ from annotation.api.langsmith.queues.lookups import (
 from annotation.queues.item_status import delete_items
 from annotation.queues.items import add_items
 from annotation.queues.models import Item, Origin, Queue
-from annotation.results.adjudication import disputed_items
+from annotation.results.disputes import disputed_items
 from annotation.search.paging import page_of
 from annotation.traces.formats.values import present
 from annotation.traces.models import Thread, Trace
