@@ -3,7 +3,7 @@
 from accounts.base.text import storable
 from annotation.feedback.models import Assessment, Feedback, Preference, Source
 from annotation.traces.display import Score
-from annotation.transcript.values import as_text
+from annotation.transcript.values import shown_text
 
 _LONGEST_FRACTION = 4
 
@@ -40,5 +40,5 @@ def value_text(feedback: Feedback) -> str:
     if isinstance(value, float):
         return str(round(value, _LONGEST_FRACTION) or value)
     if isinstance(value, list):
-        return storable(", ".join(map(as_text, value)))
-    return "" if value is None else storable(as_text(value))
+        return storable(", ".join(map(shown_text, value)))
+    return "" if value is None else storable(shown_text(value))

@@ -15,7 +15,7 @@ from annotation.intake.deletion import remove_traces
 from annotation.intake.importing.progress import Progress, no_progress
 from annotation.queues.models import Item, Rule, SampleMember
 from annotation.search.logic import unindexed
-from annotation.search.paging import in_batches
+from annotation.search.paging import values_by_key
 from annotation.traces.models import Project, Run, Trace
 from annotation.traces.targets import Kind, Target
 
@@ -50,7 +50,9 @@ def prune_project(
         return result
     cutoff = timezone.now() - timedelta(days=min(project.retention_days, LONGEST_RETENTION_DAYS))
     old = Trace.objects.filter(project=project, start_time__lt=cutoff)
-    for rows in in_batches(old, Expired._fields, order=("start_time", "id"), size=TRACES_AT_ONCE):
+    for rows in values_by_key(
+        old, Expired._fields, order=("start_time", "id"), size=TRACES_AT_ONCE
+    ):
         with transaction.atomic():
             expired = [Expired(*row) for row in rows]
             doomed = expired if project.prune_queued else _not_held(project, expired)

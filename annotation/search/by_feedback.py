@@ -12,7 +12,7 @@ from annotation.search.entries import Entry
 from annotation.search.logic import all_of, any_of, by_equality, combined, unindexed
 from annotation.search.patterns import Pattern, Wildcard, matches
 from annotation.search.syntax import Comparison, Expression, Scalar
-from annotation.search.vocabulary import LARGEST, as_number, as_text
+from annotation.search.vocabulary import LARGEST, as_number, literal_text
 from annotation.traces.models import Trace
 
 SOURCES_OF = {
@@ -73,14 +73,14 @@ def _simple(expression: Expression) -> Q:
         case "feedback_source":
             return by_equality(comparison, lambda name: Q(source__in=SOURCES_OF[str(name)]))
     if comparison.operator in ("like", "has"):
-        return _text_value(Pattern.read(comparison.operator, as_text(comparison.value)))
+        return _text_value(Pattern.read(comparison.operator, literal_text(comparison.value)))
     return by_equality(comparison, _value_is)
 
 
 def _value_is(value: Scalar) -> Q:
     if value is None:
         return Q(value__isnull=True)
-    found = _text_value(Pattern((as_text(value),)))
+    found = _text_value(Pattern((literal_text(value),)))
     if not isinstance(value, str):
         found |= matches("value", Pattern((exact_json.dumps(value),)))
     number = as_number(value)

@@ -8,7 +8,7 @@ from annotation.search.entries import Entry
 from annotation.search.logic import all_of, any_of, by_equality, combined
 from annotation.search.patterns import Pattern, holds, literal_regex
 from annotation.search.syntax import Comparison, Expression, Scalar, walk
-from annotation.search.vocabulary import as_text
+from annotation.search.vocabulary import literal_text
 from annotation.traces.facets import facets_of, key_start, metadata_line, tag_line, value_end
 
 
@@ -62,7 +62,7 @@ def _values(key: str | None, details: list[Expression]) -> Q:
         if comparison.operator not in ("like", "has"):
             return by_equality(comparison, equal)
         start = "\t" if key is None else key_start(key)
-        pattern = Pattern.read(comparison.operator, as_text(comparison.value)).in_json()
+        pattern = Pattern.read(comparison.operator, literal_text(comparison.value)).in_json()
         return Q(facets__regex=rf"{literal_regex(start)}{pattern.within_a_line()}\n")
 
     return all_of(combined(detail, simple) for detail in details)

@@ -27,7 +27,7 @@ from annotation.search.logic import (
 )
 from annotation.search.patterns import Pattern, matches
 from annotation.search.syntax import Comparison, Expression, Junction, Scalar, Search, Wrapper
-from annotation.search.vocabulary import as_text
+from annotation.search.vocabulary import literal_text
 from annotation.traces.models import Payload, Project, Run, Status, Trace
 
 COLUMNS = {
@@ -158,11 +158,11 @@ class Compiler:
     def _error_is(self, value: Scalar) -> Q:
         if value is None or isinstance(value, bool):
             return Q(status=Status.ERROR) if value else ~Q(status=Status.ERROR)
-        return self._payload(Q(error=as_text(value)))
+        return self._payload(Q(error=literal_text(value)))
 
     def _content(self, column: str, comparison: Comparison) -> Q:
         if comparison.operator in ("like", "has"):
-            pattern = Pattern.read(comparison.operator, as_text(comparison.value)).in_json()
+            pattern = Pattern.read(comparison.operator, literal_text(comparison.value)).in_json()
             return self._payload(matches(column, pattern))
 
         def equal(value: Scalar) -> Q:

@@ -13,7 +13,7 @@ from accounts.base.text import counted
 from accounts.models import Member
 from annotation.search.conditions import Compiler
 from annotation.search.logic import unindexed
-from annotation.search.paging import in_batches
+from annotation.search.paging import values_by_key
 from annotation.search.parser import parse
 from annotation.search.queries import has_turn, narrowed
 from annotation.search.syntax import Comparison, Junction
@@ -81,7 +81,7 @@ class Matching:
     def values(self, *columns: str) -> Iterator[list[tuple[Any, ...]]]:
         """In batches that suit a transaction, oldest first."""
         order = ("id",) if self.kind == Kind.THREAD else ("start_time", "id")
-        for found in in_batches(self.rows(), columns, order=order, size=_READ_AT_ONCE):
+        for found in values_by_key(self.rows(), columns, order=order, size=_READ_AT_ONCE):
             yield from batched(found, BATCH_SIZE)
 
     def targets(self) -> Iterator[list[Target]]:

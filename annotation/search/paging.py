@@ -47,7 +47,7 @@ def page_of(
     )
 
 
-def in_batches(
+def values_by_key(
     rows: QuerySet[Any], columns: Sequence[str], *, order: Sequence[str], size: int
 ) -> Iterator[list[tuple[Any, ...]]]:
     """The values of `columns`, a query for each batch, so the caller may write in between."""

@@ -17,7 +17,7 @@ from annotation.search.syntax import (
     Wrapper,
 )
 from annotation.search.tokens import Token, tokenize, unquote
-from annotation.search.vocabulary import ALIASES, FIELDS, OPERATORS, as_text, read_fragment
+from annotation.search.vocabulary import ALIASES, FIELDS, OPERATORS, literal_text, read_fragment
 
 JUNCTIONS = ("and", "or")
 WRAPPERS = ("not", "trace", "any_run")
@@ -71,7 +71,7 @@ class _Parser:
             expression = self.wrapper(token, depth)
         elif name == "search":
             self.check_pattern()
-            expression = Search(as_text(self.scalar()))
+            expression = Search(literal_text(self.scalar()))
         else:
             expression = self.comparison(name, token)
         self.expect(")")

@@ -37,7 +37,7 @@ def as_number(value: Scalar) -> float | None:
     return float(value) if isinstance(value, int | float) else None
 
 
-def as_text(value: object) -> str:
+def literal_text(value: object) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     return str(value)
@@ -74,9 +74,9 @@ def read_time(value: Scalar) -> datetime:
 
 
 def read_boolean(value: Scalar) -> bool:
-    if as_text(value).lower() not in ("true", "false"):
+    if literal_text(value).lower() not in ("true", "false"):
         raise ValueError("true or false")
-    return as_text(value).lower() == "true"
+    return literal_text(value).lower() == "true"
 
 
 def read_fragment(value: Scalar) -> dict[str, object]:
@@ -91,7 +91,7 @@ def read_fragment(value: Scalar) -> dict[str, object]:
 
 def _one_of(choices: tuple[str, ...]) -> Callable[[Scalar], str]:
     def read(value: Scalar) -> str:
-        choice = as_text(value).lower()
+        choice = literal_text(value).lower()
         if choice not in choices:
             raise ValueError("one of " + ", ".join(f'"{each}"' for each in choices))
         return choice
@@ -103,8 +103,8 @@ def _as_written(value: Scalar) -> Scalar:
     return value
 
 
-TEXT = Field(PATTERN, as_text, nullable=True)
-REFERENCE = Field(EQUALITY, as_text, nullable=True)
+TEXT = Field(PATTERN, literal_text, nullable=True)
+REFERENCE = Field(EQUALITY, literal_text, nullable=True)
 QUANTITY = Field(ORDER, read_number, nullable=True)
 COUNT = Field(ORDER, read_count, nullable=True)
 TIME = Field(ORDER, read_time, nullable=True)
@@ -115,9 +115,9 @@ FIELDS = {
     "parent_run_id": REFERENCE,
     "thread_id": REFERENCE,
     "reference_example_id": REFERENCE,
-    "project": Field(EQUALITY, as_text),
+    "project": Field(EQUALITY, literal_text),
     "name": TEXT,
-    "run_type": Field(EQUALITY, lambda value: as_text(value).lower()),
+    "run_type": Field(EQUALITY, lambda value: literal_text(value).lower()),
     "status": Field(EQUALITY, _one_of(STATUSES)),
     "error": Field(PATTERN, _as_written, nullable=True),
     "is_root": Field(("eq", "neq"), read_boolean),
@@ -130,11 +130,11 @@ FIELDS = {
     "prompt_tokens": COUNT,
     "completion_tokens": COUNT,
     "total_cost": QUANTITY,
-    "tags": Field((*EQUALITY, "has"), as_text),
-    "metadata": Field(("has", "exists"), as_text),
-    "metadata_key": Field((*EQUALITY, "has"), as_text),
+    "tags": Field((*EQUALITY, "has"), literal_text),
+    "metadata": Field(("has", "exists"), literal_text),
+    "metadata_key": Field((*EQUALITY, "has"), literal_text),
     "metadata_value": Field(PATTERN, _as_written, nullable=True),
-    "feedback_key": Field(PATTERN, as_text),
+    "feedback_key": Field(PATTERN, literal_text),
     "feedback_score": QUANTITY,
     "feedback_value": Field(PATTERN, _as_written, nullable=True),
     "feedback_comment": TEXT,

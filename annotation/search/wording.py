@@ -7,7 +7,7 @@ from accounts.base.text import storable
 from annotation.search.entries import Entry, split_entries
 from annotation.search.parser import parse
 from annotation.search.syntax import Comparison, Expression, Junction, Search, Value, Wrapper
-from annotation.search.vocabulary import as_text
+from annotation.search.vocabulary import literal_text
 
 VERBS = {
     "eq": "is",
@@ -87,11 +87,11 @@ def _value(value: Value) -> str:
     if isinstance(value, tuple):
         return " or ".join(map(_value, value)) or "nothing"
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {as_text(each)}" for key, each in value.items())
+        return ", ".join(f"{key} = {literal_text(each)}" for key, each in value.items())
     if isinstance(value, datetime):
         return f"{value:%d %b %Y, %H:%M} UTC"
     if isinstance(value, float):
         return f"{value:,.10g}"
     if isinstance(value, str):
         return f"“{value}”"
-    return "empty" if value is None else as_text(value)
+    return "empty" if value is None else literal_text(value)

@@ -7,7 +7,7 @@ from annotation.transcript.history import History, without_echo
 from annotation.transcript.messages import read_chat
 from annotation.transcript.parts import ASSISTANT, INSTRUCTING_ROLES, SYSTEM, Message, Text
 from annotation.transcript.text import MAIN_FIELDS, Side, message_text
-from annotation.transcript.values import as_text, decoded, is_blank, words
+from annotation.transcript.values import decoded, is_blank, shown_text, words
 
 # What names the maker of an answer, and so would unblind a comparison.
 _MODEL_NAMES = words(
@@ -83,7 +83,7 @@ def read_exchange(
     if history is not None:
         asked = history.add(asked, answers)
     tools = [field for field in sent.fields + added if field.side == "tools"]
-    if history is not None and tools and not history.offers(as_text(tools[0].value)):
+    if history is not None and tools and not history.offers(shown_text(tools[0].value)):
         tools = []
     added = [field for field in added if field.side != "tools"]
     if not answers and not added:
@@ -177,6 +177,6 @@ def _is_spoken(entry: Entry) -> bool:
 def entries_text(entries: list[Entry]) -> str:
     """What the entries say, without their labels."""
     return "\n\n".join(
-        message_text(entry) if isinstance(entry, Message) else as_text(entry.value)
+        message_text(entry) if isinstance(entry, Message) else shown_text(entry.value)
         for entry in entries
     )

@@ -19,10 +19,10 @@ from annotation.transcript.parts import (
 from annotation.transcript.text import part_text, readable_text
 from annotation.transcript.values import (
     as_list,
-    as_text,
     decoded,
     first_value,
     is_blank,
+    shown_text,
 )
 
 
@@ -106,7 +106,7 @@ def _spoken(message: Message, parts: list[Part]) -> dict[str, Any]:
 
 
 def _call(call: ToolCall) -> dict[str, Any]:
-    arguments = "{}" if call.arguments is None else as_text(call.arguments)
+    arguments = "{}" if call.arguments is None else shown_text(call.arguments)
     return {
         "id": call.id,
         "type": "function",

@@ -21,7 +21,7 @@ from annotation.transcript.parts import (
     ToolResult,
 )
 from annotation.transcript.single import read_message
-from annotation.transcript.values import as_text, decoded, is_blank
+from annotation.transcript.values import decoded, is_blank, shown_text
 
 Side = Literal["input", "output"]
 
@@ -81,7 +81,7 @@ def _gist(value: Any, side: Side, depth: int) -> str:
         if isinstance(value, str):
             return "[media]" if value.startswith(_MEDIA_OPENINGS) else value
     if not isinstance(value, dict | list):
-        return "" if value is None else as_text(value)
+        return "" if value is None else shown_text(value)
     if depth > _DEEPEST_FIELD:
         return "…"
     if found := find_messages(value):
@@ -162,7 +162,7 @@ def readable_text(payload: Any) -> str:
             return message_text(chat.messages[0])
         return "\n\n".join(f"{role_label(m)}: {message_text(m)}" for m in chat.messages)
     if not isinstance(payload, dict):
-        return as_text(payload)
+        return shown_text(payload)
     if len(payload) == 1:
         return readable_text(next(iter(payload.values())))
     return "\n".join(f"{key}: {readable_text(value)}" for key, value in payload.items())
@@ -183,11 +183,11 @@ def part_text(part: Part) -> str:
         case Reasoning(text):
             return f"[Reasoning] {text}"
         case ToolCall(name, arguments):
-            return f"{name}({'' if arguments is None else as_text(arguments)})"
+            return f"{name}({'' if arguments is None else shown_text(arguments)})"
         case ToolResult(parts):
             return "\n".join(map(part_text, parts))
         case Media(source, mime_type, name):
             address = source if source.startswith("http") else name
             return f"[{mime_type.partition('/')[0] or 'file'}{': ' if address else ''}{address}]"
         case Data(value, label):
-            return f"{label}: {as_text(value)}" if label else as_text(value)
+            return f"{label}: {shown_text(value)}" if label else shown_text(value)

@@ -86,7 +86,7 @@ def json_text(value: Any, *, indent: int | None = None) -> str:
     return json.dumps(value, ensure_ascii=False, indent=indent, default=str)
 
 
-def as_text(value: Any) -> str:
+def shown_text(value: Any) -> str:
     """A string as it is, and anything else as JSON."""
     if isinstance(value, str):
         return value

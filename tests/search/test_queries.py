@@ -9,7 +9,7 @@ from accounts.base.ids import uuid7
 from annotation.feedback.models import Source
 from annotation.search import by_feedback
 from annotation.search.conditions import Compiler
-from annotation.search.paging import in_batches, page_of
+from annotation.search.paging import page_of, values_by_key
 from annotation.search.queries import filter_runs, filter_traces, has_turn
 from annotation.search.syntax import write_search
 from annotation.traces.models import Run, Thread, Trace
@@ -243,7 +243,7 @@ def test_pages_skip_nothing_when_times_are_equal(workspace):
         pages.append(page_of(Trace.objects.all(), size=3, after=pages[-1].next))
     assert ["".join(row.public_id for row in page.rows) for page in pages] == ["654", "321", "0"]
     assert page_of(Trace.objects.all(), size=3, before=pages[2].previous) == pages[1]
-    batches = in_batches(Trace.objects.all(), ["public_id"], order=["start_time", "id"], size=4)
+    batches = values_by_key(Trace.objects.all(), ["public_id"], order=["start_time", "id"], size=4)
     assert [len(batch) for batch in batches] == [4, 4]
 
 

@@ -15,7 +15,7 @@ from annotation.api.langfuse.facts import deployed, deployment, having, trace_fa
 from annotation.api.langfuse.wire import ROOT, LangfusePage, LangfuseQuery, Reply, field_groups
 from annotation.search.paging import NEWEST_FIRST
 from annotation.traces.facets import metadata_line
-from annotation.traces.formats.values import amount, as_dict, as_text, count, present
+from annotation.traces.formats.values import amount, as_dict, count, present, text_or_json
 from annotation.traces.models import Run, Status
 
 router = Router(tags=["Langfuse: tracing"])
@@ -72,7 +72,7 @@ def list_observations(request: ApiRequest, query: Query[LangfuseObservationQuery
     rows = []
     for groups in _grouped(page):
         if not query.parseIoAsJson:
-            groups["io"] = {k: v if v is None else as_text(v) for k, v in groups["io"].items()}
+            groups["io"] = {k: v if v is None else text_or_json(v) for k, v in groups["io"].items()}
         rows.append({k: v for name in _GROUPS if name in wanted for k, v in groups[name].items()})
     return {"data": rows, "meta": present(cursor=cursor)}
 
@@ -162,7 +162,7 @@ def _field_groups(run: Run, of_trace: Reply) -> dict[str, Reply]:
 
     def text(key: str) -> str | None:
         value = metadata.get(f"langfuse.observation.{key}")
-        return None if value is None else as_text(value)
+        return None if value is None else text_or_json(value)
 
     def details(key: str, read: Any) -> Reply:
         return present(**{k: read(v) for k, v in as_dict(payload.extra.get(key)).items()})

@@ -11,7 +11,7 @@ from annotation.api.langfuse.configs import DATA_TYPES, id_of_config
 from annotation.api.langfuse.wire import Reply
 from annotation.feedback.models import Feedback, FeedbackQuerySet, Source
 from annotation.queues.models import Queue
-from annotation.traces.formats.values import as_dict, as_text, present
+from annotation.traces.formats.values import as_dict, present, text_or_json
 
 SOURCES: dict[str, str] = {
     Source.APP: "API",
@@ -93,7 +93,7 @@ def _with_parts(rows: Sequence[Feedback]) -> Iterator[tuple[Feedback, dict[str, 
             "name": row.key,
             "dataType": vars(row)["data_type"],
             "source": SOURCES[row.source],
-            "environment": as_text(row.extra.get("environment") or DEFAULT_ENVIRONMENT),
+            "environment": text_or_json(row.extra.get("environment") or DEFAULT_ENVIRONMENT),
             "timestamp": row.created_at,
             "createdAt": row.created_at,
             "updatedAt": row.updated_at,
@@ -126,4 +126,4 @@ def _is_true(row: Feedback) -> bool:
 def _text(row: Feedback) -> str:
     """The client takes no list, and several choices are one."""
     value = row.shown_value
-    return ", ".join(map(as_text, value)) if isinstance(value, list) else as_text(value)
+    return ", ".join(map(text_or_json, value)) if isinstance(value, list) else text_or_json(value)

@@ -18,7 +18,7 @@ from annotation.feedback.scores import validate_score
 from annotation.intake.ingest import ingest, ingest_scores
 from annotation.queues.models import Item, Queue
 from annotation.traces.formats.langfuse import read_score
-from annotation.traces.formats.values import as_dict, as_text
+from annotation.traces.formats.values import as_dict, text_or_json
 from annotation.traces.records import Rejection, ScoreRecord
 
 router = Router(tags=["Langfuse: scores"])
@@ -108,7 +108,9 @@ def _take_all(member: Member, scores: list[Any]) -> dict[int, Refusal]:
             record, is_stored = _take(member, fields)
         except Refusal as refusal:
             refusals[position] = refusal
-            name, trace = (as_text(as_dict(fields).get(key) or "") for key in ("name", "traceId"))
+            name, trace = (
+                text_or_json(as_dict(fields).get(key) or "") for key in ("name", "traceId")
+            )
             rejections.append(Rejection(refusal.message, trace, f"Feedback “{name}”"))
         else:
             records += [] if is_stored else [record]

@@ -9,7 +9,7 @@ from accounts.base.ids import as_uuid
 from annotation.api.core.identity import wire_id
 from annotation.api.langsmith.run_ids import ids_of_targets, made_up_uuid
 from annotation.feedback.models import Feedback, Source
-from annotation.traces.formats.values import as_dict, as_text
+from annotation.traces.formats.values import as_dict, text_or_json
 
 # To LangSmith, "app" is its own web application: a person.
 WIRE_SOURCES: dict[str, str] = {
@@ -49,9 +49,11 @@ def _content(feedback: Feedback) -> dict[str, Any]:
         "key": feedback.key,
         "score": value if is_boolean else feedback.score,
         # The SDKs take no list, and several choices are one.
-        "value": ", ".join(map(as_text, value)) if isinstance(value, list) else value,
+        "value": ", ".join(map(text_or_json, value)) if isinstance(value, list) else value,
         "comment": feedback.reasoning or None,
-        "correction": correction if isinstance(correction, dict | None) else as_text(correction),
+        "correction": correction
+        if isinstance(correction, dict | None)
+        else text_or_json(correction),
         "feedback_source": source,
         "feedback_thread_id": feedback.thread_ref or None,
         "session_id": made_up_uuid(feedback.project_ref) if feedback.project_ref else None,

@@ -10,7 +10,7 @@ from django.db.models import Count, Max, Min, Q, QuerySet, Sum
 from accounts.models import Member
 from annotation.feedback.models import Feedback
 from annotation.results.experiments import counted_feedback
-from annotation.traces.formats.values import as_text
+from annotation.traces.formats.values import text_or_json
 from annotation.traces.models import Run, Status, Trace
 from annotation.traces.store.summary import MODEL_CALLS
 
@@ -37,7 +37,7 @@ def feedback_stats(
 def _key_stats(rows: list[Any]) -> dict[str, Any]:
     values: dict[str, int] = defaultdict(int)
     for value, n, *_ in rows:
-        if value is not None and len(text := as_text(value)) <= _LONGEST_LISTED_VALUE:
+        if value is not None and len(text := text_or_json(value)) <= _LONGEST_LISTED_VALUE:
             values[text] += n
     scored = [row[2:] for row in rows if row[2]]
     counts, sums, lows, highs = zip(*scored, strict=True) if scored else ((), (), (), ())

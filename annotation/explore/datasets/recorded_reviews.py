@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from annotation.transcript.values import as_text
+from annotation.transcript.values import shown_text
 from datasets_app.models import Example
 
 _SHOWN_LENGTH = 300
@@ -46,4 +46,4 @@ def _field(holder: Any, name: str) -> Any:
 def _words(value: Any) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
-    return ", ".join(map(as_text, value)) if isinstance(value, list) else as_text(value)
+    return ", ".join(map(shown_text, value)) if isinstance(value, list) else shown_text(value)

@@ -14,7 +14,7 @@ from annotation.transcript.exchange import read_exchange
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import entries_html
 from annotation.transcript.html.tree import shape_of, tree_html
-from annotation.transcript.values import as_text
+from annotation.transcript.values import shown_text
 from datasets_app.models import Example
 
 
@@ -60,7 +60,7 @@ def _facts(summary: Summary, tags: list[Any]) -> dict[str, str]:
         "Model": getattr(summary, "model_name", ""),
         "Tokens": tokens,
         "Cost": f"${summary.total_cost:,.6f}".rstrip("0").rstrip(".") if summary.total_cost else "",
-        "Tags": ", ".join(map(as_text, tags)),
+        "Tags": ", ".join(map(shown_text, tags)),
         "Thread": summary.thread_ref or "",
     }
 
@@ -78,5 +78,5 @@ def folded_facts(run: Run, canvas: Canvas) -> str:
 
 
 def _fold(title: str, value: dict[str, Any], canvas: Canvas) -> str:
-    size = len(as_text(value))
+    size = len(shown_text(value))
     return canvas.fold(title, lambda c: tree_html(value, c), size=size, note=shape_of(value))

@@ -8,13 +8,13 @@ from annotation.traces.formats.values import (
     amount,
     as_dict,
     as_tags,
-    as_text,
     first_of,
     from_json,
     optional_text,
     present,
     read_time,
     score_and_value,
+    text_or_json,
     token_counts,
 )
 from annotation.traces.records import Converted, Rejection, RunRecord, ScoreRecord
@@ -55,12 +55,12 @@ _READ_OF_TRACE = frozenset(
 
 def read_trace(trace: dict[str, Any], observations: Any) -> Converted:
     converted = Converted()
-    trace_ref = as_text(trace["id"])
+    trace_ref = text_or_json(trace["id"])
     for observation in _objects(observations):
         try:
             converted.runs.append(_run(trace_ref, observation))
         except Refusal as refusal:
-            ref, name = (as_text(observation.get(key) or "") for key in ("id", "name"))
+            ref, name = (text_or_json(observation.get(key) or "") for key in ("id", "name"))
             converted.rejections.append(Rejection(refusal.message, ref, name))
     root = _root(trace, converted.runs)
     root.thread_ref = optional_text(trace.get("sessionId"))
@@ -90,18 +90,18 @@ def read_score(fields: dict[str, Any]) -> ScoreRecord:
     if fields.get("dataType") == "BOOLEAN" and number is not None:
         number, text = bool(number), None
     score, value = score_and_value(number, text or None)
-    trace_ref = as_text(fields.get("traceId") or "")
-    run_ref = as_text(fields.get("observationId") or "")
+    trace_ref = text_or_json(fields.get("traceId") or "")
+    run_ref = text_or_json(fields.get("observationId") or "")
     kept = {name: fields.get(name) for name in ("source", "dataType", "environment", "configId")}
     return ScoreRecord(
         key,
-        public_id=as_text(fields.get("id") or ""),
+        public_id=text_or_json(fields.get("id") or ""),
         score=score,
         value=value,
-        reasoning=as_text(fields.get("comment") or ""),
+        reasoning=text_or_json(fields.get("comment") or ""),
         target=Target.run(run_ref, trace_ref)
         if run_ref or trace_ref
-        else Target.thread(as_text(fields.get("sessionId") or "")),
+        else Target.thread(text_or_json(fields.get("sessionId") or "")),
         source="machine" if fields.get("source") == "EVAL" else "app",
         created_at=read_time(fields.get("timestamp"), "timestamp"),
         extra=present(**kept, metadata=_metadata(fields), authorUserId=fields.get("authorUserId")),
@@ -115,7 +115,7 @@ def _root(trace: dict[str, Any], runs: list[RunRecord]) -> RunRecord:
     if len(tops) == 1:
         tops[0].is_root = True
         return tops[0]
-    trace_ref = as_text(trace["id"])
+    trace_ref = text_or_json(trace["id"])
     began = read_time(trace.get("timestamp"), "timestamp")
     times = [time for run in runs for time in (run.start_time, run.end_time) if time]
     times += [began] if began else []
@@ -144,13 +144,13 @@ def _run(trace_ref: str, observation: dict[str, Any]) -> RunRecord:
         parent_ref=optional_text(observation.get("parentObservationId")),
         is_root=False,
         name=optional_text(observation.get("name")),
-        run_type=RUN_TYPES.get(as_text(observation.get("type")).lower(), "chain"),
+        run_type=RUN_TYPES.get(text_or_json(observation.get("type")).lower(), "chain"),
         start_time=start,
         # An event has no length.
         end_time=read_time(observation.get("endTime"), "endTime") or start,
         inputs=_decoded(observation.get("input")),
         outputs=_decoded(observation.get("output")),
-        error=as_text(observation.get("statusMessage") or "Error") if failed else None,
+        error=text_or_json(observation.get("statusMessage") or "Error") if failed else None,
         metadata=_metadata(observation),
         extra=present(
             model_parameters=_decoded(observation.get("modelParameters")),

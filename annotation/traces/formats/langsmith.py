@@ -13,12 +13,12 @@ from annotation.traces.formats.values import (
     amount,
     as_dict,
     as_tags,
-    as_text,
     first_of,
     optional_text,
     present,
     read_time,
     score_and_value,
+    text_or_json,
     thread_in,
     token_counts,
 )
@@ -68,7 +68,7 @@ def agent_project(agent: str, environment: str) -> str:
 
 
 def project_name_in(fields: dict[str, Any]) -> str | None:
-    address = _ADDRESS.fullmatch(as_text(fields.get("address")))
+    address = _ADDRESS.fullmatch(text_or_json(fields.get("address")))
     return optional_text(fields.get("session_name")) or (
         address and agent_project(*address.groups())
     )
@@ -108,7 +108,7 @@ def read_run(fields: Any, *, is_post: bool) -> RunRecord:
         project_name=project_name_in(fields),
         project_ref=ref_of(fields.get("session_id")),
         name=optional_text(fields.get("name")),
-        run_type=as_text(fields.get("run_type") or "").lower() or None,
+        run_type=text_or_json(fields.get("run_type") or "").lower() or None,
         start_time=read_time(fields.get("start_time"), "start_time") or _started(lineage),
         end_time=read_time(fields.get("end_time"), "end_time"),
         dotted_order=dotted_order if lineage else None,
@@ -181,11 +181,11 @@ def read_feedback(fields: Any) -> ScoreRecord:
         public_id=ref_of(fields.get("id")) or "",
         score=score,
         value=value,
-        reasoning=as_text(fields.get("comment") or ""),
+        reasoning=text_or_json(fields.get("comment") or ""),
         correction=fields.get("correction"),
         target=Target.run(run_ref, trace_ref)
         if run_ref or trace_ref
-        else Target.thread(as_text(fields.get("feedback_thread_id") or "")),
+        else Target.thread(text_or_json(fields.get("feedback_thread_id") or "")),
         project_ref=ref_of(fields.get("session_id")),
         comparison_ref=ref_of(fields.get("comparative_experiment_id")) or "",
         source="machine" if source.get("type") in ("model", "auto_eval") else "app",

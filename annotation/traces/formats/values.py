@@ -35,15 +35,15 @@ def read_time(value: Any, field: str) -> datetime | None:
             return EPOCH + timedelta(milliseconds=value)
         return in_utc(datetime.fromisoformat(value))
     except (TypeError, ValueError, OverflowError):
-        raise Invalid(f"“{field}” is not a time: {as_text(value)[:80]}", field) from None
+        raise Invalid(f"“{field}” is not a time: {text_or_json(value)[:80]}", field) from None
 
 
-def as_text(value: Any) -> str:
+def text_or_json(value: Any) -> str:
     return value if isinstance(value, str) else exact_json.dumps(value)
 
 
 def optional_text(value: Any) -> str | None:
-    return None if value is None or value == "" else as_text(value)
+    return None if value is None or value == "" else text_or_json(value)
 
 
 def as_dict(value: Any) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def as_dict(value: Any) -> dict[str, Any]:
 
 def as_tags(value: Any) -> list[str]:
     values = value if isinstance(value, list) else [value]
-    return [as_text(tag) for tag in values if tag is not None]
+    return [text_or_json(tag) for tag in values if tag is not None]
 
 
 def amount(value: Any) -> float | None:

@@ -29,7 +29,7 @@ from annotation.transcript.parts import (
     ToolResult,
 )
 from annotation.transcript.text import message_text, part_text, preview, role_label
-from annotation.transcript.values import as_text, decoded, is_blank, json_text
+from annotation.transcript.values import decoded, is_blank, json_text, shown_text
 
 Results = dict[int, ToolResult]
 
@@ -123,7 +123,7 @@ def _part(part: Part, results: Results, canvas: Canvas, whole: bool = False) -> 
 
 def _call(call: ToolCall, result: ToolResult | None, canvas: Canvas) -> str:
     canvas.spend(_COST_OF_A_ROW)
-    written = "" if call.arguments is None else as_text(call.arguments)
+    written = "" if call.arguments is None else shown_text(call.arguments)
     arguments = decoded(call.arguments)
     head, body = f"<b>{escape(call.name or 'Unnamed tool')}</b>", ""
     if is_blank(arguments) or (len(written) <= _LONGEST_INLINE_ARGUMENTS and _is_flat(arguments)):
@@ -155,10 +155,10 @@ def _is_flat(arguments: Any) -> bool:
 
 def _inline(arguments: Any) -> str:
     if not isinstance(arguments, dict):
-        return "" if is_blank(arguments) else escape(as_text(arguments))
+        return "" if is_blank(arguments) else escape(shown_text(arguments))
     return ", ".join(
         f'<span class="key">{escape(key)}:</span> '
-        + (f'"<bdi>{escape(value)}</bdi>"' if isinstance(value, str) else escape(as_text(value)))
+        + (f'"<bdi>{escape(value)}</bdi>"' if isinstance(value, str) else escape(shown_text(value)))
         for key, value in arguments.items()
     )
 
@@ -189,7 +189,7 @@ def _result_part(part: Part, canvas: Canvas) -> str:
 
 def _data(value: Any, canvas: Canvas) -> str:
     """What a tool took or gave: JSON as a tree, and other text exactly as it is."""
-    written = as_text(value)
+    written = shown_text(value)
     if len(written) > _LONGEST_TREE and ";base64," not in written:
         canvas.spend(len(written))
         return plain_html(value if isinstance(value, str) else json_text(value, indent=2))
@@ -221,7 +221,7 @@ def tools_html(tools: Any, canvas: Canvas) -> str:
     folded = canvas.fold(
         "Tools offered",
         lambda inner: tree_html(tools, inner),
-        size=len(as_text(tools)),
+        size=len(shown_text(tools)),
         note=counted(len(tools), "tool") if isinstance(tools, list) else "",
         hint=_tool_names(tools),
     )

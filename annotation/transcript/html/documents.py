@@ -6,7 +6,7 @@ from annotation.transcript.html.markdown import whole_text_html
 from annotation.transcript.html.sizes import text_size
 from annotation.transcript.html.tree import tree_html
 from annotation.transcript.text import preview
-from annotation.transcript.values import as_text
+from annotation.transcript.values import shown_text
 
 _LONGEST_OPEN = 600
 
@@ -25,7 +25,7 @@ def _card(numbered: tuple[int, Document], canvas: Canvas) -> str:
 
     note = text_size(document.text)
     if document.score is not None:
-        note += f", score {as_text(round(document.score, 3))}"
+        note += f", score {shown_text(round(document.score, 3))}"
     return canvas.fold(
         preview(document.title, "input") or f"Document {number}",
         body,

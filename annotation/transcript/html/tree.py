@@ -9,7 +9,7 @@ from annotation.transcript.html.escaping import escape
 from annotation.transcript.html.markdown import text_html
 from annotation.transcript.html.media import EMBEDDED, media_html
 from annotation.transcript.parts import Media
-from annotation.transcript.values import as_text
+from annotation.transcript.values import shown_text
 
 _IS_MEDIA = re.compile(EMBEDDED)
 _LONGEST_LEAF = 2000
@@ -61,7 +61,7 @@ def _fits_one_row(value: Any) -> bool:
         isinstance(value, list)
         and len(value) <= _MOST_OPEN_ENTRIES
         and not any(isinstance(entry, dict | list) for entry in value)
-        and sum(len(as_text(entry)) for entry in value) <= _LONGEST_ROW_OF_LEAVES
+        and sum(len(shown_text(entry)) for entry in value) <= _LONGEST_ROW_OF_LEAVES
         and not any(
             isinstance(entry, str) and ("," in entry or "@@@" in entry or not entry)
             for entry in value
@@ -71,9 +71,9 @@ def _fits_one_row(value: Any) -> bool:
 
 def _leaf(value: Any, canvas: Canvas) -> str:
     if isinstance(value, list) and value:
-        value = ", ".join(map(as_text, value))
+        value = ", ".join(map(shown_text, value))
     if not isinstance(value, str) or not value:
-        return f'<span class="literal">{escape(as_text(value) or "empty")}</span>'
+        return f'<span class="literal">{escape(shown_text(value) or "empty")}</span>'
     if _IS_MEDIA.fullmatch(value):
         return media_html(Media(value), canvas)
     if len(value) > _LONGEST_LEAF:

@@ -25,7 +25,7 @@ from annotation.queues.models import Collaborator, Mode, Origin, Queue, Review, 
 from annotation.queues.pairing import add_pairs, find_pairs
 from annotation.queues.progress import progress_of_queues
 from annotation.results.exports import Export, export_queue
-from annotation.search.paging import in_batches
+from annotation.search.paging import values_by_key
 from annotation.traces.formats.values import present
 from annotation.traces.models import Project
 from annotation.traces.targets import Target
@@ -182,7 +182,9 @@ def _fill(request: ApiRequest, queue: Queue, projects: list[Project]) -> int:
     targets = (
         Target.trace(ref)
         for project in projects
-        for batch in in_batches(project.traces.all(), ["public_id"], order=["id"], size=BATCH_SIZE)
+        for batch in values_by_key(
+            project.traces.all(), ["public_id"], order=["id"], size=BATCH_SIZE
+        )
         for (ref,) in batch
     )
     return add_items(

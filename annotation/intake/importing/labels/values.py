@@ -13,7 +13,7 @@ from annotation.feedback.answers import Answer, clean_answer
 from annotation.feedback.models import Criterion, CriterionType, Preference
 from annotation.files.labels import Label, as_meant
 from annotation.files.source import shown
-from annotation.traces.formats.values import as_text
+from annotation.traces.formats.values import text_or_json
 
 SIDES = {
     **dict.fromkeys(("1", "a", "first", "model_a"), Preference.FIRST.value),
@@ -60,7 +60,7 @@ def criterion_for(key: str, values: Sequence[Any]) -> Criterion:
 
 def _words(values: Sequence[Any]) -> dict[str, str]:
     """Each distinct value as it was first written."""
-    return {_word(value): as_text(value).strip() for value in reversed(values)}
+    return {_word(value): text_or_json(value).strip() for value in reversed(values)}
 
 
 def _categorical(key: str, words: dict[str, str], *, multiple: bool) -> Criterion:
@@ -86,7 +86,7 @@ def _value(criterion: Criterion, value: Any) -> Any:
             return _choice(criterion, value) if (number := as_number(value)) is None else number
         case CriterionType.CATEGORICAL:
             return [_choice(criterion, choice) for choice in _choices(criterion, value)]
-    return as_text(value)
+    return text_or_json(value)
 
 
 def _choices(criterion: Criterion, value: Any) -> list[Any]:
@@ -113,7 +113,7 @@ def _choice(criterion: Criterion, value: Any) -> Any:
         {_word(label): number for number, label in labels.items()},
         {number_text(number): number for number in labels},
     ):
-        for name in (as_text(value), _word(value)):
+        for name in (text_or_json(value), _word(value)):
             if name in names:
                 return names[name]
     return value
@@ -121,4 +121,4 @@ def _choice(criterion: Criterion, value: Any) -> Any:
 
 def _word(value: Any) -> str:
     number = as_number(value)
-    return as_meant(as_text(value)) if number is None else number_text(number)
+    return as_meant(text_or_json(value)) if number is None else number_text(number)

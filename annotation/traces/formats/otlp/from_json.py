@@ -10,7 +10,7 @@ from typing import Any
 
 from accounts.base.errors import Invalid
 from annotation.traces.formats.otlp.signals import Attributes, Log, Origin, Span, event_of, scope_of
-from annotation.traces.formats.values import as_dict, as_text
+from annotation.traces.formats.values import as_dict, text_or_json
 from annotation.traces.records import Rejection
 
 _HEX_ID = re.compile(r"(?:[0-9a-fA-F]{16}){1,2}")
@@ -40,7 +40,7 @@ def logs_in(request: Any) -> Iterator[Log | Rejection]:
                 origin,
                 trace_id=_id(log.get("traceId")),
                 span_id=_id(log.get("spanId")),
-                name=as_text(log.get("eventName") or ""),
+                name=text_or_json(log.get("eventName") or ""),
                 time=_time(log.get("timeUnixNano")) or _time(log.get("observedTimeUnixNano")),
                 body=_value(log.get("body")),
                 attributes=_attributes(log),
@@ -56,7 +56,7 @@ def _entries(request: Any, outer: str, middle: str, inner: str) -> list[tuple[Or
             resource = _attributes(of_resource.get("resource") or {})
             for of_scope in of_resource.get(middle) or []:
                 scope = of_scope.get("scope") or {}
-                name, version = (as_text(scope.get(key) or "") for key in ("name", "version"))
+                name, version = (text_or_json(scope.get(key) or "") for key in ("name", "version"))
                 origin = Origin(resource, scope_of(name, version, _attributes(scope)))
                 entries += ((origin, entry) for entry in list.copy(of_scope.get(inner) or []))
     except _MALFORMED:
@@ -72,13 +72,15 @@ def _span(origin: Origin, span: Any) -> Span:
         span_id=_id(span.get("spanId")),
         parent_id=_id(span.get("parentSpanId")),
         flags=int(span.get("flags") or 0),
-        name=as_text(span.get("name") or ""),
+        name=text_or_json(span.get("name") or ""),
         kind=_enum(span.get("kind")),
         start=_time(span.get("startTimeUnixNano")),
         end=_time(span.get("endTimeUnixNano")),
         attributes=_attributes(span),
         events=[
-            event_of(as_text(e.get("name") or ""), _time(e.get("timeUnixNano")), _attributes(e))
+            event_of(
+                text_or_json(e.get("name") or ""), _time(e.get("timeUnixNano")), _attributes(e)
+            )
             for e in span.get("events") or []
         ],
         links=[
@@ -90,7 +92,7 @@ def _span(origin: Origin, span: Any) -> Span:
             for link in span.get("links") or []
         ],
         status=_enum(status.get("code")),
-        status_message=as_text(status.get("message") or ""),
+        status_message=text_or_json(status.get("message") or ""),
     )
 
 
@@ -127,7 +129,7 @@ def _enum(value: Any) -> int:
 
 
 def _attributes(owner: Any, key: str = "attributes") -> Attributes:
-    return {as_text(p.get("key", "")): _value(p.get("value")) for p in owner.get(key) or []}
+    return {text_or_json(p.get("key", "")): _value(p.get("value")) for p in owner.get(key) or []}
 
 
 def _value(value: Any) -> Any:

@@ -14,12 +14,12 @@ from annotation.traces.formats.values import (
     amount,
     as_dict,
     as_tags,
-    as_text,
     count,
     first_of,
     from_json,
     optional_text,
     present,
+    text_or_json,
     thread_in,
     token_counts,
 )
@@ -87,7 +87,7 @@ def runs_of_logs(logs: Iterable[Log | Rejection]) -> Converted:
         if isinstance(log, Rejection):
             converted.rejections.append(log)
             continue
-        name = log.name or as_text(log.attributes.get("event.name", ""))
+        name = log.name or text_or_json(log.attributes.get("event.name", ""))
         if not name.startswith("gen_ai."):
             continue
         if not _has_ids(log):
@@ -175,11 +175,11 @@ def _error(span: Span) -> str | None:
     if span.status != STATUS_ERROR and attributes.get("langfuse.observation.level") != "ERROR":
         return None
     said = attributes.pop("langfuse.observation.status_message", None)
-    lines = [as_text(said or span.status_message)]
+    lines = [text_or_json(said or span.status_message)]
     for event in span.events:
         if event["name"] == "exception":
             kind, message, stack = (
-                as_text(event["attributes"].get(f"exception.{part}", ""))
+                text_or_json(event["attributes"].get(f"exception.{part}", ""))
                 for part in ("type", "message", "stacktrace")
             )
             lines.append(stack or ": ".join(filter(None, [kind, message])))
