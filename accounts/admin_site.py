@@ -179,6 +179,23 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
     def delete_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         return _showing_refusals(super().delete_view, request, *args, **kwargs)
 
+    def render_inside(
+        self, request: HttpRequest, title: str, template: str, context: dict[str, Any]
+    ) -> HttpResponse:
+        """A template of the product's own, in the admin's frame."""
+        frame = {
+            **self.admin_site.each_context(request),
+            "opts": self.opts,
+            "title": title,
+            "inner": template,
+            "back_url": self.list_url,
+        }
+        return TemplateResponse(request, "admin/product_page.html", frame | context)
+
+    @property
+    def list_url(self) -> str:
+        return reverse(f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist")
+
     def get_urls(self) -> list[Any]:
         return [url for url in super().get_urls() if not (url.name or "").endswith("_history")]
 

@@ -1,21 +1,18 @@
 """The queue page's filters and selection, which exports, datasets and the API read too."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
 from django.db import models
-from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum, When
+from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum
 from django.http import QueryDict
 
-from accounts.base import exact_json
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
-from accounts.base.text import number_text
 from accounts.models import Member
-from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
-from annotation.feedback.validation import finite_number
+from annotation.feedback.models import Criterion, Feedback, Source
+from annotation.queues.answer_filters import TRUTH, equal_to, prevails
 from annotation.queues.completion import possible_reviewers
 from annotation.queues.models import (
     Item,
@@ -33,8 +30,6 @@ from annotation.queues.rubrics import rubric_of
 FILTERS = ("status", "round", "reviewer", "criterion", "answer", "agreed", "rule")
 # Up to this many reviews, listing them all is quicker than asking about item after item.
 FEW_REVIEWS = 20_000
-_BOUNDS = {">=": "gte", "<=": "lte", ">": "gt", "<": "lt", "": "exact"}
-_TRUTH = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0}
 
 
 class Status(models.TextChoices):
@@ -106,8 +101,8 @@ class ItemFilter:
         answers = answers.filter(queue_id=self.queue.id)
         if not self.answer:
             return answers
-        is_equal = _equal_to(criterion, self.answer)
-        return answers.filter(is_equal, _prevails(criterion, is_equal) if self.agreed else Q())
+        is_equal = equal_to(self.queue, criterion, self.answer)
+        return answers.filter(is_equal, prevails(criterion, is_equal) if self.agreed else Q())
 
     def _count(self, counter: str, reviewer: Member | None = None) -> int:
         rows = Progress.objects.filter(round__queue=self.queue)
@@ -145,9 +140,9 @@ def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemF
         raise Invalid(f"The status is one of {', '.join(Status.values)}, not “{status}”.", "status")
     if answer and not criterion:
         raise Invalid("Say which criterion the answer belongs to.", "criterion")
-    if agreed and agreed.lower() not in _TRUTH:
+    if agreed and agreed.lower() not in TRUTH:
         raise Invalid(f"“agreed” is true or false, not “{agreed[:50]}”.", "agreed")
-    is_agreed = bool(_TRUTH.get(agreed.lower()))
+    is_agreed = bool(TRUTH.get(agreed.lower()))
     if is_agreed and not answer:
         raise Invalid("Say which answer was agreed.", "answer")
     return ItemFilter(
@@ -161,73 +156,6 @@ def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemF
         agreed=is_agreed,
         rule_id=_id(rule, "rule") if rule else None,
     )
-
-
-def answer_choices(criterion: Criterion) -> list[tuple[str, str]]:
-    """What `answer` may be, with labels. Empty where it is typed: a number, or part of a text."""
-    match criterion.type:
-        case CriterionType.BOOLEAN:
-            return [("true", "Yes"), ("false", "No")]
-        case CriterionType.PREFERENCE:
-            return [(side.value, side.label) for side in Preference]
-        case CriterionType.CATEGORICAL:
-            retired = [each["label"] for each in criterion.retired_categories]
-            return [
-                (label, label) for label in dict.fromkeys([*criterion.labels.values(), *retired])
-            ]
-    return []
-
-
-def _equal_to(criterion: Criterion, answer: str) -> Q:
-    match criterion.type:
-        case CriterionType.FREEFORM:
-            return Q(value__icontains=exact_json.dumps(answer)[1:-1])
-        case CriterionType.CONTINUOUS:
-            sign = next(sign for sign in _BOUNDS if answer.startswith(sign))
-            number = finite_number(answer.removeprefix(sign), "answer")
-            return Q(**{f"score__{_BOUNDS[sign]}": number})
-        case CriterionType.BOOLEAN if answer.lower() in _TRUTH:
-            return Q(score=_TRUTH[answer.lower()])
-        case CriterionType.PREFERENCE if answer in Preference.values:
-            return Q(value=answer)
-        case CriterionType.CATEGORICAL:
-            known = [*criterion.categories, *criterion.retired_categories]
-            named = [each for each in known if each["label"] == answer]
-            named += [each for each in known if number_text(each["value"]) == answer]
-            if named:
-                return _choosing(named[0], [each["label"] for each in known])
-    options = ", ".join(value for value, _ in answer_choices(criterion))
-    raise Invalid(f"“{answer}” is not an answer to “{criterion.key}”: {options}.", "answer")
-
-
-def _prevails(criterion: Criterion, is_equal: Q) -> Q:
-    """Whether an answer is the settled one, or has none against it."""
-    given = Feedback.objects.filter(
-        item_id=OuterRef("item_id"),
-        criterion=criterion,
-        source__in=[Source.REVIEW, Source.ADJUDICATION],
-    )
-    # Negating `is_equal` would pass over the rows in which it compares a null.
-    against = given.alias(agrees=Case(When(is_equal, then=True), default=False)).filter(
-        agrees=False
-    )
-    return Q(source=Source.ADJUDICATION) | Q(~Exists(against))
-
-
-def _choosing(category: dict[str, Any], labels: list[str]) -> Q:
-    """As `current_labels` reads them: by the saved label, or by number if that is known no more."""
-    number, label = category["value"], category["label"]
-    single = Q(value=label) | Q(score=number) & ~Q(value__in=labels)
-
-    # For several choices, `value` and `choices` are the JSON text of lists.
-    def listing(*values: str) -> str:
-        return "|".join(re.escape(exact_json.dumps(value)) for value in values)
-
-    digits = re.escape(exact_json.dumps(float(number))).removesuffix(r"\.0")
-    by_label = Q(value__regex=rf"[\[,]{listing(label)}[,\]]")
-    by_number = Q(choices__regex=rf"[\[,]{digits}(\.0)?[,\]]")
-    all_known = Q(value__regex=rf"^\[(({listing(*labels)}),?)*\]$")
-    return single | Q(score=None) & (by_label | by_number & ~all_known)
 
 
 def _with_nobody_left(queue: Queue, items: ItemQuerySet) -> ItemQuerySet:

@@ -11,6 +11,7 @@ from accounts.base.text import counted
 from accounts.keys import revoke_key
 from accounts.models import ApiKey, Member
 from annotation.team.members import change_member
+from annotation.team.views import invitation_step
 
 
 @admin.register(Member)
@@ -40,7 +41,8 @@ class MemberAdmin(WorkspaceAdmin):
         return member.user.last_login or "Never"
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        return redirect("invite")
+        template, context = invitation_step(request)
+        return self.render_inside(request, context["heading"], template, context)
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False  # Their reviews need an author. Deactivate them instead.

@@ -60,6 +60,13 @@ def members(request: HttpRequest) -> HttpResponse:
 
 @never_cache
 def invite_people(request: HttpRequest) -> HttpResponse:
+    template, context = invitation_step(request)
+    response = _dialog(request, template, context)
+    return trigger_client_event(response, "invited") if "links" in context else response
+
+
+def invitation_step(request: HttpRequest) -> tuple[str, dict[str, Any]]:
+    """The form, or the links that it made: a template and its context, for admin too."""
     admin = require_admin(request)
     queues = request.GET.getlist("queue")
     initial = {"role": Role.GUEST, "queues": queues} if queues else {}
@@ -72,8 +79,8 @@ def invite_people(request: HttpRequest) -> HttpResponse:
                     email: invite(admin=admin, email=email, role=role, queues=chosen)
                     for email in form.cleaned_data["email"]
                 }
-            return _invitations_made(request, admin, paths)
-    return _form_dialog(request, form, heading="Invite people", action="Invite")
+            return "team/links.html", _mail_invitations(request, admin, paths)
+    return "team/form.html", {"form": form, "heading": "Invite people", "action": "Invite"}
 
 
 @require_POST
@@ -82,7 +89,8 @@ def invitation_renew(request: HttpRequest, link_id: UUID) -> HttpResponse:
     admin = require_admin(request)
     old = get_object_or_404(open_invitations(admin.workspace), pk=link_id)
     path = invite(admin=admin, email=old.email, role=old.role, queues=invited_queues(old))
-    return _invitations_made(request, admin, {old.email: path})
+    context = _mail_invitations(request, admin, {old.email: path})
+    return trigger_client_event(_dialog(request, "team/links.html", context), "invited")
 
 
 @require_POST
@@ -136,7 +144,9 @@ def member_password(request: HttpRequest, member_id: UUID) -> HttpResponse:
     )
     mailed = mail_password_link(admin=admin, email=person.user.email, link=address)
     link = IssuedLink(person.user.email, "" if unseen else address, mailed)
-    return _links_dialog(request, "Reset password", [link], Purpose.SET_PASSWORD)
+    return _dialog(
+        request, "team/links.html", _showing("Reset password", [link], Purpose.SET_PASSWORD)
+    )
 
 
 def workspace_rename(request: HttpRequest) -> HttpResponse:
@@ -179,7 +189,7 @@ def _address(request: HttpRequest, path: str) -> str:
     return public_address(path, otherwise=request.build_absolute_uri("/"))
 
 
-def _invitations_made(request: HttpRequest, admin: Member, paths: dict[str, str]) -> HttpResponse:
+def _mail_invitations(request: HttpRequest, admin: Member, paths: dict[str, str]) -> dict[str, Any]:
     links: list[IssuedLink] = []
     for email, path in paths.items():
         address = _address(request, path)
@@ -189,21 +199,12 @@ def _invitations_made(request: HttpRequest, admin: Member, paths: dict[str, str]
         )
         links.append(IssuedLink(email, address, mailed))
     heading = "Invitation ready" if len(links) == 1 else "Invitations ready"
-    return trigger_client_event(
-        _links_dialog(request, heading, links, Purpose.INVITATION), "invited"
-    )
+    return _showing(heading, links, Purpose.INVITATION)
 
 
-def _links_dialog(
-    request: HttpRequest, heading: str, links: list[IssuedLink], purpose: Purpose
-) -> HttpResponse:
-    context = {
-        "heading": heading,
-        "links": links,
-        "days": LIFETIMES[purpose].days,
-        "sends_mail": settings.SENDS_MAIL,
-    }
-    return _dialog(request, "team/links.html", context)
+def _showing(heading: str, links: list[IssuedLink], purpose: Purpose) -> dict[str, Any]:
+    days = LIFETIMES[purpose].days
+    return {"heading": heading, "links": links, "days": days, "sends_mail": settings.SENDS_MAIL}
 
 
 def _form_dialog(request: HttpRequest, form: Form, **texts: str) -> HttpResponse:

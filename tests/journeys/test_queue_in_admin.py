@@ -3,13 +3,27 @@ from playwright.sync_api import expect
 
 from annotation.intake.ingest import ingest
 from annotation.traces.records import RunRecord
+from tests.factories import PASSWORD
 from tests.journeys.clicks import done, follow, send
 
 
-def test_queue_set_up_in_admin_is_fed_and_reviewed(page, page_for, workspace, admin, member):
+def test_queue_set_up_in_admin_is_fed_and_reviewed(page, page_for, workspace, admin):
     arrive(workspace, "An earlier failure", error="Timeout")
     page.goto("/")
     follow(page, "Admin")
+    follow(page, "Add", page.locator(".model-member"))
+    page.get_by_label("Email").fill("second@example.com")
+    send(page, "Invite")
+    assert "/admin/" in page.url
+    (colleague := page_for(None)).goto(page.locator("code").inner_text())
+    colleague.get_by_label("Your name").fill("Second")
+    colleague.get_by_label("Choose a password").fill(PASSWORD)
+    with colleague.expect_navigation():
+        colleague.keyboard.press("Enter")
+    follow(page, "Done")
+    member = workspace.members.get(user__name="Second")
+
+    follow(page, "Home")
     follow(page, "Add", page.locator(".model-queue"))
     page.locator("#id_name").fill("Failed calls")
     page.get_by_label("Instructions").fill("Read what the **customer** was told.")
@@ -38,9 +52,14 @@ def test_queue_set_up_in_admin_is_fed_and_reviewed(page, page_for, workspace, ad
     arrive(workspace, "A later failure", error="Timeout")
     arrive(workspace, "A success")
     follow(page, "Backfill “Errors”")
+    page.get_by_label("Until").fill("2001-01-01T00:00")
+    expect(page.get_by_text("must be later than its start")).to_be_visible()
+    page.get_by_label("Until").fill("")
     send(page, "Add to Failed calls")
+    expect(page.get_by_text("“Errors” matched 2 traces")).to_be_visible()
+    assert page.url.endswith("/admin/queues/rule/")
 
-    for reviewer, completed in ((page_for(member), 0), (page, 2)):
+    for reviewer, completed in ((colleague, 0), (page, 2)):
         reviewer.goto("/")
         follow(reviewer, "Review Failed calls")
         expect(reviewer.get_by_text("Read what the customer was told.")).to_be_visible()

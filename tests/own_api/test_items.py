@@ -22,6 +22,7 @@ def test_items_are_added_once_and_may_wait(as_member, workspace):
         ("run", "waiting"),
     ]
     assert (listed[0]["title"], listed[0]["trace_id"], listed[0]["origin"]) == ("Why?", HEX, "api")
+    assert listed[0]["added_by"]["email"] == "member@example.com"
 
 
 def test_one_bad_item_adds_none(as_member, workspace):

@@ -11,13 +11,16 @@ from annotation.queues import item_filters
 from annotation.queues.items import add_items
 from annotation.queues.models import Origin, Review
 from annotation.queues.pages import items as items_page
+from annotation.queues.pages.round_charts import round_charts
 from annotation.queues.reviews import cant_judge
 from annotation.queues.rounds import ensure_round
+from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import open_item
 from annotation.results.adjudication import settle
 from annotation.traces.targets import Target
 from tests.builders import enqueue, entry, items_of, make_queue, make_traces, review
 from tests.queue_pages.forms import controls_of
+from tests.results.scenarios import pairs_of, pairwise_queue
 
 
 @pytest.fixture
@@ -179,6 +182,41 @@ def test_previews_are_text_and_a_blind_pair_shows_no_side(workspace, member, cli
     assert "Answer 1" in client.get(url(pairs)).text
     assert selected(pairs, member, criterion="preference", answer="second") == [pair]
     assert selected(pairs, member, criterion="preference", answer="first") == []
+
+
+def test_pairs_are_filtered_and_charted_by_model_once_revealed(workspace, admin, member, client):
+    queue = pairwise_queue(workspace, reviewers_per_item=2)
+    old_won, new_won, still_blind = pairs_of(queue, "old", "new", 3)
+    [reversed_] = pairs_of(queue, "new", "old", 1)
+    for pair, vote in ((old_won, "first"), (new_won, "second"), (reversed_, "first")):
+        review(pair, member, preference=vote)
+        review(pair, admin, preference=vote)
+    review(still_blind, member, preference="second")
+
+    page = client.get(url(queue), {"criterion": "preference"})
+    assert dict(page.context["answer_choices"]) == {
+        "won:new": "new",
+        "won:old": "old",
+        "equal": "Equal",
+    }
+    for agreed in ("", "1"):
+        found = selected(queue, member, criterion="preference", answer="won:new", agreed=agreed)
+        assert found == [new_won, reversed_]
+    [[chart]] = round_charts(
+        queue, member, [rubric_of(queue)[0].criterion], [old_won.round]
+    ).values()
+    assert [(bar.label, bar.percent, bar.answer) for bar in chart.bars] == [
+        ("new", 50, "won:new"),
+        ("old", 25, "won:old"),
+        ("Equal", 0, "equal"),
+        ("Hidden until completed", 25, ""),
+    ]
+
+
+def test_a_row_says_how_and_by_whom_it_was_added(workspace, admin, client):
+    queue = make_queue(workspace)
+    add_items(queue=queue, targets=[Target.trace("t")], origin=Origin.SAMPLE, actor=admin)
+    assert "In a sample</span> <bdi>Admin</bdi>" in client.get(url(queue)).text
 
 
 def test_paging_keeps_the_filter_and_skips_nothing(workspace, client, monkeypatch):

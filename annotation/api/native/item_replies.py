@@ -41,6 +41,7 @@ class ItemReply(Dated):
     thread_id: str | None
     second_trace_id: str | None
     origin: Origin
+    added_by: Person | None = Field(description="Null for a rule and for the command line.")
     review_count: int
     completed_at: datetime | None
     reviews: list[ReviewReply] = Field(description="Submitted ones, and those of “can’t judge”.")
@@ -53,6 +54,7 @@ def item_replies(me: Member, queue: Queue, items: list[Item]) -> Iterator[ItemRe
     previews, answers = previews_of(queue, items), _answers(me, ids)
     held_back = Item.objects.filter(pk__in=ids).answers_held_back_from(me)
     held_back_ids = set(held_back.values_list("id", flat=True))
+    adders = Member.objects.select_related("user").in_bulk({item.added_by_id for item in items})
     reviews = defaultdict(list)
     for review in (
         Review.objects.filter(item__in=ids).select_related("reviewer__user").defer("draft")
@@ -69,6 +71,7 @@ def item_replies(me: Member, queue: Queue, items: list[Item]) -> Iterator[ItemRe
             item,
             **refs,
             title=previews[item.id].title,
+            added_by=person(adders[item.added_by_id]) if item.added_by_id else None,
             reviews=reviews[item.id],
             settled={} if item.id in held_back_ids else answers[item.id, None],
             answers_held_back=item.id in held_back_ids,

@@ -7,14 +7,17 @@ from uuid import UUID
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
 from accounts.base.text import counted
 from accounts.forms import Form
+from accounts.models import Member
 from annotation.intake import queueing
 from annotation.intake.jobs import start_job
 from annotation.intake.models import Job
+from annotation.queues.models import Rule
 from annotation.queues.pages.rule_form import TimeField
 from annotation.queues.pages.rules import fetch_rule
 from annotation.queues.rules.backfill import backfill_matching
@@ -31,8 +34,19 @@ class RangeForm(Form):
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
-def rule_backfill(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpResponse:
-    rule, member = fetch_rule(request, queue_ref, rule_id)
+def rule_backfill(request: HttpRequest, queue_id: str, rule_id: UUID) -> HttpResponse:
+    rule, member = fetch_rule(request, queue_id, rule_id)
+    step, back_url = backfill_step(request, rule, member), reverse("queue_rules", args=[queue_id])
+    if not isinstance(step, Job):
+        return render(request, "rules/backfill.html", step | {"back_url": back_url})
+    if step.state != Job.State.DONE:
+        return redirect("job", step.id)
+    messages.success(request, " ".join(step.result["summary"]))
+    return redirect(back_url)
+
+
+def backfill_step(request: HttpRequest, rule: Rule, member: Member) -> Job | dict[str, Any]:
+    """The job, once confirmed; until then, the context of rules/backfill_form.html."""
     start = timezone.localtime() - DEFAULT_RANGE
     form = RangeForm(request.GET or {"since": f"{start:%Y-%m-%d}T00:00"})
     context: dict[str, Any] = {"rule": rule, "form": form, "condition": describe(rule.filter)}
@@ -40,11 +54,7 @@ def rule_backfill(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpRe
         with form.showing_refusals():
             matching = backfill_matching(rule=rule, actor=member, **form.cleaned_data)
             if request.method == "POST":
-                job = start_job(member=member, **queueing.backfill_plan(rule, matching))
-                if job.state != Job.State.DONE:
-                    return redirect("job", job.id)
-                messages.success(request, " ".join(job.result["summary"]))
-                return redirect("queue_rules", queue_ref)
+                return start_job(member=member, **queueing.backfill_plan(rule, matching))
             # Exact, though it may take a while: this is the number that the person agrees to.
             count = matching.rows().count()
             expected, room = round(count * rule.sampling_percent / 100), room_under_cap(rule)
@@ -54,4 +64,4 @@ def rule_backfill(request: HttpRequest, queue_ref: str, rule_id: UUID) -> HttpRe
                 "expected": expected,
                 "exceeds_cap": room is not None and expected > room,
             }
-    return render(request, "rules/backfill.html", context)
+    return context

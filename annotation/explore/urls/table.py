@@ -7,7 +7,7 @@ urlpatterns = [
     path("trace-count/", views.count, name="trace_count"),
     path("add-to-queue/", adding.add_to_queue, name="add_to_queue"),
     path(
-        "queues/<ref:queue_ref>/rules/<uuid:rule_id>/backfill/",
+        "queues/<ref:queue_id>/rules/<uuid:rule_id>/backfill/",
         backfill.rule_backfill,
         name="rule_backfill",
     ),

@@ -48,8 +48,12 @@ def _filter_help() -> SafeString:
 
 
 def _earlier_traces(rule: Rule) -> str:
-    url = reverse("rule_backfill", args=[rule.queue.public_id, rule.id])
-    return format_html('<a href="{}">Backfill “{}”</a> to add earlier traces.', url, rule.name)
+    return format_html("{} to add earlier traces.", _backfill_link(rule, f"Backfill “{rule.name}”"))
+
+
+def _backfill_link(rule: Rule, text: str) -> str:
+    url = reverse("admin:queues_rule_backfill", args=[rule.id])
+    return format_html('<a href="{}">{}</a>', url, text)
 
 
 def _announce(request: HttpRequest, rule: Rule) -> None:
@@ -125,15 +129,27 @@ class RuleInline(WorkspaceStackedInline):
         return formset
 
 
-@admin.register(Rule)
 class RuleAdmin(WorkspaceAdmin):
+    """`annotation.explore.admin` adds Backfill, and registers it."""
+
     form = RuleAdminForm
-    list_display = ["name", "queue", "state", "sampling_percent", "added_count", "last_added_at"]
+    list_display = [
+        "name",
+        "queue",
+        "state",
+        "sampling_percent",
+        "added_count",
+        "last_added_at",
+        "backfill",
+    ]
     list_filter = ["enabled", "queue"]
     list_select_related = ["queue"]
     search_fields = ["name"]
     ordering = ["-id"]
     actions = ["switch_on", "switch_off"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Rule]:
+        return super().get_queryset(request).filter(queue__deleted_at=None)
 
     def get_fields(self, request: HttpRequest, obj: Rule | None = None) -> Any:
         return ["queue", *FIELDS, *self.get_readonly_fields(request, obj)[1:]]
@@ -157,6 +173,10 @@ class RuleAdmin(WorkspaceAdmin):
         if not rule.enabled:
             return "Off"
         return "Paused by its cap" if is_paused(rule) else "On"
+
+    @admin.display(description="earlier traces")
+    def backfill(self, rule: Rule) -> str:
+        return _backfill_link(rule, "Backfill")
 
     @admin.display()
     def earlier_traces(self, rule: Rule) -> str:

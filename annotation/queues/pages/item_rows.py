@@ -19,12 +19,17 @@ from annotation.feedback.models import (
 )
 from annotation.queues.completion import required_reviewers, reviews_wanted
 from annotation.queues.item_filters import Status
-from annotation.queues.models import Item, ItemStatus, Queue, Review, ReviewState, RubricEntry
+from annotation.queues.models import (
+    Item,
+    ItemStatus,
+    Origin,
+    Queue,
+    Review,
+    ReviewState,
+    RubricEntry,
+)
+from annotation.queues.pair_models import PairModels, models_of
 from annotation.queues.previews import Preview, previews_of
-from annotation.traces.models import Trace
-
-# For each pair, the names of the projects that a vote for either side stands for.
-Makers = dict[UUID, dict[str, str]]
 
 _SHOWN_LENGTH = 120
 _COLUMNS = (
@@ -37,6 +42,14 @@ _COLUMNS = (
     "choices",
     "assessment",
 )
+_ORIGINS = {
+    Origin.FILE: "From a file",
+    Origin.HAND: "By hand",
+    Origin.API: "By the API",
+    Origin.RULE: "By a rule",
+    Origin.EXPERIMENT: "From an experiment",
+    Origin.SAMPLE: "In a sample",
+}
 _TONES = {Status.NEEDS_REVIEW: "accent", Status.COMPLETED: "good", Status.WAITING: "warn"}
 
 
@@ -76,16 +89,17 @@ class ItemRow:
     # Each with the name of its side, if it is one of a pair.
     outputs: list[tuple[str, str]]
     unjudged: list[Review]
+    origin: str
+    added_by: Member | None
 
 
 def item_rows(
     queue: Queue, member: Member, items: Sequence[Item], rubric: Sequence[RubricEntry]
 ) -> list[ItemRow]:
     ids = [item.id for item in items]
-    is_blind = queue.is_pairwise and queue.blind
-    revealed = {item.id for item in items if not is_blind or item.status == ItemStatus.COMPLETED}
-    makers = _makers(queue, [item for item in items if item.id in revealed])
-    previews, answers = previews_of(queue, items), _answers(member, ids, rubric, makers)
+    models = models_of(queue, ids)
+    adders = Member.objects.select_related("user").in_bulk({item.added_by_id for item in items})
+    previews, answers = previews_of(queue, items), _answers(member, ids, rubric, models)
     held_back = Item.objects.filter(pk__in=ids).answers_held_back_from(member)
     held_back_ids = set(held_back.values_list("id", flat=True))
     reviews = Review.objects.filter(item__in=[i.id for i in items if i.status == ItemStatus.OPEN])
@@ -97,8 +111,8 @@ def item_rows(
     rows = []
     for item in items:
         status, tone = _status(item, mine.get(item.id))
-        outputs = previews[item.id].outputs if item.id in revealed else ()
-        sides = makers[item.id].values() if item.id in makers else [""]
+        outputs = previews[item.id].outputs if item.id in models or not queue.is_pairwise else ()
+        sides = models[item.id].values() if item.id in models else [""]
         rows.append(
             ItemRow(
                 item=item,
@@ -110,24 +124,11 @@ def item_rows(
                 is_held_back=item.id in held_back_ids,
                 outputs=list(zip(sides, outputs, strict=False)),
                 unjudged=unjudged[item.id],
+                origin=_ORIGINS[Origin(item.origin)],
+                added_by=adders.get(item.added_by_id),
             )
         )
     return rows
-
-
-def _makers(queue: Queue, items: Sequence[Item]) -> Makers:
-    if not queue.is_pairwise:
-        return {}
-    refs = [ref for item in items for ref in (item.trace_ref, item.second_trace_ref)]
-    traces = Trace.objects.filter(workspace=queue.workspace_id, public_id__in=refs)
-    projects = dict(traces.values_list("public_id", "project__name"))
-    makers: Makers = {}
-    for item in items:
-        first, second = projects.get(item.trace_ref), projects.get(item.second_trace_ref or "")
-        if not first or not second or first == second:
-            first, second = Preference.FIRST.label, Preference.SECOND.label
-        makers[item.id] = {Preference.FIRST: first, Preference.SECOND: second}
-    return makers
 
 
 def _status(item: Item, my_state: str | None) -> tuple[str, str]:
@@ -141,7 +142,7 @@ def _status(item: Item, my_state: str | None) -> tuple[str, str]:
 
 
 def _answers(
-    member: Member, item_ids: list[UUID], rubric: Sequence[RubricEntry], makers: Makers
+    member: Member, item_ids: list[UUID], rubric: Sequence[RubricEntry], models: PairModels
 ) -> dict[UUID, list[tuple[str, list[Chip]]]]:
     """In the rubric's order; criteria that it no longer has come last."""
     # Plain rows, because building hundreds of models would be most of the page's time.
@@ -160,7 +161,7 @@ def _answers(
     chips: defaultdict[UUID, dict[UUID, dict[object, Chip]]] = defaultdict(dict)
     for row in sorted(rows, key=lambda r: (places[r.criterion_id], r.source == Source.REVIEW)):
         is_settled = row.source == Source.ADJUDICATION
-        for text, does_pass in _texts(row, criteria[row.criterion_id], makers):
+        for text, does_pass in _texts(row, criteria[row.criterion_id], models):
             given = chips[row.item_id].setdefault(row.criterion_id, {})
             chip = given.setdefault((text, is_settled), Chip(text, does_pass, is_settled))
             chip.names.append(str(authors.get(row.author_id, "")))
@@ -170,7 +171,7 @@ def _answers(
     }
 
 
-def _texts(row: Any, criterion: Criterion, makers: Makers) -> Iterator[tuple[str, bool | None]]:
+def _texts(row: Any, criterion: Criterion, models: PairModels) -> Iterator[tuple[str, bool | None]]:
     value = shown_value(row.score, row.value)
     if row.choices is not None:
         numbers = {label: number for number, label in criterion.labels.items()}
@@ -180,7 +181,7 @@ def _texts(row: Any, criterion: Criterion, makers: Makers) -> Iterator[tuple[str
         if row.assessment:
             yield Assessment(row.assessment).label, row.assessment == Assessment.PASS
     elif criterion.type == CriterionType.PREFERENCE:
-        yield makers.get(row.item_id, {}).get(value, Preference(value).label), None
+        yield models.get(row.item_id, {}).get(value, Preference(value).label), None
     elif criterion.type == CriterionType.BOOLEAN:
         yield "Yes" if value else "No", passes(criterion, value)
     else:

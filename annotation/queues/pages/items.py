@@ -10,7 +10,8 @@ from accounts.access import fetch
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
 from accounts.models import Member
-from annotation.queues.item_filters import ItemFilter, Status, answer_choices, read_filter
+from annotation.queues.answer_filters import WON, answer_choices
+from annotation.queues.item_filters import ItemFilter, Status, read_filter
 from annotation.queues.models import Activity, Item, Queue
 from annotation.queues.pages import team_view
 from annotation.queues.pages.item_rows import item_rows
@@ -54,12 +55,20 @@ def items(request: HttpRequest, queue_id: str) -> HttpResponse:
         "rounds": list(rounds.values()),
         "rubric": rubric,
         "rule": chosen.rule_id and queue.rules.filter(pk=chosen.rule_id).first(),
-        "answer_choices": answer_choices(chosen.criterion) if chosen.criterion else [],
+        "answer_choices": _answer_choices(chosen),
         "deletion": _undoable(queue, request.GET.get("deleted", "")),
         **_team(chosen, member),
         **page_links(page, given),
     }
     return render(request, "queues/items.html", context, status=refusal.status if refusal else 200)
+
+
+def _answer_choices(chosen: ItemFilter) -> list[tuple[str, str]]:
+    """The address may name an answer that is not on offer, and the menu must not hide that."""
+    choices = dict(answer_choices(chosen.queue, chosen.criterion) if chosen.criterion else [])
+    if choices and chosen.answer:
+        choices.setdefault(chosen.answer, chosen.answer.removeprefix(WON))
+    return list(choices.items())
 
 
 def _team(chosen: ItemFilter, member: Member) -> dict[str, Any]:

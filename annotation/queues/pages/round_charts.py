@@ -15,10 +15,13 @@ from accounts.base.text import number_text
 from accounts.models import Member
 from annotation.feedback.answers import current_labels, passes
 from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
+from annotation.queues.answer_filters import WON
 from annotation.queues.models import Item, ItemStatus, Queue, Round
+from annotation.queues.pair_models import models_of
 
 MOST_BARS = 11
 BINS = 5
+UNREVEALED = "Hidden until completed"
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Bar:
 class Chart:
     criterion: Criterion
     items: int = 0
-    # Each vote, a number or a tuple of labels, with the weight of those who cast it.
+    # Each vote (a number, a model or a tuple of labels), with the weight of those who cast it.
     weights: defaultdict[Any, float] = field(default_factory=lambda: defaultdict(float))
 
     @property
@@ -92,12 +95,17 @@ class Chart:
             case CriterionType.BOOLEAN:
                 return [self._bar("Yes", 1.0, "true"), self._bar("No", 0.0, "false")]
             case CriterionType.PREFERENCE:
-                return [self._bar(side.label, side.value, side.value) for side in Preference]
+                return self._winners()
         return self._categories()
 
     def _bar(self, label: str, vote: Any, answer: str) -> Bar:
         share = self.weights.get(vote, 0) / self.items
         return Bar(label, share, passes(self.criterion, vote), answer)
+
+    def _winners(self) -> list[Bar]:
+        sides = {side.label: side.value for side in Preference} | {UNREVEALED: ""}
+        names = sorted({*self.weights, Preference.EQUAL.label}, key=lambda n: (n in sides, n))
+        return [self._bar(name, name, sides.get(name, f"{WON}{name}")) for name in names]
 
     def _categories(self) -> list[Bar]:
         shares = dict.fromkeys(self.criterion.labels.values(), 0.0)
@@ -150,9 +158,10 @@ def round_charts(
         .order_by("round_id", "criterion_id", "item_id")
         .values_list("round_id", "criterion_id", "item_id", "source", "score", "value", "choices")
     )
-    for (round_id, criterion_id, _), rows in groupby(answers.iterator(), lambda row: row[:3]):
+    models = models_of(queue, list({row[2] for row in answers})) if queue.is_pairwise else {}
+    for (round_id, criterion_id, item_id), rows in groupby(answers.iterator(), lambda row: row[:3]):
         chart = charts[round_id][criterion_id]
-        cast = [(row[3], _vote(chart.criterion, *row[4:])) for row in rows]
+        cast = [(row[3], _vote(chart.criterion, models.get(item_id, {}), *row[4:])) for row in rows]
         settled = [vote for source, vote in cast if source == Source.ADJUDICATION]
         votes = settled or [vote for _, vote in cast]
         votes = [vote for vote in votes if vote is not None]
@@ -162,7 +171,13 @@ def round_charts(
     return {key: [chart for chart in each.values() if chart.items] for key, each in charts.items()}
 
 
-def _vote(criterion: Criterion, score: float | None, value: Any, choices: Any) -> Any:
+def _vote(
+    criterion: Criterion, models: dict[str, str], score: float | None, value: Any, choices: Any
+) -> Any:
     if choices is not None:
         return tuple(current_labels(criterion, value, choices))
-    return value if criterion.type == CriterionType.PREFERENCE else score
+    if criterion.type != CriterionType.PREFERENCE:
+        return score
+    if value == Preference.EQUAL:
+        return Preference.EQUAL.label
+    return models.get(value, UNREVEALED) if value else None

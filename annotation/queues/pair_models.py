@@ -1,0 +1,67 @@
+"""The models behind a pair's two sides. As in Results, a side's model is its trace's project.
+
+A blind queue names them only once the pair is completed.
+"""
+
+from typing import Any
+from uuid import UUID
+
+from django.db.models import F, OuterRef, Q, Subquery
+
+from accounts.base.among import Among
+from accounts.base.bulk import batched
+from annotation.feedback.models import Preference
+from annotation.queues.models import Item, ItemQuerySet, Queue
+from annotation.traces.models import Trace
+
+# For each pair, the model that a vote for either side stands for.
+PairModels = dict[UUID, dict[str, str]]
+
+
+def revealed_pairs(queue: Queue) -> ItemQuerySet:
+    pairs = Item.objects.filter(queue=queue)
+    return pairs.completed() if queue.blind else pairs.live()
+
+
+def models_of(queue: Queue, item_ids: list[UUID]) -> PairModels:
+    """Of the revealed pairs. Sides that their projects do not tell apart are First and Second."""
+    models: PairModels = {}
+    for batch in batched(item_ids) if queue.is_pairwise else ():
+        pairs = _with_models(queue).filter(Among("id", batch))
+        for item_id, first, second in pairs.values_list("id", "first_model", "second_model"):
+            if not first or not second or first == second:
+                first, second = Preference.FIRST.label, Preference.SECOND.label
+            models[item_id] = {Preference.FIRST: first, Preference.SECOND: second}
+    return models
+
+
+def model_names(queue: Queue) -> list[str]:
+    pairs = _voted_on(queue)
+    matchups = pairs.values_list("first_model", "second_model").distinct()
+    return sorted({name for matchup in matchups for name in matchup})
+
+
+def votes_for(queue: Queue, model: str) -> Q:
+    """A condition on feedback."""
+    pairs = _voted_on(queue)
+    as_first, as_second = pairs.filter(first_model=model), pairs.filter(second_model=model)
+    return Q(value=Preference.FIRST, item_id__in=as_first.values("id")) | Q(
+        value=Preference.SECOND, item_id__in=as_second.values("id")
+    )
+
+
+def _with_models(queue: Queue) -> Any:
+    def model_of(column: str) -> Subquery:
+        trace = Trace.objects.filter(workspace=queue.workspace_id, public_id=OuterRef(column))
+        return Subquery(trace.values("project__name"))
+
+    return revealed_pairs(queue).annotate(
+        first_model=model_of("trace_ref"), second_model=model_of("second_trace_ref")
+    )
+
+
+def _voted_on(queue: Queue) -> Any:
+    """The revealed pairs of two models that have a vote. The others may be a million."""
+    # Unlike excluding the equal ones, this also leaves out a pair whose trace is gone.
+    differ = Q(first_model__lt=F("second_model")) | Q(first_model__gt=F("second_model"))
+    return _with_models(queue).filter(differ, review_count__gt=0)
