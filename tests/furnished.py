@@ -19,7 +19,7 @@ from annotation.traces.models import Attachment, Thread, Trace
 from annotation.traces.records import RunRecord, ScoreRecord
 from annotation.traces.targets import Target
 from datasets_app.datasets import create_dataset
-from datasets_app.examples import ExampleRecord, add_examples
+from datasets_app.examples import ExampleRecord, add_examples, update_example
 from tests.builders import enqueue, make_queue, review
 
 # In every name and text, so that a leak shows wherever it is.
@@ -55,6 +55,7 @@ def furnish(admin):
     add_examples(
         dataset=dataset, records=[ExampleRecord(inputs={"question": MARKER}, outputs=AWKWARD)]
     )
+    update_example(example=dataset.examples.get(), actor=admin, metadata={"note": MARKER})
     invite(admin=admin, email=f"{MARKER}@example.com", role="member")
     upload = store_upload(
         member=admin, file=SimpleUploadedFile(f"{MARKER}.csv", f"input\n{MARKER}\n".encode())
@@ -92,6 +93,7 @@ def furnish(admin):
         "mode": ensure_mode(queue=queue, name=MARKER, actor=admin),
         "dataset": dataset,
         "example": dataset.examples.get(),
+        "version": dataset.examples.get().earlier_versions.get(),
         "upload": upload,
         "job": Job.objects.create(
             workspace=workspace, started_by=admin, kind="import", title=MARKER

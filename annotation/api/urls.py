@@ -10,12 +10,15 @@ from annotation.api.core.dispatch import dispatcher
 
 ROUTE_MODULES = [
     "native.people",
+    "native.passwords",
     "native.criteria",
     "native.queues",
     "native.rounds",
     "native.items",
     "native.reviewing",
+    "native.steps",
     "native.notes",
+    "native.feedback",
     "native.rules",
     "native.results",
     "native.datasets",
@@ -23,6 +26,7 @@ ROUTE_MODULES = [
     "native.imports",
     "native.jobs",
     "native.projects",
+    "native.examples",
     "otlp.routes",
     "langsmith.info",
     "langsmith.ingest",

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import Any
+from uuid import UUID
 
 from django.db import IntegrityError, transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from accounts.access import refuse_guest
@@ -13,11 +15,12 @@ from accounts.base.among import Among
 from accounts.base.bulk import batched, insert_rows, save_columns
 from accounts.base.errors import Forbidden, Invalid
 from accounts.base.ids import uuid7
+from accounts.base.numbers import as_finite
 from accounts.base.refs import clean_ref
 from accounts.base.text import clean_name
 from accounts.models import Member, Workspace
 from annotation.feedback.answers import Answer, check_length, clean_answer, feedback_columns
-from annotation.feedback.models import Criterion, Feedback, Source
+from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet, Source
 from annotation.traces.presence import arrived
 from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
@@ -47,8 +50,9 @@ def validate_score(record: ScoreRecord) -> None:
 def store_scores(*, workspace: Workspace, records: Sequence[ScoreRecord]) -> list[str]:
     """Store them, and return the public ids of the traces that they are about.
 
-    Sending an id again replaces that score, but never a person's label. Each record is left
-    with its `public_id` and its full `target`.
+    Sending an id again replaces that score, but never another person's label. A member's own
+    feedback replaces what they said before. Each record is left with its `public_id` and its
+    full `target`.
     """
     for record in records:
         validate_score(record)
@@ -89,6 +93,26 @@ def _store_batch(workspace: Workspace, records: list[ScoreRecord]) -> None:
             replaced.append(stored)
     save_columns(replaced, *names)
     insert_rows(Feedback, list(rows.values()))
+    written = {*rows, *(each.public_id for each in replaced)}
+    own = [r for r in records if r.source == Source.MEMBER and r.public_id in written]
+    for record in reversed(own):
+        # Of two in one batch, the later has already replaced the earlier.
+        if _said_before(workspace.id, record).filter(public_id=record.public_id).exists():
+            _said_before(workspace.id, record).exclude(public_id=record.public_id).delete()
+
+
+def _said_before(workspace_id: UUID, record: ScoreRecord) -> FeedbackQuerySet:
+    """Its author's feedback on its subject: to its criterion or, with none, under its key."""
+    return Feedback.objects.filter(
+        Q() if record.criterion_id else Q(key=record.key),
+        workspace=workspace_id,
+        source=Source.MEMBER,
+        author=record.author_id,
+        criterion=record.criterion_id,
+        queue_id=record.queue_id,
+        project_ref=record.project_ref,
+        **record.target.columns,
+    )
 
 
 def link_feedback(*, workspace: Workspace, runs: Iterable[Target]) -> None:
@@ -107,17 +131,28 @@ def link_feedback(*, workspace: Workspace, runs: Iterable[Target]) -> None:
 
 
 def update_score(*, feedback: Feedback, actor: Member, **changes: Any) -> Feedback:
-    """Change any of score, value, reasoning and correction."""
+    """Change any of score, value, reasoning and correction. Its criterion, if any, still holds."""
     _check_changeable(feedback, actor)
     record = ScoreRecord(feedback.key, **changes)
     validate_score(record)
-    for name in changes:
-        setattr(feedback, name, getattr(record, name))
+    columns = {name: getattr(record, name) for name in changes}
     if changes.keys() & {"score", "value"}:
-        feedback.choices = None
-    feedback.updated_at = timezone.now()
-    feedback.save(update_fields=[*changes, "choices", "updated_at"])
+        columns |= _revised_answer(feedback, columns)
+    vars(feedback).update(columns, updated_at=timezone.now())
+    feedback.save(update_fields=[*columns, "updated_at"])
     return feedback
+
+
+def _revised_answer(feedback: Feedback, changes: dict[str, Any]) -> dict[str, Any]:
+    """A category's number and label go together, so the one that changed decides."""
+    criterion = feedback.criterion
+    if criterion is None or feedback.comparison_ref:
+        return {"choices": None}
+    score, value = changes.get("score", feedback.score), changes.get("value", feedback.value)
+    by_score = value is None or (value == feedback.value and score != feedback.score)
+    answer = clean_answer(criterion, Answer(score if by_score else value))
+    columns = feedback_columns(criterion, answer)
+    return {name: columns[name] for name in ("score", "value", "choices")}
 
 
 def delete_score(*, feedback: Feedback, actor: Member) -> None:
@@ -133,23 +168,40 @@ def _check_changeable(feedback: Feedback, actor: Member) -> None:
         raise Forbidden("This feedback is another member’s.")
 
 
-@transaction.atomic
 def give_feedback(
-    *, member: Member, target: Target, criterion: Criterion, answer: Answer
+    *, member: Member, target: Target, criterion: Criterion | str, answer: Answer
 ) -> Feedback:
-    """A member's answer outside any queue. It replaces their earlier one to that criterion."""
+    """A member's answer outside any queue, which replaces their earlier one.
+
+    In place of a criterion, a key of their own takes any value.
+    """
     refuse_guest(member)
-    answer = clean_answer(criterion, answer)
+    if isinstance(criterion, Criterion):
+        answer = clean_answer(criterion, answer)
+        record = ScoreRecord(**feedback_columns(criterion, answer))
+    else:
+        number = as_finite(answer.value)
+        record = ScoreRecord(
+            clean_name(criterion, "key"),
+            score=number,
+            value=answer.value if number is None else None,
+            assessment=answer.assessment,
+            reasoning=answer.reasoning,
+        )
     if answer.is_blank:
-        raise Invalid(f"Give “{criterion.key}” an answer.", criterion.key)
-    feedback, _ = Feedback.objects.update_or_create(
-        defaults={**feedback_columns(criterion, answer), "updated_at": timezone.now()},
-        create_defaults=None,
-        workspace_id=member.workspace_id,
-        source=Source.MEMBER,
-        author=member,
-        criterion=criterion,
-        queue_id=None,
-        **target.columns,
-    )
-    return feedback
+        raise Invalid(f"Give “{record.key}” an answer.", record.key)
+    record.target, record.source, record.author_id = target, Source.MEMBER, member.id
+    with transaction.atomic():
+        # The lock orders two of their requests, so that one answer is left.
+        Member.objects.select_for_update(no_key=True).get(pk=member.pk)
+        earlier = _said_before(member.workspace_id, record).first()
+        record.public_id = earlier.public_id if earlier else ""
+        store_scores(workspace=member.workspace, records=[record])
+        return Feedback.objects.get(workspace=member.workspace_id, public_id=record.public_id)
+
+
+def name_feedback(*, feedback: Feedback, public_id: str) -> None:
+    """Give it the id that a client chose before it existed, unless that is taken by now."""
+    if not Feedback.objects.filter(workspace=feedback.workspace_id, public_id=public_id).exists():
+        feedback.public_id = public_id
+        feedback.save(update_fields=["public_id"])

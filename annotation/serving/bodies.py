@@ -16,6 +16,7 @@ from gunicorn.http.errors import ParseException
 from accounts.base.errors import Invalid, Refusal, TooLarge
 from accounts.base.storage import storage_fault
 from annotation.api.core.bodies import body_too_large
+from annotation.api.native.imports import takes_file
 from annotation.intake.uploads import too_large_message
 from annotation.serving.errors import REFUSAL, is_api
 
@@ -46,10 +47,11 @@ def _receive(environ: WSGIEnvironment) -> None:
     if not length and not chunked:
         return
     is_form = environ.get("CONTENT_TYPE", "").lower().startswith("multipart/form-data")
-    is_upload = is_form and not is_api(environ.get("PATH_INFO", ""))
+    path = environ.get("PATH_INFO", "")
+    is_upload = takes_file(path) if is_api(path) else is_form
     _check_size(length, is_upload)
     if is_upload and not chunked:
-        # Django streams an upload to disk itself, so it is not copied first.
+        # An upload is streamed to disk by whoever reads it, so it is not copied first.
         environ["wsgi.input"] = _Upload(environ["wsgi.input"], length)
         return
     body = _spool(environ["wsgi.input"], None if chunked else length, is_upload)

@@ -1,5 +1,10 @@
 from urllib.parse import urlsplit
 
+from axes.models import AccessAttempt
+from django.test import Client
+
+from accounts.passwords import set_password
+from annotation.team.members import add_member
 from annotation.traces.models import Project
 from tests.builders import make_queue, make_traces
 from tests.own_api.script import Script
@@ -59,3 +64,50 @@ def test_retention_is_set_and_cleared(as_member, workspace):
     as_member.patch(path, {"retention_days": 0}, status=422)
     as_member.patch(path, {"retention_days": None})
     assert [as_member.get(path)[name] for name in ("name", "retention_days")] == ["Chat", None]
+
+
+def test_a_password_is_changed_with_the_current_one(as_member, member, client_for):
+    set_password(user=member.user, password="the old one")
+    browser = client_for(member)
+
+    def change(current, new, status):
+        body = {"current_password": current, "password": new}
+        return as_member.send("PUT", "me/password", body, status=status)
+
+    assert "not your current" in change("a guess", "a new long one", 400).text
+    assert "too short" in change("the old one", "tiny", 400).text
+    change("the old one", "a new long one", 204)
+    member.user.refresh_from_db()
+    assert member.user.check_password("a new long one")
+    assert browser.get("/").status_code == 302
+
+
+def test_guessing_the_password_is_throttled_together_with_signing_in(as_member, member, settings):
+    settings.AXES_FAILURE_LIMIT = 2
+    set_password(user=member.user, password="the old one")
+    for current, status in [("a guess", 400), ("another", 429), ("the old one", 429)]:
+        body = {"current_password": current, "password": "a new long one"}
+        reply = as_member.send("PUT", "me/password", body, status=status)
+    assert ("Wait 10 minutes" in reply.json()["detail"], reply["Retry-After"]) == (True, "600")
+    form = {"username": member.user.email, "password": "the old one"}
+    assert Client().post("/sign-in/", form).status_code == 429
+    assert "guess" not in str(list(AccessAttempt.objects.values()))
+
+
+def test_an_admin_issues_password_links_only_within_the_workspace(
+    as_admin, as_member, admin, member, outsider, client
+):
+    path = f"members/{member.id}/password-link"
+    assert client.get(urlsplit(as_admin.post(path)["link"]).path).status_code == 200
+    as_member.post(f"members/{admin.id}/password-link", status=403)
+    add_member(workspace=outsider.workspace, user=member.user, role="member")
+    assert "another workspace" in as_admin.refusal("POST", path, status=403)
+
+
+def test_a_new_workspace_comes_with_a_key_of_its_own(as_admin, as_member, workspace):
+    make_queue(workspace)
+    as_member.post("workspaces", {"name": "Mine"}, status=403)
+    there = Script(key=as_admin.post("workspaces", {"name": "Sales"})["key"])
+    me = there.get("me")
+    assert (me["workspace"]["name"], me["role"], there.all("queues")) == ("Sales", "admin", [])
+    assert as_admin.get("me")["workspace"]["name"] == "Support"

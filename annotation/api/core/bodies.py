@@ -11,6 +11,7 @@ from django.http import HttpRequest
 from accounts.base import exact_json
 from accounts.base.errors import Invalid, TooLarge
 from accounts.base.text import megabytes
+from annotation.intake.uploads import too_large_message
 
 CHUNK = 256 * 1024
 KEPT_WHILE_MEASURING = 24 * 2**20
@@ -28,12 +29,18 @@ MULTIPART_BODY: dict[str, Any] = {"requestBody": {"content": {"multipart/form-da
 
 def body_chunks(request: HttpRequest) -> Iterator[bytes]:
     """The body in pieces, with its Content-Encoding undone."""
-    encoding = request.headers.get("Content-Encoding", "").strip().lower()
-    if encoding in ("", "identity"):
-        return _received(request)
-    if encoding not in CODECS:
-        raise Invalid(f"Content-Encoding must be gzip, deflate or zstd, not {encoding!r}.")
-    return _measured_first(list(_received(request)), encoding)
+    encoding = _encoding(request)
+    return _measured_first(list(_received(request)), encoding) if encoding else _received(request)
+
+
+def file_chunks(request: HttpRequest) -> Iterator[bytes]:
+    """The same for a file, which is never held whole and has the limit of an upload."""
+    encoding, room = _encoding(request), settings.MAX_UPLOAD_BYTES
+    for chunk in _decompressed(_received(request), encoding) if encoding else _received(request):
+        room -= len(chunk)
+        if room < 0:
+            raise TooLarge(too_large_message())
+        yield chunk
 
 
 def read_body(request: HttpRequest) -> bytes:
@@ -63,8 +70,15 @@ def body_too_large() -> TooLarge:
     return TooLarge(f"A request body may hold {megabytes(settings.MAX_BODY_BYTES)} at most.")
 
 
+def _encoding(request: HttpRequest) -> str:
+    encoding = request.headers.get("Content-Encoding", "").strip().lower()
+    if encoding not in ("", "identity", *CODECS):
+        raise Invalid(f"Content-Encoding must be gzip, deflate or zstd, not {encoding!r}.")
+    return encoding if encoding in CODECS else ""
+
+
 def _received(request: HttpRequest) -> Iterator[bytes]:
-    """The WSGI application has already checked that the body is whole and within its limit."""
+    """The WSGI application sees to it that the body is whole and within its limit."""
     while chunk := request.read(CHUNK):
         yield chunk
 
@@ -75,6 +89,9 @@ def _measured_first(chunks: list[bytes], encoding: str) -> Iterator[bytes]:
     size = 0
     for output in _decompressed(chunks, encoding):
         size += len(output)
+        if size > settings.MAX_DECOMPRESSED_BYTES:
+            limit = megabytes(settings.MAX_DECOMPRESSED_BYTES)
+            raise TooLarge(f"A request body may hold {limit} at most after decompression.")
         kept.append(output)
         if size > KEPT_WHILE_MEASURING:
             kept.clear()
@@ -83,7 +100,7 @@ def _measured_first(chunks: list[bytes], encoding: str) -> Iterator[bytes]:
 
 def _decompressed(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     new_decoder, step = CODECS[encoding]
-    decoder, room = new_decoder(), settings.MAX_DECOMPRESSED_BYTES
+    decoder = new_decoder()
     for piece in (c[at : at + step] for c in chunks for at in range(0, len(c), step)):
         while piece:
             if decoder.eof:  # A body may hold several frames.
@@ -92,10 +109,6 @@ def _decompressed(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
                 output = decoder.decompress(piece)
             except (zlib.error, zstandard.ZstdError):
                 raise Invalid(f"The request body is not valid {encoding}.") from None
-            room -= len(output)
-            if room < 0:
-                limit = megabytes(settings.MAX_DECOMPRESSED_BYTES)
-                raise TooLarge(f"A request body may hold {limit} at most after decompression.")
             if output:
                 yield output
             piece = decoder.unused_data if decoder.eof else b""

@@ -13,7 +13,7 @@ from django.core.exceptions import (
 from django.db import DataError
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse, UnreadablePostError
 from django.http.multipartparser import MultiPartParserError
-from ninja.errors import HttpError, ValidationError
+from ninja.errors import HttpError, Throttled, ValidationError
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTracePartialSuccess
 
 from accounts.base.errors import Refusal
@@ -59,6 +59,8 @@ def exception_response(request: HttpRequest, error: Any) -> HttpResponse:
     response = error_response(request, status, message)
     if status == 503:
         response["Retry-After"] = RETRY_AFTER_SECONDS
+    elif isinstance(error, Throttled) and error.wait:
+        response["Retry-After"] = error.wait
     return response
 
 

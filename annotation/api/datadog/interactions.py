@@ -19,7 +19,13 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import spellings, stored_spellings
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
 from annotation.api.core.values import json_form, split_commas
-from annotation.api.datadog.replies import BLOCK_PREFIX, annotated_interactions, interactions
+from annotation.api.datadog.replies import (
+    BLOCK_PREFIX,
+    EXPERIMENT_TRACE,
+    TYPE_AS_SENT,
+    annotated_interactions,
+    interactions,
+)
 from annotation.api.datadog.span_replies import span_resources
 from annotation.api.datadog.wire import (
     QUEUE,
@@ -30,6 +36,7 @@ from annotation.api.datadog.wire import (
     resource,
 )
 from annotation.intake.ingest import ingest
+from annotation.queues.item_extras import update_extra
 from annotation.queues.item_status import delete_items
 from annotation.queues.items import add_items
 from annotation.queues.models import Item, Origin, Queue, QueueKind
@@ -85,12 +92,12 @@ def add_interactions(
     )
     replies = []
     for batch in batched(zip(given, added.items, strict=True)):
+        stored = Item.objects.in_bulk([item_id for _, (item_id, _) in batch])
         # Until its trace arrives, only the caller knows that it is an experiment's.
         marked = [
-            id_ for each, (id_, is_new) in batch if is_new and each.type == "experiment_trace"
+            stored[id_] for each, (id_, is_new) in batch if is_new and each.type == EXPERIMENT_TRACE
         ]
-        Item.objects.filter(pk__in=marked).update(extra={"datadog_type": "experiment_trace"})
-        stored = Item.objects.in_bulk([item_id for _, (item_id, _) in batch])
+        update_extra(items=marked, values={TYPE_AS_SENT: EXPERIMENT_TRACE})
         found = interactions(queue.workspace_id, [stored[item_id] for _, (item_id, _) in batch])
         for reply, (each, (_, is_new)) in zip(found, batch, strict=True):
             echoed = (

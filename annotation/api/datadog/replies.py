@@ -17,6 +17,9 @@ from annotation.transcript.html.blocks import BLOCKS_FIELD
 
 # A display block is stored as a trace, whose id is this and the hash of its blocks.
 BLOCK_PREFIX = "display-block-"
+# In an item's `extra`.
+TYPE_AS_SENT = "datadog_type"
+EXPERIMENT_TRACE = "experiment_trace"
 
 
 def interactions(workspace_id: UUID, items: Sequence[Item]) -> list[dict[str, Any]]:
@@ -34,7 +37,7 @@ def interactions(workspace_id: UUID, items: Sequence[Item]) -> list[dict[str, An
     for item in items:
         reply = {
             "id": item.id,
-            "type": (item.extra or {}).get("datadog_type", "trace"),
+            "type": (item.extra or {}).get(TYPE_AS_SENT, "trace"),
             "content_id": item.run_ref or item.trace_ref or item.thread_ref,
             "created_at": item.created_at,
             "modified_at": item.updated_at,
@@ -47,7 +50,7 @@ def interactions(workspace_id: UUID, items: Sequence[Item]) -> list[dict[str, An
         elif blocks.get(item.trace_ref):
             reply |= {"type": "display_block", "display_block": blocks[item.trace_ref]}
         elif item.trace_ref in experiments:
-            reply["type"] = "experiment_trace"
+            reply["type"] = EXPERIMENT_TRACE
         replies.append(reply)
     return replies
 

@@ -5,13 +5,13 @@ until the item is marked COMPLETED, or until that person submits it in the brows
 """
 
 from contextlib import suppress
-from uuid import UUID
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
 from accounts.models import Member
 from annotation.feedback.answers import Answer
 from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet
+from annotation.feedback.scores import name_feedback
 from annotation.queues.item_extras import update_extra
 from annotation.queues.locks import item_in, locked
 from annotation.queues.models import Item, ItemStatus, Queue, Review
@@ -64,7 +64,7 @@ def give_answer(
         score_id = known_id or str(uuid7())
         entry = {"version": review.version, "ids": {**pending, key: score_id}}
         by_review = (item.extra or {}).get(_PENDING, {})
-        update_extra(item=item, values={_PENDING: {**by_review, str(review.id): entry}})
+        update_extra(items=[item], values={_PENDING: {**by_review, str(review.id): entry}})
         if is_revision or item.status == ItemStatus.COMPLETED:
             with suppress(Unanswered):  # The next score may be the missing one.
                 submit_pending(fresh, item, member)
@@ -78,10 +78,8 @@ def submit_pending(queue: Queue, item: Item, member: Member) -> None:
         return
     earlier, answers = _submitted_ids(review), current_answers(review, rubric_of(queue))
     submit_review(queue=queue, item_id=item.id, member=member, answers=answers)
-    for key in pending.keys() - earlier.keys():
-        taken = Feedback.objects.filter(workspace=queue.workspace_id, public_id=pending[key])
-        if not taken.exists():
-            _rows(review).filter(criterion=UUID(key)).update(public_id=pending[key])
+    for feedback in _rows(review).filter(criterion__in=pending.keys() - earlier.keys()):
+        name_feedback(feedback=feedback, public_id=pending[str(feedback.criterion_id)])
 
 
 def _rows(review: Review) -> FeedbackQuerySet:

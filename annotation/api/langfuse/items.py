@@ -82,7 +82,7 @@ def create_queue_item(request: ApiRequest, queue_id: str, body: LangfuseItem) ->
     item, sent = _find(queue, str(item_id)), body.model_dump(include={"objectId", "objectType"})
     # A waiting observation may yet turn out to be a whole trace.
     if is_new and (sent != _object(item) or (item.awaited_ref and item.run_ref)):
-        update_extra(item=item, values={_AS_SENT: sent})
+        update_extra(items=[item], values={_AS_SENT: sent})
     if body.status == "COMPLETED":
         _complete(queue, item, request.auth)
     return _reply(queue, _find(queue, str(item_id)))

@@ -137,7 +137,8 @@ def _take(member: Member, fields: Any) -> tuple[ScoreRecord, bool]:
         raise Invalid(f"configId: the score config “{criterion.key}” is archived.", "configId")
     if score.source != "ANNOTATION":
         return record, False
-    _store_as_members(member, record)
+    record.source, record.author_id = Source.MEMBER, member.id
+    ingest_scores(workspace=member.workspace, scores=[record])
     return record, True
 
 
@@ -228,19 +229,3 @@ def _answered_item(
     item = item_about(queue, record.target, str(replaced.round_id))
     is_same = item and (item.id, record.criterion_id) == (replaced.item_id, replaced.criterion_id)
     return item if is_same else None
-
-
-def _store_as_members(member: Member, record: ScoreRecord) -> None:
-    """As on the trace's page, it replaces their earlier answer to that criterion."""
-    record.source, record.author_id = Source.MEMBER, member.id
-    ingest_scores(workspace=member.workspace, scores=[record])
-    if record.criterion_id:
-        Feedback.objects.filter(
-            workspace=member.workspace_id,
-            source=Source.MEMBER,
-            author=member,
-            criterion=record.criterion_id,
-            queue_id=record.queue_id,
-            project_ref=record.project_ref,
-            **record.target.columns,
-        ).exclude(public_id=record.public_id).delete()

@@ -60,10 +60,10 @@ def _stored_value(criterion: Criterion, value: Any, sides: Sequence[Side]) -> An
         return clean_value(criterion, value)
     if criterion.type != CriterionType.PREFERENCE or value in (None, Preference.EQUAL):
         return value
-    return side_with_token(sides, value, criterion.key).stored_as.value
+    return _side_with_token(sides, value, criterion.key).stored_as.value
 
 
-def side_with_token(sides: Sequence[Side], token: object, field: str) -> Side:
+def _side_with_token(sides: Sequence[Side], token: object, field: str) -> Side:
     for side in sides:
         if side.token == token:
             return side
@@ -75,3 +75,10 @@ def full_answer(criterion: Criterion, answer: Answer, sides: Sequence[Side] = ()
     value = next((side.token for side in sides if side.stored_as == value), value)
     assessment = Assessment(answer.assessment) if answer.assessment else None
     return FullAnswer(value=value, assessment=assessment, reasoning=answer.reasoning)
+
+
+def chosen_side(sides: Sequence[Side], token: str | None) -> Side | None:
+    """A pair's must be named, and any other item has none."""
+    if token and not sides:
+        raise Invalid("side: Only a pair has sides.", "side")
+    return _side_with_token(sides, token, "side") if sides else None

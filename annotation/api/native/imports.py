@@ -1,5 +1,6 @@
 """Importing a file of traces, examples or labels. The file is the request's body."""
 
+import re
 from tempfile import SpooledTemporaryFile
 from uuid import UUID
 
@@ -10,7 +11,7 @@ from pydantic import Field
 from accounts.base.errors import Invalid
 from accounts.base.text import clean_name
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.bodies import body_chunks
+from annotation.api.core.bodies import file_chunks
 from annotation.api.core.lookups import find_queue
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.router import QUEUE, NativeRouter
@@ -23,6 +24,9 @@ from annotation.intake.uploads import CHUNK_BYTES, discard_upload, store_upload
 
 router = NativeRouter(tags=["Imports and jobs"])
 
+IMPORTS = "/api/v1/imports"
+LABEL_IMPORTS = QUEUE + "/import-feedback"
+_TAKES_FILE = re.compile(f"({IMPORTS}|{LABEL_IMPORTS.format(queue_id='[^/]+')})/*")
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 FILE_BODY = {"requestBody": {"required": True, "content": _BYTES}}
 
@@ -48,7 +52,12 @@ class LabelImport(Schema):
     round: str = ""
 
 
-@router.post("/api/v1/imports", openapi_extra=FILE_BODY)
+def takes_file(path: str) -> bool:
+    """Whether a body sent here has the limit of an upload, not that of a request."""
+    return bool(_TAKES_FILE.fullmatch(path))
+
+
+@router.post(IMPORTS, openapi_extra=FILE_BODY)
 def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
     """As `tracejury import`. Importing the same file again adds nothing."""
     if query.pair and (len(query.pair) != 2 or query.output):
@@ -67,7 +76,7 @@ def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
     return _started(start_import(member=request.auth, upload=upload, options=options), upload)
 
 
-@router.post(QUEUE + "/import-feedback", openapi_extra=FILE_BODY)
+@router.post(LABEL_IMPORTS, openapi_extra=FILE_BODY)
 def import_feedback(request: ApiRequest, queue_id: UUID, query: Query[LabelImport]) -> JobReply:
     """As `tracejury import-feedback`. The columns are id, author, key, value and reasoning."""
     queue = find_queue(request, queue_id)
@@ -85,7 +94,7 @@ def _stored(request: ApiRequest, name: str) -> Upload:
     if name.rpartition("/")[2] in ("", ".", ".."):
         raise Invalid(f"name: “{name}” is not a file’s name.", "name")
     with SpooledTemporaryFile(CHUNK_BYTES) as file:
-        size = sum(map(file.write, body_chunks(request)))
+        size = sum(map(file.write, file_chunks(request)))
         file.seek(0)
         return store_upload(member=request.auth, file=UploadedFile(file, name, size=size))
 

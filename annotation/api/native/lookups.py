@@ -43,3 +43,8 @@ def member_named(request: ApiRequest, email_or_id: str, field: str) -> Member:
     if found := members.select_related("user").first():
         return found
     raise NotFound(f"{field}: There is no member “{email_or_id}” in your workspace.", field)
+
+
+def people_in(request: ApiRequest) -> QuerySet[Member]:
+    """The members, without the authors of imported labels, who have no account."""
+    return request.auth.workspace.members.filter(user__is_active=True).select_related("user")

@@ -5,10 +5,9 @@ from uuid import UUID
 from ninja import Query
 from pydantic import Field
 
-from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import find_public
-from annotation.api.native.answers import side_with_token
+from annotation.api.native.answers import chosen_side
 from annotation.api.native.review_replies import NoteReply, note_reply
 from annotation.api.native.reviewing import visit_to
 from annotation.api.native.router import ITEM, NativeRouter
@@ -20,7 +19,7 @@ from annotation.queues.locks import item_in
 from annotation.queues.reviews import write_note
 from annotation.review.sides import sides_of
 
-router = NativeRouter(tags=["Notes"])
+router = NativeRouter(tags=["Notes and feedback"])
 
 NOTES = "/api/v1/notes"
 NOTE = NOTES + "/{note_id}"
@@ -56,9 +55,7 @@ def write_item_note(
     """All the item’s reviewers see it. 409 if others hold every seat."""
     visit = visit_to(request, queue_id)
     item, sides = item_in(visit.queue, item_id), sides_of(visit, item_id)
-    if body.side and not sides:
-        raise Invalid("side: Only a pair has sides.", "side")
-    side = side_with_token(sides, body.side, "side") if sides else None
+    side = chosen_side(sides, body.side)
     note = write_note(
         queue=visit.queue,
         item_id=item_id,

@@ -3,7 +3,7 @@
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db import transaction
 from ninja import Query
 from pydantic import Field
 
@@ -15,7 +15,7 @@ from accounts.models import ApiKey, Member, OneTimeLink, Role
 from accounts.users import clean_email, rename_user
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
-from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.lookups import find_named, one_of, people_in
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import (
     Body,
@@ -27,6 +27,7 @@ from annotation.api.native.schemas import (
     person,
 )
 from annotation.queues.models import Queue
+from annotation.team import members
 from annotation.team.invitations import (
     invite,
     invited_queues,
@@ -34,7 +35,6 @@ from annotation.team.invitations import (
     withdraw_invitation,
 )
 from annotation.team.mail import mail_invitation
-from annotation.team.members import change_member, rename_workspace
 
 router = NativeRouter(tags=["People and keys"])
 
@@ -50,6 +50,10 @@ class MemberReply(Person):
 
 class MeReply(MemberReply):
     workspace: WorkspaceReply
+
+
+class NewWorkspaceReply(WorkspaceReply):
+    key: str = Field(description="Yours, for the new workspace. It cannot be read again.")
 
 
 class MemberChange(Body):
@@ -103,25 +107,37 @@ def rename_me(request: ApiRequest, body: Naming) -> MeReply:
     return read_me(request)
 
 
+@router.post("/api/v1/workspaces")
+def create_workspace(request: ApiRequest, body: Naming) -> NewWorkspaceReply:
+    """For admins, who become its admin. A key reaches one workspace, so the reply has a new one."""
+    user = refuse_non_admin(request.auth).user
+    with transaction.atomic():
+        admin = members.create_workspace(name=body.name, admin=user)
+        _, secret = create_key(member=admin, name="")
+    return NewWorkspaceReply.of(admin.workspace, key=secret)
+
+
 @router.patch("/api/v1/workspace")
 def update_workspace(request: ApiRequest, body: Naming) -> WorkspaceReply:
     """For admins."""
     workspace = refuse_non_admin(request.auth).workspace
-    rename_workspace(workspace=workspace, name=body.name)
+    members.rename_workspace(workspace=workspace, name=body.name)
     return WorkspaceReply.of(workspace)
 
 
 @router.get("/api/v1/members")
 def list_members(request: ApiRequest, page: Query[Paging]) -> Listing[MemberReply]:
-    return page.each(_members(request), _member_reply)
+    return page.each(people_in(request), _member_reply)
 
 
 @router.patch("/api/v1/members/{member_id}")
 def update_member(request: ApiRequest, member_id: UUID, body: MemberChange) -> MemberReply:
     """For admins. A deactivated member keeps their reviews; the last admin stays one."""
     refuse_non_admin(request.auth)
-    member = one_of(_members(request), member_id, "member")
-    return _member_reply(change_member(member=member, role=body.role, is_active=body.is_active))
+    member = one_of(people_in(request), member_id, "member")
+    return _member_reply(
+        members.change_member(member=member, role=body.role, is_active=body.is_active)
+    )
 
 
 @router.post("/api/v1/invitations")
@@ -167,11 +183,6 @@ def list_api_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]
 @router.delete("/api/v1/keys/{key_id}")
 def revoke_api_key(request: ApiRequest, key_id: UUID) -> None:
     revoke_key(key=one_of(keys_managed_by(request.auth), key_id, "key"))
-
-
-def _members(request: ApiRequest) -> QuerySet[Member]:
-    """Without the authors of imported labels, who have no account."""
-    return request.auth.workspace.members.filter(user__is_active=True).select_related("user")
 
 
 def _member_reply(member: Member) -> MemberReply:

@@ -38,6 +38,13 @@ class ProjectSettingsReply(Dated):
     prune_queued: bool
 
 
+class RejectionReply(Dated):
+    run_id: str
+    name: str
+    reason: str
+    excerpt: str
+
+
 @router.get(PROJECTS)
 def list_projects(
     request: ApiRequest, page: Query[Paging], name: str | None = None
@@ -58,6 +65,15 @@ def update_project(
     """Changes only the fields that are sent."""
     project = find_public(request, Project.objects.all(), project_id)
     return _reply(projects.update_project(project=project, **body.sent()))
+
+
+@router.get(PROJECT + "/rejections")
+def list_rejections(
+    request: ApiRequest, project_id: UUID, page: Query[Paging]
+) -> Listing[RejectionReply]:
+    """The latest runs and scores that could not be stored, and why. Newest first."""
+    rejected = find_public(request, Project.objects.all(), project_id).rejected_runs.all()
+    return page.each(rejected, lambda row: RejectionReply.of(row, run_id=row.run_ref), ["-id"])
 
 
 def _reply(project: Project) -> ProjectSettingsReply:

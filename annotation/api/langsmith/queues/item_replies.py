@@ -34,7 +34,7 @@ class ItemTimes(Schema):
 
     def store_on(self, item: Item) -> None:
         """They are handed back as given. The order of serving stays the order of adding."""
-        update_extra(item=item, values=self.model_dump(mode="json", exclude_none=True))
+        update_extra(items=[item], values=self.model_dump(mode="json", exclude_none=True))
 
 
 def section(queue: Queue, member: Member, status: str | None) -> ItemQuerySet:
