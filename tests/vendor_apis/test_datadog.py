@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from annotation.feedback.criteria import create_criterion
 from annotation.intake.ingest import ingest
+from annotation.queues.item_extras import update_extra
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Queue, RubricEntry
 from annotation.queues.progress import progress_of
@@ -132,6 +133,11 @@ def test_interactions_of_every_type(datadog, workspace, member):
     )
     assert len(datadog.annotated(queue.id)) == 3
     assert Trace.objects.filter(pk=stored.pk).exists()
+    deleted = items_of(Queue.objects.get())[0]
+    update_extra(items=[deleted], values={"theirs": 1})
+    datadog.add(queue.id, trace(stored, "experiment_trace"))
+    deleted.refresh_from_db()
+    assert deleted.extra == {"theirs": 1, "datadog_type": "experiment_trace"}
     empty = {"type": "display_block", "display_block": [{"type": "image"}]}
     assert "needs url" in refusal(400, datadog.add, queue.id, empty)
 
@@ -157,7 +163,7 @@ def test_annotations_are_upserted_read_three_ways_and_deleted(datadog, server, w
         (early.id, value("q", "3")),
         ("unknown", value("q", 1.0)),
     )
-    causes = ["whole number", "needs an answer", "not an option", "a number", "no interaction"]
+    causes = ["whole number", "needs an answer", "not an option", "a number", "interaction_id"]
     assert all(cause in each.error for cause, each in zip(causes, reply.errors, strict=True))
     (saved,) = reply.annotations
     quality, _, safe = saved.label_values

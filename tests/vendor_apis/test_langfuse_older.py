@@ -119,6 +119,7 @@ def test_traces_sessions_observations_and_their_scores_are_read(api, api_key, fu
         "traces?orderBy=timestamp.asc": "answer other",
         "traces?tags=a&tags=b&userId=u1&sessionId=chat/1&release=r2&version=7": "answer",
         "traces?tags=a&tags=c": "",
+        "traces?tags=A": "",
         "traces?environment=default": "other",
         "traces?toTimestamp=2020-01-01T00:00:00Z": "",
         "sessions?environment=live": "chat/1",
@@ -132,7 +133,7 @@ def test_traces_sessions_observations_and_their_scores_are_read(api, api_key, fu
         "v2/scores?userId=u1&traceTags=a": "stars",
     }.items():
         assert names(api, path) == expected, path
-    for path in ("traces", "observations", "v2/observations", "v2/scores"):
+    for path in ("traces", "v2/scores"):
         assert "`filter`" in api.get(f"{ROOT}/{path}?filter=[]", status=400)["message"]
     assert "orderBy" in api.get(f"{ROOT}/traces?orderBy=userId.asc", status=400)["message"]
 

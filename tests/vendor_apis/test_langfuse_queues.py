@@ -131,6 +131,12 @@ def test_a_trace_is_found_in_either_spelling_and_named_back_as_sent(fuse, worksp
     assert stored == [(dashed.public_id, "open"), (bare.public_id, "open")]
     assert add(fuse, queue.public_id, dashed.public_id).id == str(items_of(queue)[0].id)
 
+    late = fuse.start_observation(name="late")
+    assert add(fuse, queue.public_id, late.trace_id.upper()).object_id == late.trace_id.upper()
+    late.end()
+    fuse.flush()
+    assert items_of(queue)[2].status == "open"
+
 
 def test_items_are_completed_outright_reopened_and_deleted(fuse, workspace, member):
     queues, queue = fuse.api.annotation_queues, make_queue(workspace, 2)

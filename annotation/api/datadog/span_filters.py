@@ -13,6 +13,7 @@ from accounts.base.times import in_utc
 from accounts.models import Member
 from annotation.api.core.identity import spellings
 from annotation.api.datadog.span_replies import SPAN_KINDS
+from annotation.search.patterns import holds
 from annotation.search.queries import filter_runs
 from annotation.search.syntax import write_all, write_search
 from annotation.traces.facets import metadata_line, tag_line
@@ -108,8 +109,8 @@ def _condition(name: str, value: str) -> Q:
             return ~Q(run_type__in=SPAN_KINDS) & Q(is_root=value == "workflow")
         case "span_kind", _:
             return Q(run_type__in=[ours for ours, theirs in SPAN_KINDS.items() if theirs == value])
-    tagged = Q(facets__contains=tag_line(f"{name}:{value}"))
-    return tagged | Q(facets__contains=metadata_line(name, value))
+    tagged = holds("facets", tag_line(f"{name}:{value}"))
+    return tagged | holds("facets", metadata_line(name, value))
 
 
 def _moment(text: str, field: str, offset_seconds: int) -> datetime:

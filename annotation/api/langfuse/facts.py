@@ -8,27 +8,28 @@ from django.db.models import Q
 from annotation.api.core.values import split_commas
 from annotation.api.langfuse.score_replies import DEFAULT_ENVIRONMENT
 from annotation.api.langfuse.wire import Reply
+from annotation.search.patterns import holds
 from annotation.traces.facets import key_start, metadata_line, tag_line
 from annotation.traces.formats.values import optional_text, present
 from annotation.traces.models import Payload, Trace
 
-_ENVIRONMENT = "langfuse.environment"
+ENVIRONMENT = "langfuse.environment"
 
 
-def having(key: str, value: Any) -> Q:
-    return Q(facets__contains=metadata_line(key, value))
+def having(key: str, value: Any, facets: str = "facets") -> Q:
+    return holds(facets, metadata_line(key, value))
 
 
 def tagged(tags: Iterable[str], *, user_id: str | None) -> Q:
     """Traces with all of these tags, of this end user."""
     of_user = having("user_id", user_id) if user_id else Q()
-    return Q(*(Q(facets__contains=tag_line(tag)) for tag in tags if tag)) & of_user
+    return Q(*(holds("facets", tag_line(tag)) for tag in tags if tag)) & of_user
 
 
 def deployed(environments: list[str], version: str | None = None, release: str | None = None) -> Q:
     names = split_commas(environments)
-    unnamed = [~Q(facets__contains=key_start(_ENVIRONMENT))] if DEFAULT_ENVIRONMENT in names else []
-    condition = Q(*(having(_ENVIRONMENT, name) for name in names), *unnamed, _connector=Q.OR)
+    unnamed = [~holds("facets", key_start(ENVIRONMENT))] if DEFAULT_ENVIRONMENT in names else []
+    condition = Q(*(having(ENVIRONMENT, name) for name in names), *unnamed, _connector=Q.OR)
     for key, value in present(version=version or None, release=release or None).items():
         condition &= having(f"langfuse.{key}", value)
     return condition
@@ -36,7 +37,7 @@ def deployed(environments: list[str], version: str | None = None, release: str |
 
 def deployment(metadata: dict[str, Any]) -> Reply:
     return {
-        "environment": optional_text(metadata.get(_ENVIRONMENT)) or DEFAULT_ENVIRONMENT,
+        "environment": optional_text(metadata.get(ENVIRONMENT)) or DEFAULT_ENVIRONMENT,
         "version": optional_text(metadata.get("langfuse.version")),
         "release": optional_text(metadata.get("langfuse.release")),
     }

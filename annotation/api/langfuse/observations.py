@@ -1,10 +1,10 @@
 """Reading runs back, as Langfuse's observations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.db.models import Q, QuerySet, prefetch_related_objects
-from ninja import Query, Router
+from ninja import Field, Query, Router
 
 from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
@@ -12,24 +12,24 @@ from annotation.api.core.identity import spellings
 from annotation.api.core.paging import cursor_page
 from annotation.api.core.values import Time
 from annotation.api.langfuse.facts import deployed, deployment, having, trace_facts
+from annotation.api.langfuse.filters import read_filter
+from annotation.api.langfuse.observation_columns import (
+    BY_LEVEL,
+    BY_TYPE,
+    COLUMNS,
+    LEVEL,
+    OTHER_LEVELS,
+    OTHER_TYPES,
+    TYPE,
+    TYPES,
+)
 from annotation.api.langfuse.wire import ROOT, LangfusePage, LangfuseQuery, Reply, field_groups
 from annotation.search.paging import NEWEST_FIRST
-from annotation.traces.facets import metadata_line
 from annotation.traces.formats.values import amount, as_dict, count, present, text_or_json
-from annotation.traces.models import Run, Status
+from annotation.traces.models import Run
 
 router = Router(tags=["Langfuse: tracing"])
 
-_TYPES = {
-    "llm": "GENERATION",
-    **{
-        same: same.upper()
-        for same in ("agent", "tool", "retriever", "evaluator", "embedding", "guardrail")
-    },
-}
-# What a run has no column for stays in its metadata, as the SDK wrote it.
-_TYPE, _OTHER_TYPES = "langfuse.observation.type", ("chain", "event")
-_LEVEL, _OTHER_LEVELS = "langfuse.observation.level", ("DEBUG", "WARNING")
 _GROUPS = [
     *("core", "basic", "time", "io", "metadata", "model"),
     *("usage", "prompt", "metrics", "trace_context"),
@@ -49,6 +49,14 @@ class LangfuseObservationFilters(LangfuseQuery):
     toStartTime: Time | None = None
     environment: list[str] = []
     version: str | None = None
+    filter: str | None = Field(
+        None, description="A JSON array of conditions. Each replaces the parameter of its column."
+    )
+
+    def without(self, columns: Iterable[str]) -> "LangfuseObservationFilters":
+        names = set(columns)
+        names |= {"fromStartTime", "toStartTime"} if "startTime" in names else set()
+        return LangfuseObservationFilters(**self.model_dump(exclude=names))
 
 
 class LangfuseObservationQuery(LangfuseObservationFilters):
@@ -104,10 +112,11 @@ def whole_observations(runs: list[Run]) -> Iterator[Reply]:
 
 
 def _matching(request: ApiRequest, query: LangfuseObservationFilters) -> QuerySet[Run]:
+    conditions = read_filter(query.filter, COLUMNS)
+    query = query.without(column for column, _ in conditions)
     lookups = present(
         trace__public_id__in=query.traceId and spellings(query.traceId),
         trace__thread_ref=query.sessionId,
-        trace__facets__contains=query.userId and metadata_line("user_id", query.userId),
         name=query.name,
         parent_ref__in=query.parentObservationId and spellings(query.parentObservationId),
         is_root=query.isRootObservation,
@@ -118,26 +127,17 @@ def _matching(request: ApiRequest, query: LangfuseObservationFilters) -> QuerySe
     by_trace = query.traceId or query.sessionId
     owner = {"trace__workspace" if by_trace else "workspace": request.auth.workspace_id}
     return Run.objects.filter(
+        *(selected for _, selected in conditions),
+        having("user_id", query.userId, "trace__facets") if query.userId else Q(),
         deployed(query.environment, query.version),
-        _one_of(_by_type(), "SPAN", query.type, "type"),
-        _one_of(_by_level(), "DEFAULT", query.level, "level"),
+        _one_of(BY_TYPE, query.type, "type"),
+        _one_of(BY_LEVEL, query.level, "level"),
         **owner,
         **lookups,
     )
 
 
-def _by_type() -> dict[str, Q]:
-    by_column = {theirs: Q(run_type=ours) for ours, theirs in _TYPES.items()}
-    return by_column | {name.upper(): having(_TYPE, name) for name in _OTHER_TYPES}
-
-
-def _by_level() -> dict[str, Q]:
-    failed = Q(status=Status.ERROR)
-    return {"ERROR": failed} | {name: having(_LEVEL, name) & ~failed for name in _OTHER_LEVELS}
-
-
-def _one_of(conditions: dict[str, Q], the_rest: str, asked: str | None, field: str) -> Q:
-    conditions = {**conditions, the_rest: ~Q(*conditions.values(), _connector=Q.OR)}
+def _one_of(conditions: dict[str, Q], asked: str | None, field: str) -> Q:
     if asked and asked.upper() not in conditions:
         raise Invalid(f"{field} is one of {', '.join(conditions)}, not “{asked}”.", field)
     return conditions[asked.upper()] if asked else Q()
@@ -173,13 +173,13 @@ def _field_groups(run: Run, of_trace: Reply) -> dict[str, Reply]:
             "traceId": run.trace.public_id,
             "projectId": run.workspace_id,
             "parentObservationId": run.parent_ref or None,
-            "type": _TYPES.get(run.run_type) or said(_TYPE, _OTHER_TYPES, "SPAN"),
+            "type": TYPES.get(run.run_type) or said(TYPE, OTHER_TYPES, "SPAN"),
             "startTime": run.start_time,
             "endTime": run.end_time,
         },
         "basic": {
             "name": run.name,
-            "level": "ERROR" if payload.error else said(_LEVEL, _OTHER_LEVELS, "DEFAULT"),
+            "level": "ERROR" if payload.error else said(LEVEL, OTHER_LEVELS, "DEFAULT"),
             "statusMessage": payload.error or text("status_message"),
             "userId": of_trace["userId"],
             "sessionId": run.trace.thread_ref,

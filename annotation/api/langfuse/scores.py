@@ -35,6 +35,7 @@ from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet
 from annotation.feedback.scores import delete_score
 from annotation.feedback.validation import finite_number
 from annotation.queues.models import Queue
+from annotation.search.patterns import holds
 from annotation.traces.formats.values import present
 from annotation.traces.models import Trace
 
@@ -204,5 +205,5 @@ def _valued(query: LangfuseScoreQuery) -> Q:
     if data_types != {"CATEGORICAL"}:
         raise Invalid("value needs one dataType: NUMERIC, BOOLEAN or CATEGORICAL.", "dataType")
     labels = split_commas(query.value)
-    among = [Q(value__startswith="[", value__contains=exact_json.dumps(each)) for each in labels]
+    among = [Q(value__startswith="[") & holds("value", exact_json.dumps(each)) for each in labels]
     return Q(Q(value__in=labels), *among, _connector=Q.OR)
