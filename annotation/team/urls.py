@@ -19,13 +19,13 @@ urlpatterns = [
     path("members/<uuid:member_id>/password/", views.member_password, name="member_password"),
     path(
         "members/<uuid:member_id>/deactivate/",
-        views.member_activity,
+        views.set_member_active,
         {"is_active": False},
         name="member_deactivate",
     ),
     path(
         "members/<uuid:member_id>/reactivate/",
-        views.member_activity,
+        views.set_member_active,
         {"is_active": True},
         name="member_reactivate",
     ),

@@ -108,7 +108,7 @@ def member_role(request: HttpRequest, member_id: UUID) -> HttpResponse:
         with form.showing_refusals():
             person = change_member(member=person, role=form.cleaned_data["role"])
             for queue in form.cleaned_data["queues"]:
-                give_access(queue=queue, member=person)
+                give_access(queue=queue, member=person, actor=admin)
             lost_admin = person == admin and not person.is_admin
             return _done(
                 request, f"{person} is now {person.role_with_article}.", "/" if lost_admin else ""
@@ -117,7 +117,7 @@ def member_role(request: HttpRequest, member_id: UUID) -> HttpResponse:
 
 
 @require_POST
-def member_activity(request: HttpRequest, member_id: UUID, is_active: bool) -> HttpResponse:
+def set_member_active(request: HttpRequest, member_id: UUID, is_active: bool) -> HttpResponse:
     admin, person = _admin_and_person(request, member_id)
     try:
         change_member(member=person, is_active=is_active)

@@ -92,6 +92,7 @@ def test_member_who_becomes_a_guest_is_given_the_chosen_queues(client_for, admin
     )
     member.refresh_from_db()
     assert list(Queue.objects.visible_to(member)) == [given]
+    assert given.activity.latest("id").actor == admin
 
 
 def test_member_cannot_manage_people(client_for, member):

@@ -63,7 +63,7 @@ def test_deleting_keeps_the_feedback(client, project):
 
 
 def test_a_large_project_is_deleted_by_a_task(client, project, monkeypatch, settings):
-    monkeypatch.setattr(views, "COUNT_CAP", 1)
+    monkeypatch.setattr(views, "TRACES_COUNTED", 1)
     response = client.post(reverse("project_delete", args=[project.public_id]), follow=True)
     assert "is being deleted" in response.text
     views.delete_large_project.call(str(project.id))

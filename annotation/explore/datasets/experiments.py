@@ -7,7 +7,7 @@ from django.db.models import OuterRef
 from django.http import HttpRequest
 
 from accounts.models import Member
-from annotation.explore.projects.views import COUNT_CAP, CountOf
+from annotation.explore.projects.views import TRACES_COUNTED, CountOf
 from annotation.results.experiments import (
     Column,
     Mean,
@@ -22,14 +22,14 @@ from datasets_app.models import Dataset
 
 PAGE_SIZE = 20
 # With more traces than this, the page comes first and its scores follow.
-SCORED_AT_ONCE = COUNT_CAP
+SCORED_AT_ONCE = TRACES_COUNTED
 COMPARISONS_SHOWN = 5
 
 
 def experiments_context(request: HttpRequest, dataset: Dataset, member: Member) -> dict[str, Any]:
     traces = Trace.objects.filter(project=OuterRef("id")).values("project")
     page = page_of(
-        dataset.experiments.annotate(trace_count=CountOf(traces[: COUNT_CAP + 1])),
+        dataset.experiments.annotate(trace_count=CountOf(traces[: TRACES_COUNTED + 1])),
         size=PAGE_SIZE,
         order=("-id",),
         after=request.GET.get("older"),
@@ -48,7 +48,7 @@ def experiments_context(request: HttpRequest, dataset: Dataset, member: Member) 
         "ticked": [each.public_id for each in projects if each.public_id in ticked],
         "holds_back": bool(projects) and is_scored and holds_back(projects, member),
         "comparisons": _comparisons(dataset, member) if projects and is_scored else [],
-        "cap": COUNT_CAP,
+        "cap": TRACES_COUNTED,
     }
 
 

@@ -17,10 +17,11 @@ from annotation.explore.datasets.dialogs import LAST_DATASET, DatasetChoiceForm,
 from annotation.explore.datasets.editor import Editor
 from annotation.explore.datasets.recorded_reviews import expects_answers
 from annotation.intake.models import Job
-from annotation.queues.item_filters import FILTERS, has_selection, select_items
+from annotation.queues.item_filters import has_selection, select_items
 from annotation.queues.locks import item_in
 from annotation.queues.models import Queue
 from annotation.queues.pages.fields import NumberField, switch
+from annotation.queues.pages.item_actions import SELECTION
 from annotation.queues.progress import progress_by_reviewer
 from annotation.queues.rubrics import rubric_of
 from annotation.results.consensus import Combination, Method
@@ -145,7 +146,7 @@ def add_items(request: HttpRequest, queue_ref: str) -> HttpResponse:
     queue, member = fetch(request, Queue.objects.all(), queue_ref)
     refuse_pairwise(queue)
     selection = QueryDict(mutable=True)
-    for name in request.POST.keys() & {*FILTERS, "item", "matching"}:
+    for name in request.POST.keys() & set(SELECTION):
         selection.setlist(name, request.POST.getlist(name))
     if not has_selection(selection):
         raise Invalid("Select some items first.")

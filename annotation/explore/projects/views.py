@@ -15,7 +15,7 @@ from annotation.traces.models import Project, RejectedRun, Trace
 from annotation.traces.projects import update_project
 
 PAGE_SIZE = 50
-COUNT_CAP = 1000
+TRACES_COUNTED = 1000
 LONGEST_RETENTION_DAYS = 36_500
 
 
@@ -46,7 +46,7 @@ class CountOf(Subquery):
 def _with_figures() -> QuerySet[Project]:
     traces = Trace.objects.filter(project=OuterRef("id"))
     return Project.objects.select_related("dataset").annotate(
-        trace_count=CountOf(traces.values("project")[: COUNT_CAP + 1]),
+        trace_count=CountOf(traces.values("project")[: TRACES_COUNTED + 1]),
         latest=Subquery(traces.order_by("-start_time").values("start_time")[:1]),
         rejected_count=CountOf(RejectedRun.objects.filter(project=OuterRef("id")).values("id")),
     )
@@ -64,7 +64,9 @@ def project_list(request: HttpRequest) -> HttpResponse:
         after=request.GET.get("after"),
         before=request.GET.get("before"),
     )
-    return render(request, "projects/list.html", {"page": page, "search": search, "cap": COUNT_CAP})
+    return render(
+        request, "projects/list.html", {"page": page, "search": search, "cap": TRACES_COUNTED}
+    )
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
@@ -80,7 +82,7 @@ def project_page(request: HttpRequest, ref: str) -> HttpResponse:
     context = {
         "project": project,
         "form": form,
-        "cap": COUNT_CAP,
+        "cap": TRACES_COUNTED,
         "rejected": project.rejected_runs.order_by("-id"),
     }
     return render(request, "projects/project.html", context, status=400 if form.errors else 200)
@@ -89,7 +91,7 @@ def project_page(request: HttpRequest, ref: str) -> HttpResponse:
 @require_POST
 def delete(request: HttpRequest, ref: str) -> HttpResponse:
     project, _ = fetch(request, Project.objects.all(), storable(ref))
-    if project.traces.all()[COUNT_CAP:].exists():
+    if project.traces.all()[TRACES_COUNTED:].exists():
         delete_large_project.enqueue(str(project.id))
         messages.success(
             request, f"“{project}” is being deleted. It stays listed until that is done."
