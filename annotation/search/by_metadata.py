@@ -7,7 +7,7 @@ from django.db.models import Q
 from annotation.search.entries import Entry
 from annotation.search.logic import all_of, any_of, by_equality, combined
 from annotation.search.patterns import Pattern, holds, literal_regex
-from annotation.search.syntax import Comparison, Expression, Scalar, walk
+from annotation.search.syntax import Comparison, Expression, Scalar, comparisons_in, values_in
 from annotation.search.vocabulary import literal_text
 from annotation.traces.facets import facets_of, key_start, metadata_line, tag_line, value_end
 
@@ -44,13 +44,9 @@ def _has_key(key: object) -> Q:
 
 def _keys(expression: Expression) -> list[str] | None:
     """The keys that are named, or None for "any key but"."""
-    keys: list[Any] = []
-    for part in walk(expression):
-        if isinstance(part, Comparison):
-            if part.operator == "neq":
-                return None
-            keys += part.value if isinstance(part.value, tuple) else [part.value]
-    return keys
+    if any(each.operator == "neq" for each in comparisons_in(expression)):
+        return None
+    return list(map(str, values_in(expression)))
 
 
 def _values(key: str | None, details: list[Expression]) -> Q:

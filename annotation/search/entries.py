@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from annotation.search.syntax import Comparison, Expression, Junction, Search, Wrapper, walk
+from annotation.search.syntax import (
+    Comparison,
+    Expression,
+    Junction,
+    Search,
+    Wrapper,
+    values_in,
+    walk,
+)
 
 FAMILIES = ("feedback", "metadata")
 
@@ -34,6 +42,18 @@ def split_entries(parts: tuple[Expression, ...]) -> tuple[list[Entry], list[Expr
         entries += [entry for entry in found if entry.key or entry.details]
         rest = others
     return entries, rest
+
+
+def metadata_combinations(expression: Expression) -> int:
+    """How many pairs of a key and a value it asks about, where an entry names several keys."""
+    total = 0
+    for each in walk(expression):
+        if isinstance(each, Junction) and each.operator == "and":
+            for entry in split_entries(each.parts)[0]:
+                keys = len(values_in(entry.key)) if entry.key else 0
+                if entry.family == "metadata" and keys > 1:
+                    total += keys * sum(len(values_in(detail)) or 1 for detail in entry.details)
+    return total
 
 
 def _role(part: Expression, family: str) -> str:

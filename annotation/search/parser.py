@@ -6,6 +6,7 @@ from typing import Literal, NoReturn, cast
 from django.conf import settings
 
 from accounts.base.errors import Invalid
+from annotation.search.entries import metadata_combinations
 from annotation.search.syntax import (
     Comparison,
     Expression,
@@ -27,12 +28,14 @@ METADATA_PREFIX = "metadata."
 # Past these, SQLite cannot take the query.
 LONGEST_PATTERN = 2000
 MOST_SCOPES = 2
+# Each of several metadata keys is tested with each value, so the query grows as their product.
+MOST_COMBINATIONS = 1000
 
 
 def parse(text: str, *, field: str = "filter") -> Expression | None:
     """None for a blank filter, which matches everything. `field` names the text in errors."""
     if len(text) > settings.MAX_FILTER_LENGTH:
-        limit = f"{settings.MAX_FILTER_LENGTH:,} characters (MAX_FILTER_LENGTH)"
+        limit = f"{settings.MAX_FILTER_LENGTH:,} characters (TRACEJURY_MAX_FILTER_LENGTH)"
         raise Invalid(f"A filter may have at most {limit}.", field=field)
     return _Parser(text, field).whole() if text.strip() else None
 
@@ -49,12 +52,15 @@ class _Parser:
         expression = self.expression(depth=1)
         if self.next.kind != "end":
             self.fail("The filter should end here; join conditions with and(…, …)", self.next)
+        if metadata_combinations(expression) > MOST_COMBINATIONS:
+            problem = f"A filter may test at most {MOST_COMBINATIONS:,} metadata keys times values"
+            self.fail(problem, self.tokens[0])
         return expression
 
     def expression(self, depth: int) -> Expression:
         token = self.take()
         if depth > settings.MAX_FILTER_DEPTH:
-            limit = f"{settings.MAX_FILTER_DEPTH} levels (MAX_FILTER_DEPTH)"
+            limit = f"{settings.MAX_FILTER_DEPTH} levels (TRACEJURY_MAX_FILTER_DEPTH)"
             self.fail(f"A filter may nest at most {limit}", token)
         name = token.text.lower()
         if name not in FUNCTIONS:

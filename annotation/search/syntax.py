@@ -64,6 +64,15 @@ def comparisons_in(expression: Expression | None) -> list[Comparison]:
     return [part for part in walk(expression) if isinstance(part, Comparison)] if expression else []
 
 
+def values_in(expression: Expression) -> list[Value]:
+    """Every value that it compares with, those in lists one by one."""
+    return [
+        value
+        for each in comparisons_in(expression)
+        for value in (each.value if isinstance(each.value, tuple) else (each.value,))
+    ]
+
+
 def asks_about_feedback(expression: Expression | None) -> bool:
     return any(each.field.startswith("feedback_") for each in comparisons_in(expression))
 

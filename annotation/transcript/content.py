@@ -93,10 +93,7 @@ def read_tool_result(content: Any, *, call_id: str, name: str, failed: bool = Fa
 def reads_as_error(content: Any) -> bool:
     """Most tools report a failure only in what they return."""
     if isinstance(content, dict):
-        return bool(content.get("error")) or content.get("status") in (
-            "error",
-            "failed",
-        )
+        return bool(content.get("error")) or content.get("status") in ("error", "failed")
     return isinstance(content, str) and bool(_READS_AS_ERROR.match(content))
 
 

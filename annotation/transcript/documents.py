@@ -59,7 +59,7 @@ def _document(entry: Any, text_keys: tuple[str, ...]) -> Document | None:
 
 def _printed(text: str) -> dict[str, Any] | None:
     """Some instrumentations record a LangChain document as Python prints it."""
-    match = _PRINTED.fullmatch(text) if len(text) <= _LONGEST_PRINTED else None
-    if match is None or text.count(" metadata=") > 1:
+    if len(text) > _LONGEST_PRINTED or text.count(" metadata=") > 1:
         return None
-    return {"page_content": match[2], "metadata": match[3]}
+    match = _PRINTED.fullmatch(text)
+    return {"page_content": match[2], "metadata": match[3]} if match else None

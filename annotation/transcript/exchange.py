@@ -3,25 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from annotation.transcript.blinding import REVEALING, Blind
 from annotation.transcript.history import History, without_echo
 from annotation.transcript.messages import read_chat
 from annotation.transcript.parts import ASSISTANT, INSTRUCTING_ROLES, SYSTEM, Message, Text
 from annotation.transcript.text import MAIN_FIELDS, Side, message_text
 from annotation.transcript.values import decoded, is_blank, shown_text, words
 
-# What names the maker of an answer, and so would unblind a comparison.
-_MODEL_NAMES = words(
-    """model model_name model_id modelVersion model_version provider response_metadata llm_output
-    system_fingerprint"""
-)
-_REVEALING = _MODEL_NAMES | words(
-    "metadata experiment project id run_id trace_id usage usage_metadata"
-)
-_SIGNS_OF_A_RESPONSE = frozenset(MAIN_FIELDS["output"]) | words(
-    "choices candidates generations messages usage temperature"
-)
 # What providers put around a conversation, and nobody said.
-_SETTINGS = _REVEALING | words(
+_SETTINGS = REVEALING | words(
     """object type created created_at completed_at status service_tier temperature top_p top_k n
     seed stop stream stream_options max_tokens max_output_tokens max_completion_tokens
     tool_choice parallel_tool_calls response_format frequency_penalty presence_penalty
@@ -65,12 +55,12 @@ def read_exchange(
     outputs: Any,
     *,
     history: History | None = None,
-    blind: bool = False,
+    blind: Blind | None = None,
     with_settings: bool = False,
 ) -> Exchange:
     """With a `history`, the messages that earlier exchanges have shown are left out."""
-    sent = _read(inputs, "input", blind=blind, with_settings=with_settings)
-    received = _read(outputs, "output", blind=blind, with_settings=with_settings)
+    sent = _read(inputs, "input", blind, with_settings)
+    received = _read(outputs, "output", blind, with_settings)
     if sent.messages and not received.messages and (answer := _lone_text(received.fields)):
         received = Reading([Message(ASSISTANT, [Text(answer)])], [])
     # Chains pass their input along, and OpenAI's responses repeat the tools of the request.
@@ -92,23 +82,15 @@ def read_exchange(
     return Exchange([*tools, *context, *asked], [*answers, *added])
 
 
-def _read(payload: Any, side: Side, *, blind: bool, with_settings: bool) -> Reading:
-    reading = _read_all(payload, side, blind=blind, with_settings=with_settings and not blind)
-    for field in reading.fields if blind else ():
-        value = decoded(field.value)
-        if (anonymous := _without_model_names(value)) != value:
-            field.value = anonymous
+def _read(payload: Any, side: Side, blind: Blind | None, with_settings: bool) -> Reading:
+    reading = _read_all(payload, side, blind=bool(blind), with_settings=with_settings and not blind)
+    if blind:
+        reading.fields = [f for f in reading.fields if not blind.hides(f.name, f.value)]
+        for field in reading.fields:
+            value = decoded(field.value)
+            if (anonymous := blind.without_makers(value)) != value:
+                field.value = anonymous
     return reading
-
-
-def _without_model_names(value: Any) -> Any:
-    """Applications often return a provider's whole response somewhere inside their own."""
-    if isinstance(value, list):
-        return [_without_model_names(entry) for entry in value]
-    if not isinstance(value, dict):
-        return value
-    hidden = _MODEL_NAMES if _SIGNS_OF_A_RESPONSE & value.keys() else ()
-    return {key: _without_model_names(inner) for key, inner in value.items() if key not in hidden}
 
 
 def _read_all(payload: Any, side: Side, *, blind: bool, with_settings: bool) -> Reading:
@@ -130,7 +112,7 @@ def _read_all(payload: Any, side: Side, *, blind: bool, with_settings: bool) -> 
     if value.keys() == {"args", "kwargs"}:
         value = _call_arguments(value)
     # Without an answer beside it, a field such as "model" is itself part of the answer.
-    hidden = _REVEALING if blind and any(name in value for name in MAIN_FIELDS[side]) else ()
+    hidden = REVEALING if blind and any(name in value for name in MAIN_FIELDS[side]) else ()
     return Reading([], [Field(str(k), v, side) for k, v in value.items() if k not in hidden])
 
 

@@ -60,13 +60,7 @@ _KNOWN_KEYS = frozenset(_CALL_KEYS) | words(
 def unwrap_message(value: Any) -> tuple[str, dict[str, Any]] | None:
     """The role and the fields of a message, or None if this is no message."""
     if isinstance(value, list):
-        is_pair = len(value) == 2 and value[0] in (
-            USER,
-            ASSISTANT,
-            SYSTEM,
-            "human",
-            "ai",
-        )
+        is_pair = len(value) == 2 and value[0] in (USER, ASSISTANT, SYSTEM, "human", "ai")
         return (_ROLES[value[0]], {"content": value[1]}) if is_pair else None
     if not isinstance(value, dict):
         return None
@@ -111,10 +105,7 @@ def read_message(role: str, fields: dict[str, Any]) -> Message:
     content = fields.get(content_key)
     name = first_text(fields, "name")
     if role == _SHAREGPT_CALL:
-        role, parts = (
-            ASSISTANT,
-            [read_tool_call(call) for call in as_list(decoded(content))],
-        )
+        role, parts = ASSISTANT, [read_tool_call(call) for call in as_list(decoded(content))]
     elif role == TOOL:
         name, parts = "", _tool_parts(content, fields)
     else:

@@ -372,3 +372,11 @@ def test_odd_attribute_values_never_fail_a_request(api):
     answer = api.post("/v1/traces", export(*spans))
     assert Run.objects.count() + answer["partialSuccess"]["rejectedSpans"] == len(spans)
     assert all("longer than the limit" in rejected.reason for rejected in RejectedRun.objects.all())
+
+
+def test_a_large_resource_is_stored_whole_once_and_its_short_entries_with_every_run(api):
+    brief = {"service.name": "shop", "service.version": "2"}
+    resource = {"process.command_line": "x" * 5000, **brief}
+    api.post("/v1/traces", export(span(1, {}), span(2, {}), resource=resource))
+    assert [stored(n).payload.extra["resource"] for n in (1, 2)] == [resource, brief]
+    assert stored(2).project.name == "shop"

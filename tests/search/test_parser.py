@@ -99,6 +99,10 @@ def test_limits_are_named():
         parse(write_search("x" * 2001))
     with pytest.raises(Invalid, match="at most 2 deep"):
         parse('trace(any_run(trace(search("x"))))')
+    keys, values = (write("in", f"metadata_{part}", ["a"] * 40) for part in ("key", "value"))
+    with pytest.raises(Invalid, match="1,000 metadata keys times values"):
+        parse(f"not({write_all([keys, values])})")
+    assert parse(write("in", "metadata.plan", ["a"] * 1500))
     assert parse(write("eq", "name", "x" * 9988))
     with pytest.raises(Invalid, match="10,000 characters"):
         parse(write("eq", "name", "x" * 9989))

@@ -200,6 +200,20 @@ def test_blind_parts_name_no_project_model_metadata_score_or_id(workspace):
     assert "limit_exceeded" in blind
 
 
+def test_blind_parts_name_no_attachment_and_no_model_of_the_traces_own(workspace):
+    store(
+        workspace, run("t", run_type="llm", model_name="v7", outputs={"plan": "Go", "model": "v7"})
+    )
+    file = {"name": "v7.csv", "content_type": "text/csv", "data": b"1"}
+    store_attachments([new_attachment(workspace.id, run_ref="t", **file)])
+    assert ">v7<" in render_display(display(workspace, "t"))
+    shown = display(workspace, "t", blind=True)
+    assert "Go" in everything(shown)
+    assert "v7" not in everything(shown)
+    (download,) = (get(shown, url) for url in addresses(render_display(shown)) if "open" in url)
+    assert download["Content-Disposition"] == 'attachment; filename="File 1.csv"'
+
+
 def test_details_show_an_experiments_reference_output(workspace):
     dataset = ensure_dataset(workspace=workspace, name="Refunds")
     example = Example.objects.create(

@@ -2,6 +2,7 @@
 
 from html.parser import HTMLParser
 
+from annotation.transcript.blinding import Blind
 from annotation.transcript.exchange import read_exchange
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import entries_html
@@ -57,7 +58,7 @@ def drawing(inputs, outputs=None, **options):
 
 
 def transcript(inputs, outputs=None, *, blind=False):
-    return Page(drawing(inputs, outputs, blind=blind)(Canvas(blind=blind)))
+    return Page(drawing(inputs, outputs, blind=Blind() if blind else None)(Canvas(blind=blind)))
 
 
 def with_all_loaded(draw):

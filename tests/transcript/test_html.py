@@ -68,6 +68,9 @@ def test_blind_transcripts_name_no_model():
     for outputs in (
         {"model": "gpt-x", "choices": [{"message": named}]},
         {"answer": "Yes.", "model": "gpt-x"},
+        {"verdict": "Yes.", "model": "gpt-x"},
+        {"steps": [{"verdict": "Yes.", "model_name": "acme/gpt-x"}]},
+        {"verdict": "Yes.", "llm_output": {"name": "gpt-x"}},
         json.dumps({"raw": [{"text": "Yes.", "model": "gpt-x"}]}),
     ):
         page = transcript({"model": "gpt-x", "messages": chat("Rain?")}, outputs, blind=True)

@@ -125,3 +125,11 @@ def test_repeating_one_awkward_piece_neither_hangs_nor_swells(piece):
     html = whole_text_html(text, Canvas())
     assert "end" in html[-200:]
     assert len(html) < 30 * len(text)
+
+
+def test_a_table_with_far_more_cells_than_text_is_shown_plain():
+    def table(size):
+        return Page(whole_text_html("|a" * size + "\n" + "|-" * size + "\nb" * size, Canvas()))
+
+    assert len(table(3).all("td")) == 9
+    assert table(100).all("td") == []

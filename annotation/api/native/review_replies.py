@@ -20,6 +20,7 @@ from annotation.review.evidence import Evidence
 from annotation.review.sides import Side
 from annotation.review.visit import Visit
 from annotation.traces.targets import Kind
+from annotation.transcript.blinding import Blind
 from annotation.transcript.exchange import entries_text, read_exchange
 
 
@@ -121,7 +122,7 @@ def seat_reply(visit: Visit, seat: Seat) -> SeatReply:
 
 def _content(content: Content, side: Side | None, is_blind: bool) -> ContentReply:
     inputs, outputs = content.inputs, content.outputs
-    exchange = read_exchange(inputs, outputs, blind=is_blind)
+    exchange = read_exchange(inputs, outputs, blind=Blind() if is_blind else None)
     fields: dict[str, Any] = {
         "input_text": entries_text(exchange.sent),
         "output_text": entries_text(exchange.received),

@@ -1,12 +1,13 @@
 """One run's own content: its exchange, its error and its files."""
 
-import re
 from functools import partial
+from mimetypes import guess_extension
 from uuid import UUID
 
 from annotation.traces.display.subjects import payload_of
 from annotation.traces.display.wording import MODEL_CALL, RETRIEVAL
-from annotation.traces.models import Attachment, Run, Status, Trace
+from annotation.traces.models import Attachment, Run, Status
+from annotation.transcript.blinding import Blind
 from annotation.transcript.documents import read_documents
 from annotation.transcript.exchange import Exchange, Field, read_exchange
 from annotation.transcript.history import History
@@ -25,7 +26,11 @@ def exchange_of(
 ) -> Exchange:
     payload = payload_of(run)
     exchange = read_exchange(
-        payload.inputs, payload.outputs, history=history, blind=blind, with_settings=with_settings
+        payload.inputs,
+        payload.outputs,
+        history=history,
+        blind=_blind_to(run) if blind else None,
+        with_settings=with_settings,
     )
     if run.run_type == RETRIEVAL:
         for entry in exchange.received:
@@ -39,7 +44,7 @@ def outcome_html(run: Run, canvas: Canvas) -> str:
     html = _attachments_html(run, canvas) if getattr(run, "has_attachments", False) else ""
     error = payload_of(run).error
     if error or run.status == Status.ERROR:
-        error = _without_makers(error, run.trace) if canvas.blind else error
+        error = _blind_to(run).masked(error) if canvas.blind else error
         html += row_html("failure", "Error", _error_html(error or "No reason was given.", canvas))
     elif run.status == Status.PENDING:
         html += note_html("This had not finished when it was last heard from.")
@@ -62,24 +67,26 @@ def _error_html(error: str, canvas: Canvas) -> str:
     return plain_html(reason[:_LONGEST_OPEN_ERROR]) + whole
 
 
-def _without_makers(error: str, trace: Trace) -> str:
-    models = trace.runs.filter(run_type=MODEL_CALL).values_list("model_name", flat=True)
-    names = sorted(filter(None, {*models.distinct(), trace.project.name}), key=len, reverse=True)
-    whole_names = rf"(?<!\w)(?:{'|'.join(map(re.escape, names))})(?!\w)"
-    return re.sub(whole_names, "[hidden]", error, flags=re.IGNORECASE)
+def _blind_to(run: Run) -> Blind:
+    def makers() -> list[str]:
+        calls = run.trace.runs.filter(run_type=MODEL_CALL)
+        return [*calls.values_list("model_name", flat=True).distinct(), run.trace.project.name]
+
+    return Blind(makers)
 
 
 def _attachments_html(run: Run, canvas: Canvas) -> str:
     attached = Attachment.objects.filter(workspace=run.workspace_id, run_ref=run.public_id)
-    files = [
-        file_html(canvas.address_of(partial(_attachment, id)), content_type, name, size)
-        for id, name, content_type, size in attached.order_by("id").values_list(
-            "id", "name", "content_type", "size"
-        )
-    ]
+    rows = attached.order_by("id").values_list("id", "name", "content_type", "size")
+    files = []
+    for number, (id, name, content_type, size) in enumerate(rows, start=1):
+        if canvas.blind:  # A file is often named for the model or the experiment that made it.
+            name = f"File {number}{guess_extension(content_type) or ''}"
+        address = canvas.address_of(partial(_attachment, id, name))
+        files.append(file_html(address, content_type, name, size))
     return row_html("named", "Attachments", "".join(f"<div>{file}</div>" for file in files))
 
 
-def _attachment(attachment_id: UUID, canvas: Canvas) -> File:
+def _attachment(attachment_id: UUID, name: str, canvas: Canvas) -> File:
     attachment = Attachment.objects.get(id=attachment_id)
-    return File(bytes(attachment.data or b""), attachment.content_type, attachment.name)
+    return File(bytes(attachment.data or b""), attachment.content_type, name)

@@ -7,6 +7,7 @@ from annotation.traces.formats.otlp.kinds import RUN_TYPES
 from annotation.traces.formats.values import (
     amount,
     as_dict,
+    as_metadata,
     as_tags,
     first_of,
     from_json,
@@ -173,8 +174,7 @@ def _unread(fields: dict[str, Any], read: frozenset[str]) -> dict[str, Any]:
 
 
 def _metadata(fields: dict[str, Any]) -> dict[str, Any]:
-    metadata = _decoded(fields.get("metadata"))
-    return metadata if isinstance(metadata, dict) else present(metadata=metadata)
+    return as_metadata(_decoded(fields.get("metadata")))
 
 
 def _decoded(value: Any) -> Any:

@@ -50,6 +50,10 @@ def as_dict(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
+def as_metadata(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else present(metadata=value)
+
+
 def as_tags(value: Any) -> list[str]:
     values = value if isinstance(value, list) else [value]
     return [text_or_json(tag) for tag in values if tag is not None]

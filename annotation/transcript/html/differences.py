@@ -1,14 +1,37 @@
 """Two texts with the words marked in which they differ."""
 
 import re
-from difflib import SequenceMatcher
-from itertools import groupby
+from difflib import Match, SequenceMatcher
+from itertools import accumulate, groupby
 
 from annotation.transcript.html.escaping import escape
 
 # Chinese and Japanese have no spaces, so each of their characters is a word.
 _WORD = re.compile(r"(?:[\u3040-\u9fff]|[^\W\u3040-\u9fff]+|\S)\s*|\s+")
-_MOST_COMPARISONS = 4_000_000
+_COMPARISONS_PER_WORD = 40  # Real answers take up to about 15.
+_COMPARISONS_IN_ANY_CASE = 20_000
+
+
+class _TooCostly(Exception):
+    pass
+
+
+class _Aligner(SequenceMatcher[str]):
+    """Aligning can take cubic time, so it gives up after an allowance in step with the words."""
+
+    def __init__(self, left: list[str], right: list[str]) -> None:
+        super().__init__(None, left, right)
+        self.allowance = _COMPARISONS_IN_ANY_CASE + _COMPARISONS_PER_WORD * (len(left) + len(right))
+        places: dict[str, list[int]] = vars(self)["b2j"]  # Documented, but not in the stubs.
+        self.cost_up_to = [0, *accumulate(1 + len(places.get(word, ())) for word in left)]
+
+    def find_longest_match(
+        self, alo: int = 0, ahi: int | None = None, blo: int = 0, bhi: int | None = None
+    ) -> Match:
+        self.allowance -= self.cost_up_to[-1 if ahi is None else ahi] - self.cost_up_to[alo]
+        if self.allowance < 0:
+            raise _TooCostly
+        return super().find_longest_match(alo, ahi, blo, bhi)
 
 
 def differences_html(left: str, right: str) -> tuple[str, str]:
@@ -21,17 +44,19 @@ def differences_html(left: str, right: str) -> tuple[str, str]:
 
 
 def _shared(left: list[str], right: list[str]) -> tuple[list[bool], list[bool]]:
-    if len(left) * len(right) > _MOST_COMPARISONS:
+    try:
+        blocks = _Aligner(left, right).get_matching_blocks()
+    except _TooCostly:
         return _in_shared_phrases(left, right), _in_shared_phrases(right, left)
     left_shared, right_shared = [False] * len(left), [False] * len(right)
-    for in_left, in_right, length in SequenceMatcher(None, left, right).get_matching_blocks():
+    for in_left, in_right, length in blocks:
         left_shared[in_left : in_left + length] = [True] * length
         right_shared[in_right : in_right + length] = [True] * length
     return left_shared, right_shared
 
 
 def _in_shared_phrases(words: list[str], other: list[str]) -> list[bool]:
-    """Aligning takes quadratic time, so long texts are compared by their runs of three words."""
+    """Rougher than aligning, but linear: a word is shared if it is in a shared run of three."""
     phrases = set(zip(other, other[1:], other[2:], strict=False))
     shared = [False] * len(words)
     for start, phrase in enumerate(zip(words, words[1:], words[2:], strict=False)):

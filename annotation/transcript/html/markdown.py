@@ -22,21 +22,24 @@ _LONGEST_AT_ONCE = 30_000
 _LONGEST_MARKDOWN = 100_000
 _SHORTEST_START = 2000
 _DEEPEST_NESTING = 30
+_UNDER_A_TABLES_HEAD = re.compile(r"^[ \t>|:-]++$", re.MULTILINE)
 _MAY_BE_MARKDOWN = re.compile(r"[*_`#|$\\\[>]|@@@|://|;base64,|^ *(?:[-+=]|\d+[.)])", re.MULTILINE)
 _EMBEDDED = re.compile(EMBEDDED)
 _INDENT = re.compile(rb"[ \t]*")
 _ONLY_PUNCTUATION = re.compile(rb"[\s*_`#>|:=~\[-]*")
 _LIST_MARKER = re.compile(rb"[\s>]*(\d+[.)]|[-+*])")
 _BARE_ADDRESS = re.compile(rf"(https?://[\w.~:/?#@!$+,;=%{AMPERSAND}-]*[\w/])", re.ASCII)
-_NOT_EMPHASIS = re.compile(rb"__\w+__|[*_]+(?:[./].*|[ -/:-@]*)[*_]", re.DOTALL)
+_NOT_EMPHASIS = re.compile(
+    rb"__\w+__|[*_]++[./].*[*_]|[*_]++(?:[ -/:-@]*+(?:(?<=\*)|_))?", re.DOTALL
+)
 _ENDS_OPERAND = re.compile(rb"[A-Za-z0-9)\]%$}]")
 _BEGINS_OPERAND = re.compile(rb"[A-Za-z0-9($]")
 _TAGS = {"Paragraph": "p", "BlockQuote": "blockquote", "Emphasis": "em", "Strong": "strong"}
 _LARGEST_HEADINGS = ("H1", "H2")
 
 
-class _WouldHideText(Exception):
-    pass
+class _ShowPlain(Exception):
+    """Rendering would hide some of the text, or cost more than its length warrants."""
 
 
 def text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
@@ -61,7 +64,7 @@ def whole_text_html(text: str, canvas: Canvas, *, markdown: bool = True) -> str:
         return plain_html(text)  # JSON, in whose strings no sign is Markdown.
     try:
         rendered = _Writer(text, canvas).write()
-    except _WouldHideText:
+    except _ShowPlain:
         return plain_html(text)
     return f'<div class="prose" data-exact="{escape_attribute(exact)}">{rendered}</div>'
 
@@ -73,11 +76,22 @@ def _without_bytes(text: str) -> str:
     return _EMBEDDED.sub(lambda media: media[0].partition(",")[0] + ",…", text)
 
 
+def _has_more_cells_than_text(text: str) -> bool:
+    """The parser fills each short row up to the width of its table, which is quadratic."""
+    cells = 0
+    for block in text.split("\n\n") if "|" in text else ():
+        widths = (rule.count("|") for rule in _UNDER_A_TABLES_HEAD.findall(block))
+        cells += max(widths, default=0) * block.count("\n")
+    return cells > 2 * len(text)
+
+
 class _Writer:
     def __init__(self, text: str, canvas: Canvas) -> None:
         self.canvas = canvas
         self.shield = Shield(canvas)
         self.covered = self.shield.cover(text.replace("\r\n", "\n"))
+        if _has_more_cells_than_text(self.covered):
+            raise _ShowPlain
         self.source = self.covered.encode()
         self.shown_to = 0
         self.out: list[str] = []
@@ -95,7 +109,7 @@ class _Writer:
 
     def write(self) -> str:
         if _ONLY_PUNCTUATION.fullmatch(self.source):
-            raise _WouldHideText
+            raise _ShowPlain
         for event, span in self.events:
             start, end = span["start"], span["end"]
             if isinstance(event, str):
@@ -119,7 +133,7 @@ class _Writer:
         if start > self.shown_to and not _ONLY_PUNCTUATION.fullmatch(
             self.source, self.shown_to, start
         ):
-            raise _WouldHideText
+            raise _ShowPlain
         self.shown_to = max(self.shown_to, end)
         self.out.append(html)
 
@@ -146,7 +160,7 @@ class _Writer:
 
     def _open(self, opening: str, closing: str) -> None:
         if len(self.closings) > _DEEPEST_NESTING:
-            raise _WouldHideText
+            raise _ShowPlain
         self.out.append(opening)
         self.closings.append(closing)
 
@@ -190,7 +204,7 @@ class _Writer:
         """Markers are text, so that a list numbered 1, 1, 7 reads 1, 1, 7."""
         marker = _LIST_MARKER.match(self.source, max(start, self.shown_to))
         if marker is None:
-            raise _WouldHideText
+            raise _ShowPlain
         sign = "•" if marker[1] in self.bullets else marker[1].decode()
         self._show(start, marker.end(), "")
         self._open(f'<li><span class="marker">{sign}</span><div>', "</div></li>")
@@ -245,7 +259,7 @@ class _Writer:
             aligned = f' class="{alignment}"' if alignment in ("center", "right") else ""
             self._open(f"<{self.cell_tag}{aligned}>", f"</{self.cell_tag}>")
         else:
-            raise _WouldHideText
+            raise _ShowPlain
 
 
 def _named(tag: Any) -> tuple[str, Any]:

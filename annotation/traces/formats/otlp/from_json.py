@@ -9,7 +9,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from accounts.base.errors import Invalid
-from annotation.traces.formats.otlp.signals import Attributes, Log, Origin, Span, event_of, scope_of
+from annotation.traces.formats.otlp.signals import (
+    Attributes,
+    Log,
+    Origin,
+    Shared,
+    Span,
+    event_of,
+    scope_of,
+)
 from annotation.traces.formats.values import as_dict, text_or_json
 from annotation.traces.records import Rejection
 
@@ -53,7 +61,7 @@ def _entries(request: Any, outer: str, middle: str, inner: str) -> list[tuple[Or
     entries: list[tuple[Origin, Any]] = []
     try:
         for of_resource in request.get(outer) or []:
-            resource = _attributes(of_resource.get("resource") or {})
+            resource = Shared(_attributes(of_resource.get("resource") or {}))
             for of_scope in of_resource.get(middle) or []:
                 scope = of_scope.get("scope") or {}
                 name, version = (text_or_json(scope.get(key) or "") for key in ("name", "version"))

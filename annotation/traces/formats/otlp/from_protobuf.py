@@ -10,14 +10,22 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from opentelemetry.proto.common.v1.common_pb2 import AnyValue, InstrumentationScope, KeyValue
 
 from accounts.base.errors import Invalid
-from annotation.traces.formats.otlp.signals import Attributes, Log, Origin, Span, event_of, scope_of
+from annotation.traces.formats.otlp.signals import (
+    Attributes,
+    Log,
+    Origin,
+    Shared,
+    Span,
+    event_of,
+    scope_of,
+)
 
 
 def spans_in(body: bytes) -> Iterator[Span]:
     request = ExportTraceServiceRequest()
     _parse(request, body)
     for of_resource in request.resource_spans:
-        resource = _attributes(of_resource.resource.attributes)
+        resource = Shared(_attributes(of_resource.resource.attributes))
         for of_scope in of_resource.scope_spans:
             origin = _origin(resource, of_scope.scope)
             for span in of_scope.spans:
@@ -53,7 +61,7 @@ def logs_in(body: bytes) -> Iterator[Log]:
     request = ExportLogsServiceRequest()
     _parse(request, body)
     for of_resource in request.resource_logs:
-        resource = _attributes(of_resource.resource.attributes)
+        resource = Shared(_attributes(of_resource.resource.attributes))
         for of_scope in of_resource.scope_logs:
             origin = _origin(resource, of_scope.scope)
             for log in of_scope.log_records:
@@ -75,7 +83,7 @@ def _parse(request: Message, body: bytes) -> None:
         raise Invalid(f"The request body is not valid OTLP protobuf: {error}") from None
 
 
-def _origin(resource: Attributes, scope: InstrumentationScope) -> Origin:
+def _origin(resource: Shared, scope: InstrumentationScope) -> Origin:
     return Origin(resource, scope_of(scope.name, scope.version, _attributes(scope.attributes)))
 
 

@@ -9,10 +9,11 @@ from annotation.traces.formats.otlp.attributes import take, take_prefixed
 from annotation.traces.formats.otlp.content import take_content
 from annotation.traces.formats.otlp.events import LOG_EVENTS, conversation_in
 from annotation.traces.formats.otlp.kinds import run_type_of
-from annotation.traces.formats.otlp.signals import STATUS_ERROR, Log, Span, moment
+from annotation.traces.formats.otlp.signals import STATUS_ERROR, Attributes, Log, Span, moment
 from annotation.traces.formats.values import (
     amount,
     as_dict,
+    as_metadata,
     as_tags,
     count,
     first_of,
@@ -124,7 +125,7 @@ def _has_ids(signal: Span | Log) -> bool:
 
 
 def _run(span: Span) -> RunRecord:
-    attributes = span.attributes
+    attributes, resource = span.attributes, span.origin.resource.for_a_run()
     parent = span.parent_id if span.parent_id.strip("0") else None
     run = RunRecord(
         span.span_id,
@@ -157,15 +158,15 @@ def _run(span: Span) -> RunRecord:
         model_parameters=from_json(take(attributes, *_PARAMETERS)),
         other_versions=other_versions,
         span_kind=span.kind or None,
-        resource=span.origin.resource,
-        scope=span.origin.scope,
+        resource=resource,
+        scope=span.origin.scope.for_a_run(),
     )
     keys = " ".join(attributes)
     if "langfuse." in keys:
         _take_langfuse(span, run)
     if (user := take(attributes, *_USER)) is not None:
         run.trace_facts.setdefault("metadata", {})["user_id"] = user
-    run.metadata |= _metadata(span, keys)
+    run.metadata |= _metadata(attributes, keys, resource)
     run.thread_ref = run.thread_ref or thread_in(run.metadata)
     return run
 
@@ -210,21 +211,18 @@ def _take_langfuse(span: Span, run: RunRecord) -> None:
 
 def _take_langfuse_metadata(span: Span, prefix: str) -> dict[str, Any]:
     # From version 5, every value is JSON text. Before, strings came bare.
-    scalars = span.origin.scope.get("version", "").partition(".")[0] not in ("2", "3", "4")
-    metadata = _spread(from_json(take(span.attributes, prefix), scalars=scalars))
+    scalars = span.origin.scope.whole.get("version", "")[:2].rstrip(".") not in ("2", "3", "4")
+    metadata = as_metadata(from_json(take(span.attributes, prefix), scalars=scalars))
     for key, value in take_prefixed(span.attributes, f"{prefix}.").items():
         metadata[key] = from_json(value, scalars=scalars)
     return metadata
 
 
-def _metadata(span: Span, keys: str) -> dict[str, Any]:
-    attributes, resource = span.attributes, span.origin.resource
-    metadata = _spread(from_json(attributes.pop("metadata"))) if "metadata" in attributes else {}
+def _metadata(attributes: Attributes, keys: str, resource: Attributes) -> dict[str, Any]:
+    metadata = (
+        as_metadata(from_json(attributes.pop("metadata"))) if "metadata" in attributes else {}
+    )
     for prefix in _METADATA_PREFIXES:
         if prefix in keys:
             metadata |= take_prefixed(attributes, prefix)
     return metadata | {key: resource[key] for key in _DEPLOYMENT if key in resource} | attributes
-
-
-def _spread(metadata: Any) -> dict[str, Any]:
-    return metadata if isinstance(metadata, dict) else present(metadata=metadata)

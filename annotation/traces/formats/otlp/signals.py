@@ -1,25 +1,47 @@
 """Spans and log records as plain values, whichever encoding brought them."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import accumulate
 from typing import Any
 
-from annotation.traces.formats.values import EPOCH
+from annotation.traces.formats.values import EPOCH, text_or_json
 
 Attributes = dict[str, Any]
 STATUS_ERROR = 2
+MOST_REPEATED = 4000  # characters
+_UNNAMED = re.compile(r"(?:unknown_service)?(?::|\Z)")
+
+
+class Shared:
+    """A resource or a scope. It is sent once for many spans, yet stored with each of their runs.
+
+    So that storage grows with the request and not with its square, only the first run gets all
+    of a large one. The others get its shortest entries.
+    """
+
+    def __init__(self, whole: dict[str, Any]) -> None:
+        self.whole = self._next = whole
+        sizes = {key: len(key) + len(text_or_json(value)) + 1 for key, value in whole.items()}
+        shortest = sorted(sizes, key=sizes.__getitem__)
+        totals = dict(zip(shortest, accumulate(sizes[key] for key in shortest), strict=True))
+        self._brief = {key: whole[key] for key in whole if totals[key] <= MOST_REPEATED}
+
+    def for_a_run(self) -> dict[str, Any]:
+        given, self._next = self._next, self._brief
+        return given
 
 
 @dataclass(slots=True)
 class Origin:
-    resource: Attributes
-    scope: dict[str, Any]
+    resource: Shared
+    scope: Shared
 
     @property
     def service(self) -> str | None:
-        name = self.resource.get("service.name")
-        named = isinstance(name, str) and name.partition(":")[0] not in ("", "unknown_service")
-        return name if named else None
+        name = self.resource.whole.get("service.name")
+        return name if isinstance(name, str) and not _UNNAMED.match(name) else None
 
 
 @dataclass(slots=True)
@@ -56,11 +78,11 @@ def moment(nanoseconds: int) -> datetime | None:
     return EPOCH + timedelta(microseconds=nanoseconds // 1000) if nanoseconds else None
 
 
-def scope_of(name: str, version: str, attributes: Attributes) -> dict[str, Any]:
+def scope_of(name: str, version: str, attributes: Attributes) -> Shared:
     # Langfuse's SDK repeats a credential here, and guests can read what is stored.
     attributes.pop("public_key", None)
     scope = {"name": name, "version": version, "attributes": attributes}
-    return {key: value for key, value in scope.items() if value}
+    return Shared({key: value for key, value in scope.items() if value})
 
 
 def event_of(name: str, time: int, attributes: Attributes) -> dict[str, Any]:

@@ -1,0 +1,59 @@
+"""What names the maker of an answer, and so would unblind a comparison."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+from annotation.transcript.text import MAIN_FIELDS
+from annotation.transcript.values import words
+
+_ONLY_FROM_PROVIDERS = words("modelVersion response_metadata llm_output system_fingerprint")
+# These may as well be about a car or an insurer.
+_MODEL_KEYS = _ONLY_FROM_PROVIDERS | words("model model_name model_id model_version provider")
+REVEALING = _MODEL_KEYS | words(
+    "metadata experiment project id run_id trace_id usage usage_metadata"
+)
+_SIGNS_OF_A_RESPONSE = frozenset(MAIN_FIELDS["output"]) | words(
+    "choices candidates generations messages usage temperature"
+)
+_WELL_KNOWN = re.compile(
+    r"(?<![a-z])(?:(?:chat)?gpt|openai|claude|anthropic|gemini|gemma|llama|mi[sx]tral|qwen"
+    r"|deepseek|grok|cohere|command-[ar]|phi-\d|o\d-(?:mini|pro|preview))(?![a-z])|^o[134]$",
+    re.IGNORECASE,
+)
+
+
+class Blind:
+    """`makers` gives the names of one trace's project and models. It is asked only if need be."""
+
+    def __init__(self, makers: Callable[[], Iterable[str]] = tuple) -> None:
+        self._makers = makers
+
+    @cached_property
+    def _known(self) -> re.Pattern[str]:
+        names = sorted(filter(None, set(self._makers())), key=len, reverse=True)
+        either = "|".join(map(re.escape, names)) or "(?!)"
+        return re.compile(rf"(?<!\w)(?:{either})(?!\w)", re.IGNORECASE)
+
+    def masked(self, text: str) -> str:
+        return self._known.sub("[hidden]", text)
+
+    def hides(self, key: str, value: Any) -> bool:
+        """Whether a field names a maker, whatever stands beside it."""
+        if key in _MODEL_KEYS and isinstance(value, str) and key not in _ONLY_FROM_PROVIDERS:
+            return bool(_WELL_KNOWN.search(value) or self._known.fullmatch(value))
+        return key in _ONLY_FROM_PROVIDERS
+
+    def without_makers(self, value: Any) -> Any:
+        """Applications often return a provider's whole response somewhere inside their own."""
+        if isinstance(value, list):
+            return [self.without_makers(entry) for entry in value]
+        if not isinstance(value, dict):
+            return value
+        hidden = _MODEL_KEYS if _SIGNS_OF_A_RESPONSE & value.keys() else ()
+        return {
+            key: self.without_makers(inner)
+            for key, inner in value.items()
+            if key not in hidden and not self.hides(key, inner)
+        }
