@@ -79,9 +79,9 @@ def plant(admin):
 
 
 def change_the_answers(admin):
-    given = Feedback.objects.filter(source__in=["review", "adjudication"], author=admin)
+    given = Feedback.objects.filter(source__in=["review", "adjudication"])
     given.filter(key="verdict").update(value="Pass", score=1, choices=[1.0], assessment="pass")
-    given.filter(key="depth").update(score=3)
+    given.filter(key="depth", author=admin).update(score=3)  # Now the reviewers differ.
     given.filter(key="preference").update(value="second", score=1 - F("score"))
 
 
