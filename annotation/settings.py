@@ -81,6 +81,7 @@ def _database() -> dict[str, Any]:
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
         }
     else:
+        database["ENGINE"] = "accounts.base.postgresql"
         database["OPTIONS"] = {"connect_timeout": 10, **database.get("OPTIONS", {})}
     return {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True, **database}
 

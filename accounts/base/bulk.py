@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-from functools import lru_cache
-from itertools import islice
+from functools import cache, lru_cache
+from itertools import chain, islice, repeat
+from operator import attrgetter, is_
 from typing import Any, TypeVar
 from uuid import UUID
 
-from django.db import connection, models
+from django.db import DEFAULT_DB_ALIAS, connections, models
 
 from accounts.base import exact_json
 from accounts.base.fields import ExactJSON, Text
@@ -16,7 +17,12 @@ from accounts.base.text import storable
 # Small enough that a transaction keeps SQLite's other writers waiting for under 50 ms.
 BATCH_SIZE = 250
 
+# Up to here one statement costs less than setting up a bulk write.
+_FEW_ROWS = 8
+
 T = TypeVar("T")
+# A row as the database takes it.
+Values = tuple[Any, ...]
 
 
 def batched(values: Iterable[T], size: int = BATCH_SIZE) -> Iterator[list[T]]:
@@ -30,40 +36,50 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
 
     Columns that are left out take their defaults. Call it inside a transaction.
     """
+    insert_values(model, insertable(model, rows))
+
+
+def insertable(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> list[Values]:
+    """The half of `insert_rows` that needs no connection, and so no transaction."""
     if not rows:
-        return
-    fields = model._meta.concrete_fields
-    if unknown := rows[0].keys() - {field.attname for field in fields}:
+        return []
+    fields = _fields_of(model)
+    if unknown := rows[0].keys() - fields.keys():
         raise TypeError(f"{model.__name__} has no columns {sorted(unknown)}")
-    values = _values(fields, rows)
-    quote = connection.ops.quote_name
-    table = f"{quote(model._meta.db_table)} ({', '.join(quote(str(f.column)) for f in fields)})"
-    with connection.cursor() as cursor, connection.wrap_database_errors:
-        if connection.vendor == "postgresql":
-            with cursor.cursor.copy(f"COPY {table} FROM STDIN") as copy:
+    return _values(fields.values(), rows)
+
+
+def insert_values(model: type[models.Model], values: Sequence[Values]) -> None:
+    if not values:
+        return
+    database = _database()
+    table, marks = _insert_parts(model)
+    if len(values) <= _FEW_ROWS:
+        sql = f"INSERT INTO {table} VALUES {', '.join([marks] * len(values))}"
+        _changed(sql, list(chain.from_iterable(values)))
+        return
+    with database.cursor() as cursor, database.wrap_database_errors:
+        if database.vendor == "postgresql":
+            with cursor.copy(f"COPY {table} FROM STDIN") as copy:
                 for row in values:
                     copy.write_row(row)
         else:
-            marks = ", ".join(["%s"] * len(fields))
-            cursor.executemany(f"INSERT INTO {table} VALUES ({marks})", list(values))
+            cursor.executemany(f"INSERT INTO {table} VALUES {marks}", values)
 
 
 def update_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> None:
     """Set the given columns of existing rows. Each has its primary key and the same keys."""
     if not rows:
         return
-    key = model._meta.pk
-    fields = [f for f in model._meta.concrete_fields if f.attname in rows[0] and f is not key]
-    values = _values([*fields, key], rows)
-    quote = connection.ops.quote_name
-    table, where = quote(model._meta.db_table), f"{quote(str(key.column))} = %s"
-    assignments = ", ".join(f"{quote(str(field.column))} = %s" for field in fields)
-    with connection.cursor() as cursor:
-        sql = f"UPDATE {table} SET {assignments} WHERE {where}"
-        if len(rows) == 1:
-            cursor.execute(sql, next(values))
-        else:
-            cursor.executemany(sql, list(values))
+    key = model._meta.pk.attname
+    names = tuple(name for name in _fields_of(model) if name in rows[0] and name != key)
+    values = _values([_fields_of(model)[name] for name in (*names, key)], rows)
+    sql = _update_sql(model, names, (key,))
+    if len(rows) == 1:
+        _changed(sql, values[0])
+    else:
+        with _database().cursor() as cursor:
+            cursor.executemany(sql, values)
 
 
 def save_columns(instances: Sequence[models.Model], *names: str) -> None:
@@ -74,17 +90,21 @@ def save_columns(instances: Sequence[models.Model], *names: str) -> None:
         update_rows(type(instances[0]), rows)
 
 
+def save_if_unchanged(instance: models.Model, changes: Mapping[str, Any], *guards: str) -> bool:
+    """Write the changes, unless one of the `guards`, never null, has changed since it was read."""
+    model, fields = type(instance), _fields_of(type(instance))
+    guards = (model._meta.pk.attname, *guards)
+    [new] = _values([fields[name] for name in changes], [changes])
+    [old] = _values([fields[name] for name in guards], [vars(instance)])
+    if is_saved := _changed(_update_sql(model, tuple(changes), guards), [*new, *old]):
+        vars(instance).update(changes)
+    return is_saved
+
+
 def add_to_columns(model: type[models.Model], amounts: Mapping[str, int], **key: UUID) -> bool:
     """Add to the counters of the row that has these ids. False if there is none."""
-    quote = connection.ops.quote_name
-    sums = ", ".join(f"{quote(name)} = {quote(name)} + %s" for name in amounts)
-    where = " AND ".join(f"{quote(name)} = %s" for name in key)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"UPDATE {quote(model._meta.db_table)} SET {sums} WHERE {where}",
-            [*amounts.values(), *(id_.hex for id_ in key.values())],
-        )
-        return bool(cursor.rowcount)
+    sql = _update_sql(model, tuple(amounts), tuple(key), adding=True)
+    return _changed(sql, [*amounts.values(), *(id_.hex for id_ in key.values())])
 
 
 def id_batches(queryset: models.QuerySet[Any], size: int = BATCH_SIZE) -> Iterator[list[Any]]:
@@ -96,11 +116,44 @@ def id_batches(queryset: models.QuerySet[Any], size: int = BATCH_SIZE) -> Iterat
         batch = list(ids.filter(pk__gt=batch[-1])[:size]) if len(batch) == size else []
 
 
+def _database() -> Any:
+    return connections[DEFAULT_DB_ALIAS]
+
+
+def _changed(sql: str, parameters: Sequence[Any]) -> bool:
+    with _database().frequent_statement(sql, parameters) as cursor:
+        return bool(cursor.rowcount)
+
+
+@cache
+def _fields_of(model: type[models.Model]) -> dict[str, models.Field[Any, Any]]:
+    return {field.attname: field for field in model._meta.concrete_fields}
+
+
+@cache
+def _insert_parts(model: type[models.Model]) -> tuple[str, str]:
+    columns = [f'"{field.column}"' for field in _fields_of(model).values()]
+    marks = ", ".join(["%s"] * len(columns))
+    return f'"{model._meta.db_table}" ({", ".join(columns)})', f"({marks})"
+
+
+@cache
+def _update_sql(
+    model: type[models.Model], names: tuple[str, ...], by: tuple[str, ...], *, adding: bool = False
+) -> str:
+    def quoted(names: tuple[str, ...]) -> list[str]:
+        return [f'"{_fields_of(model)[name].column}"' for name in names]
+
+    sets = [f"{column} = {column} + %s" if adding else f"{column} = %s" for column in quoted(names)]
+    where = " AND ".join(f"{column} = %s" for column in quoted(by))
+    return f'UPDATE "{model._meta.db_table}" SET {", ".join(sets)} WHERE {where}'
+
+
 def _values(
     fields: Iterable[models.Field[Any, Any]], rows: Sequence[Mapping[str, Any]]
-) -> Iterator[tuple[Any, ...]]:
-    vendor = connection.vendor
-    return zip(*[_column(field, rows, vendor) for field in fields], strict=True)
+) -> list[Values]:
+    vendor = _database().vendor
+    return list(zip(*[_column(field, rows, vendor) for field in fields], strict=True))
 
 
 def _column(
@@ -114,7 +167,17 @@ def _column(
     else:
         default = field.get_default()
         return [convert(default) if convert and default is not None else default] * len(rows)
-    return [None if value is None else convert(value) for value in values] if convert else values
+    if convert is None or (convert is storable and _are_storable(values)):
+        return values
+    first = values[0]
+    if all(map(is_, values, repeat(first))):
+        return [None if first is None else convert(first)] * len(values)
+    return [None if value is None else convert(value) for value in values]
+
+
+def _are_storable(texts: list[str | None]) -> bool:
+    joined = "".join(filter(None, texts))
+    return storable(joined) == joined
 
 
 @lru_cache(maxsize=512)
@@ -122,6 +185,7 @@ def _sqlite_time(moment: datetime) -> str:
     return str(moment.astimezone(UTC).replace(tzinfo=None))
 
 
+@cache
 def _converter(field: models.Field[Any, Any], vendor: str) -> Callable[[Any], Any] | None:
     if isinstance(field, models.ForeignKey):
         field = field.target_field
@@ -130,7 +194,7 @@ def _converter(field: models.Field[Any, Any], vendor: str) -> Callable[[Any], An
     if isinstance(field, Text):
         return storable
     if isinstance(field, models.UUIDField):
-        return lambda value: value.hex
+        return attrgetter("hex")
     if isinstance(field, models.CharField):
         return str
     if isinstance(field, models.DateTimeField) and vendor == "sqlite":

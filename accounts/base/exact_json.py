@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from accounts.base.text import SURROGATES
+from accounts.base.text import SURROGATES, has_surrogates
 
 _encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
 _encode_sorted = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
@@ -17,7 +17,9 @@ def dumps(value: Any) -> str:
 
 
 def escape_surrogates(text: str) -> str:
-    return text if text.isascii() else SURROGATES.sub(lambda m: f"\\u{ord(m[0]):04x}", text)
+    if not has_surrogates(text):
+        return text
+    return SURROGATES.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def loads(text: str | bytes) -> Any:

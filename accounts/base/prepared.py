@@ -1,7 +1,6 @@
 """Queries that are built once. Building one costs several times more than running it by index."""
 
 from collections.abc import Callable
-from copy import copy
 from datetime import datetime
 from functools import lru_cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -11,6 +10,7 @@ from django.db import DEFAULT_DB_ALIAS, connections, models
 from django.db.models import Expression, QuerySet
 
 from accounts.base.fields import Text
+from accounts.base.instances import Reader, row_reader
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,30 +43,24 @@ def prepared(build: Callable[P, QuerySet[Any, T]]) -> Callable[P, list[T]]:
     untyped: Callable[..., QuerySet[Any, T]] = build
 
     @lru_cache(maxsize=128)
-    def compiled(*kinds: Any, **shape: Any) -> tuple[QuerySet[Any, T], Any, str, Any]:
+    def compiled(*kinds: Any, **shape: Any) -> tuple[str, Any, Reader]:
         slots = [_Slot(at, kind) if kind else kind for at, kind in enumerate(kinds)]
         queryset = untyped(*slots, **shape)
-        compiler = queryset.all().query.get_compiler(DEFAULT_DB_ALIAS)
+        compiler = queryset.query.get_compiler(DEFAULT_DB_ALIAS)
         sql, parameters = compiler.as_sql()
-        converters = compiler.get_converters([column for column, *_ in compiler.select])
-        vars(compiler)["get_converters"] = lambda columns: converters
-        return queryset, compiler, sql, parameters
+        return sql, parameters, row_reader(queryset, compiler)
 
     def rows(*values: Any, **shape: Any) -> list[T]:
         kinds: list[Any] = [value if value in (None, "") else type(value) for value in values]
-        built, shared_compiler, sql, slots = compiled(*kinds, **shape)
-        # Each thread has a connection of its own.
-        compiler = copy(shared_compiler)
-        compiler.connection = connection = connections[DEFAULT_DB_ALIAS]
+        sql, slots, read = compiled(*kinds, **shape)
+        connection: Any = connections[DEFAULT_DB_ALIAS]
         parameters = [
             each.output_field.get_db_prep_value(values[each.position], connection)
             if isinstance(each, _Slot)
             else each
             for each in slots
         ]
-        compiler.as_sql = lambda: (sql, parameters)
-        queryset = built.all()
-        vars(queryset.query)["get_compiler"] = lambda *_, **__: compiler
-        return list(queryset)
+        with connection.frequent_statement(sql, parameters) as cursor:
+            return [read(row) for row in cursor.fetchall()]
 
     return wraps(build)(rows)

@@ -12,7 +12,17 @@ def storable(text: str) -> str:
     """Replace what a text column cannot hold with a visible sign."""
     if "\0" in text:
         text = text.replace("\0", "␀")
-    return text if text.isascii() else SURROGATES.sub("\ufffd", text)
+    return SURROGATES.sub("\ufffd", text) if has_surrogates(text) else text
+
+
+def has_surrogates(text: str) -> bool:
+    if text.isascii():
+        return False
+    try:
+        text.encode()  # Several times faster than searching it.
+    except UnicodeEncodeError:
+        return True
+    return False
 
 
 def clean_name(name: str | None, field: str = "name") -> str:

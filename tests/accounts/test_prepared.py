@@ -1,10 +1,13 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from django.db import connection
+from django.db.models import Q
 from django.utils import timezone
 
 from accounts.base.prepared import prepared
 from accounts.models import Member
+from annotation.queues.models import Item
+from tests.builders import items_of, make_queue, review
 
 
 def named(workspace_id, name, before, *, limit):
@@ -45,3 +48,24 @@ def test_each_thread_uses_its_own_connection(transactional_db, admin):
     assert rows(admin.id) == [(admin.id, "admin")]
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(in_thread).result() == [(admin.id, "admin")]
+
+
+def test_its_instances_are_those_that_the_orm_makes(member):
+    queue = make_queue(member.workspace, 2)
+    review(items_of(queue)[0], member, verdict="Pass")
+
+    def items(queue_id):
+        found = Item.objects.filter(queue=queue_id).select_related("queue", "added_by__user")
+        return found.annotate(first=Q(position=1)).order_by("id")
+
+    def described(instance):
+        state = instance._state
+        related = {name: other and described(other) for name, other in state.fields_cache.items()}
+        return vars(instance) | {"_state": (type(instance), state.adding, state.db, related)}
+
+    ours = [described(item) for item in prepared(items)(queue.id)]
+    assert ours == [described(item) for item in items(queue.id)]
+    assert [(each["first"], each["status"]) for each in ours] == [
+        (True, "completed"),
+        (False, "open"),
+    ]

@@ -8,7 +8,8 @@ import fcntl
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from django.db import OperationalError
@@ -21,6 +22,16 @@ _WRITES = ("INSERT", "UPDATE", "DELETE")
 _thread_turns: dict[tuple[int, str], threading.Lock] = {}
 
 
+@lru_cache(maxsize=256)
+def _with_question_marks(sql: str) -> str:
+    return sql % (("?",) * sql.replace("%%", "").count("%s"))
+
+
+class _FrequentCursor(base.SQLiteCursorWrapper):
+    def convert_query(self, query: str, *, param_names: Any = None) -> str:
+        return _with_question_marks(query)
+
+
 class DatabaseWrapper(base.DatabaseWrapper):
     SchemaEditorClass = SchemaEditor
 
@@ -28,6 +39,14 @@ class DatabaseWrapper(base.DatabaseWrapper):
         super().__init__(*args, **kwargs)
         self._turn: tuple[threading.Lock, int] | None = None
         self.execute_wrappers.append(self._take_turn_for_lone_write)
+
+    def frequent_statement(self, sql: str, parameters: Sequence[Any]) -> Any:
+        """Run it, and give its cursor. Its text is translated for SQLite only once."""
+        self.ensure_connection()
+        with self.wrap_database_errors:
+            cursor = self._prepare_cursor(self.connection.cursor(_FrequentCursor))  # type: ignore[attr-defined]
+        cursor.execute(sql, parameters)
+        return cursor
 
     def _take_turn_for_lone_write(self, execute: Callable[..., Any], sql: str, *rest: Any) -> Any:
         if self._turn or not sql.startswith(_WRITES):
