@@ -58,7 +58,8 @@ def _import_batch(
 ) -> None:
     rubric = rubric_of(queue)
     items = Item.objects.in_bulk({item_id for item_id, _ in given})
-    stored = {(r.item_id, r.reviewer_id): r for r in Review.objects.filter(item__in=list(items))}
+    reviews = Review.objects.select_for_update(no_key=True).filter(item__in=list(items))
+    stored = {(review.item_id, review.reviewer_id): review for review in reviews}
     feedback = feedback_by_review(stored.values())
     submissions = []
     for (item_id, member), answers in given.items():

@@ -4,7 +4,7 @@ SQLite ignores row locks, but there a transaction is the only writer from its st
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from uuid import UUID
 
 from django.db import transaction
@@ -16,15 +16,32 @@ from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues.models import Item, Queue
 
+_HELD = "_is_held"
+
 
 @contextmanager
 def locked(queue: Queue, member: Member | None = None) -> Iterator[Queue]:
     """A transaction holding the queue, read afresh. `member` must be able to see it."""
-    with transaction.atomic():
-        fresh = next(iter(_lock(queue.pk)), None)
-        if fresh is None or (member and not _may_see(member, fresh)):
+    is_held = _HELD in vars(queue)
+    with nullcontext() if is_held else transaction.atomic():
+        fresh = queue if is_held else next(iter(_lock(queue.pk)), None)
+        if fresh is None or (member and not may_see(member, fresh)):
             raise NotFound("This queue has been deleted, or is no longer open to you.")
         yield fresh
+
+
+@contextmanager
+def one_step(queue: Queue) -> Iterator[Queue]:
+    """Changes made on the queue that this yields share one lock and one commit.
+
+    A refusal undoes them all, so catch none inside.
+    """
+    with locked(queue) as fresh:
+        vars(fresh)[_HELD] = True
+        try:
+            yield fresh
+        finally:
+            del vars(fresh)[_HELD]
 
 
 @contextmanager
@@ -44,7 +61,7 @@ def _items_with_id(item_id: UUID) -> QuerySet[Item]:
     return Item.objects.filter(pk=item_id)
 
 
-def _may_see(member: Member, queue: Queue) -> bool:
+def may_see(member: Member, queue: Queue) -> bool:
     if member.is_guest:
         return Queue.objects.visible_to(member).filter(pk=queue.pk).exists()
     return member.workspace_id == queue.workspace_id

@@ -34,7 +34,7 @@ def _move_descriptions(entry: RubricEntry, numbers: dict[float, float]) -> None:
 
 def _move_drafts(entry: RubricEntry, numbers: dict[float, float]) -> None:
     reviews = Review.objects.filter(queue=entry.queue_id, draft__isnull=False)
-    for review_id, draft in reviews.values_list("id", "draft"):
+    for review_id, draft in reviews.select_for_update(no_key=True).values_list("id", "draft"):
         answer = draft.get(str(entry.criterion_id))
         if answer and answer["value"] not in (None, []):
             chosen = answer["value"] if isinstance(answer["value"], list) else [answer["value"]]

@@ -13,6 +13,7 @@ from annotation.feedback.answers import Answer, Answers, check_length, still_app
 from annotation.feedback.models import Feedback, Note
 from annotation.feedback.notes import add_note
 from annotation.queues.activity import log_activity
+from annotation.queues.autosave import save_in_passing
 from annotation.queues.completion import required_reviewers, reviews_wanted, satisfied
 from annotation.queues.counters import Tally, change_state, offer_to_rules
 from annotation.queues.item_status import clear_completion
@@ -82,6 +83,8 @@ def save_draft(
     for answer in answers.values():
         check_length(answer.value, "answer")
         check_length(answer.reasoning, "reasoning")
+    if review := save_in_passing(queue, item_id, member, as_json(answers), base_version):
+        return Saved(review.item, review)
     with locked(queue, member) as fresh:
         item = item_in(fresh, item_id)
         review = review_for_writing(fresh, item, member, renew=True)
@@ -216,7 +219,7 @@ def withdraw_review(*, queue: Queue, review: Review, actor: Member) -> None:
     if review.reviewer_id != actor.id and not actor.is_admin:
         raise Forbidden("Only its author or an admin can withdraw a review.")
     with locked(queue, actor) as fresh:
-        review.refresh_from_db()
+        review.refresh_from_db(from_queryset=Review.objects.select_for_update(no_key=True))
         item, tally = item_in(fresh, review.item_id), Tally()
         if not review.is_submitted:
             return

@@ -62,12 +62,9 @@ class Reservations:
     def take(self, item: Item, review: Review | None, *, opening: bool) -> Review:
         """Take or renew a seat, and give up any other in this queue."""
         queue, now = self.queue, timezone.now()
-        takes_seat = queue.reservations and (
-            queue.mode != Mode.ASSIGNED or self.member.id in required_reviewers(queue)
-        )
         if self.mine and self.mine != item.id:
             Review.objects.filter(item=self.mine, reviewer=self.member).update(reserved_until=None)
-        until = now + timedelta(minutes=queue.reservation_minutes) if takes_seat else None
+        until = end_of_reservation(queue, now) if takes_seat(queue, self.member) else None
         if review is None:
             return start_review(item, self.member, reserved_until=until, opened_at=now)
         if opening and self.mine != item.id:
@@ -75,6 +72,16 @@ class Reservations:
         review.reserved_until = until
         save_columns([review], "reserved_until", "opened_at")
         return review
+
+
+def takes_seat(queue: Queue, member: Member) -> bool:
+    return queue.reservations and (
+        queue.mode != Mode.ASSIGNED or member.id in required_reviewers(queue)
+    )
+
+
+def end_of_reservation(queue: Queue, now: datetime) -> datetime:
+    return now + timedelta(minutes=queue.reservation_minutes)
 
 
 def may_write_on(item: Item, others: Iterable[Review]) -> bool:
@@ -103,9 +110,15 @@ def review_of(item: Item, member: Member) -> Review | None:
     return next(iter(_reviews_by(item.id, member.id)), None)
 
 
+def _locked_review_of(item: Item, member: Member) -> Review | None:
+    """The queue's lock does not keep out an autosave: see `autosave.py`."""
+    return next(iter(_reviews_by(item.id, member.id, locking=True)), None)
+
+
 @prepared
-def _reviews_by(item_id: UUID, member_id: UUID) -> QuerySet[Review]:
-    return Review.objects.filter(item=item_id, reviewer=member_id)
+def _reviews_by(item_id: UUID, member_id: UUID, *, locking: bool = False) -> QuerySet[Review]:
+    reviews = Review.objects.filter(item=item_id, reviewer=member_id)
+    return reviews.select_for_update(no_key=True) if locking else reviews
 
 
 @prepared
@@ -117,7 +130,7 @@ def _held(queue_id: UUID, now: datetime) -> QuerySet[Review, tuple[UUID, UUID]]:
 def sit(reservations: Reservations, item: Item, *, opening: bool) -> Seat:
     """Reserve the item if that is possible, and say whether the person may write on it."""
     queue, member = reservations.queue, reservations.member
-    review = review_of(item, member)
+    review = _locked_review_of(item, member)
     if is_shut_out(queue, member):
         return Seat(item, review, "" if review else ASSIGNED_ONLY)
     is_done = review and review.state in (ReviewState.SUBMITTED, ReviewState.CANT_JUDGE)
@@ -162,11 +175,11 @@ def renew_reservation(*, queue: Queue, item_id: UUID, member: Member) -> Seat:
 
 def review_for_writing(queue: Queue, item: Item, member: Member, *, renew: bool) -> Review:
     """Under the queue's lock: the person's review, if they may write on the item."""
-    if not renew and (review := review_of(item, member)):
+    if not renew and (review := _locked_review_of(item, member)):
         return review
     reservations = Reservations(queue, member)
     seat = sit(reservations, item, opening=False)
-    if seat.refusal == ASSIGNED_ONLY:
+    if seat.refusal and is_shut_out(queue, member):
         raise Forbidden(seat.refusal)
     # A script may answer before the trace has arrived. No page offers that.
     is_early = item.status == ItemStatus.WAITING and reservations.seat_is_free(item)

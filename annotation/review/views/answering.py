@@ -1,8 +1,8 @@
 """Saving answers, and the ways of leaving an item. Each of those returns the next one."""
 
+from dataclasses import replace
 from uuid import UUID
 
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
@@ -19,7 +19,7 @@ from annotation.queues.answer_forms import (
 )
 from annotation.queues.completion import is_shut_out
 from annotation.queues.item_status import delete_items
-from annotation.queues.locks import item_in
+from annotation.queues.locks import item_in, one_step
 from annotation.queues.models import Item, ItemStatus
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import Seat, renew_reservation
@@ -60,10 +60,9 @@ def submit(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
     rubric, votes = rubric_of(visit.queue), votes_of(sides_of(visit, item_id))
     answers, version = read_answers(request.POST, rubric, votes), read_version(request.POST)
     shown_first = preference_named(votes, request.POST.get("left", "")) if votes else None
-    # One transaction, so that Done waits for the disk once.
-    with transaction.atomic():
+    with one_step(visit.queue) as queue:
         saved = reviews.submit_review(
-            queue=visit.queue,
+            queue=queue,
             item_id=item_id,
             member=visit.member,
             answers=answers,
@@ -72,7 +71,7 @@ def submit(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
         )
         if saved.conflict:
             return _conflict(saved)
-        seat = _next_seat(visit)
+        seat = _next_seat(replace(visit, queue=queue))
     if not wants_fragment(request):
         return redirect(visit.url("review"))
     left_for = _SECTIONS.get(saved.item.status, "gone")
