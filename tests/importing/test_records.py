@@ -130,7 +130,7 @@ def test_interrupted_import_resumes_in_order(run_import, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(InterruptedError):
         patch.setattr(records.Destination, "add_to_queue", dying)
         run_import(numbered(600), "--queue", "QA")
-    assert "Imported 100 records" in run_import(numbered(600), "--queue", "QA").stdout
+    assert "Imported 350 records" in run_import(numbered(600), "--queue", "QA").stdout
     assert [t.input_preview for t in queued(Queue.objects.get())] == [
         f"Question {n}" for n in range(600)
     ]
@@ -138,8 +138,8 @@ def test_interrupted_import_resumes_in_order(run_import, monkeypatch):
 
 def test_import_that_loses_a_race_with_its_twin_adds_nothing(run_import, monkeypatch):
     run_import(FAQ)
-    lookups = iter([lambda entries: None, records._find_stored])
-    monkeypatch.setattr(records, "_find_stored", lambda entries: next(lookups)(entries))
+    lookups = iter([lambda *_: {}, records._find_stored])
+    monkeypatch.setattr(records, "_find_stored", lambda *given: next(lookups)(*given))
     assert "Nothing new" in run_import(FAQ).stdout
     assert Trace.objects.count() == 3
 

@@ -1,5 +1,6 @@
 """Preparing the next batch on a second core while this process stores the last one."""
 
+import fcntl
 import multiprocessing
 import signal
 from collections.abc import Iterator
@@ -8,12 +9,14 @@ from multiprocessing.connection import Connection
 from typing import TypeVar
 
 T = TypeVar("T")
+_PIPE_BYTES = 2**20
 
 
 def ahead(values: Iterator[T]) -> Iterator[T]:
     """Runs the iterator in a child process. It may neither use the database nor yield None."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
+    _widen(sender)
     child = context.Process(target=_send_all, args=(values, sender, receiver), daemon=True)
     child.start()
     sender.close()
@@ -30,6 +33,12 @@ def ahead(values: Iterator[T]) -> Iterator[T]:
         receiver.close()
         child.kill()
         child.join()
+
+
+def _widen(pipe: Connection) -> None:
+    """With room for a whole batch, neither process waits for the other while it passes."""
+    with suppress(AttributeError, OSError):  # Only Linux can, and up to a limit.
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 def _send_all(values: Iterator[object], sender: Connection, receiver: Connection) -> None:

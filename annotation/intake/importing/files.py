@@ -18,7 +18,7 @@ from annotation.intake.importing.progress import (
     CHECKING,
     STORING,
     Progress,
-    in_batches,
+    batched_by_size,
     no_progress,
     reporting,
 )
@@ -76,6 +76,7 @@ def import_file(
                 _batches(records),
                 destination,
                 outcome,
+                models=sorted(file.models),
                 total=total,
                 progress=progress,
                 two_cores=two_cores,
@@ -102,4 +103,4 @@ def describe_fields(fields: Fields) -> str:
 
 
 def _batches(records: Iterator[list[Record]]) -> Iterator[list[list[Record]]]:
-    return in_batches(records, lambda sides: sides[0].size)
+    return batched_by_size(records, lambda sides: sides[0].size)

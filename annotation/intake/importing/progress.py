@@ -26,7 +26,7 @@ def reporting(
         yield value
 
 
-def in_batches(values: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
+def batched_by_size(values: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
     """Long records make short batches, so that memory and transactions stay small."""
     batch: list[T] = []
     size = 0

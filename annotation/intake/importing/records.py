@@ -1,33 +1,27 @@
 """Storing a file's records as one-run traces, straight into the tables."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from typing import Any, NamedTuple
-from uuid import UUID
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from django.db import IntegrityError, transaction
-from django.utils import timezone
 
-from accounts.base import exact_json
 from accounts.base.among import Among, Typical
-from accounts.base.bulk import insert_rows
-from accounts.base.ids import uuid7
+from accounts.base.bulk import insert_values
 from annotation.files.records import Record
 from annotation.intake.importing.ahead import ahead
 from annotation.intake.importing.destination import Destination
 from annotation.intake.importing.experiments import Answering
 from annotation.intake.importing.outcome import Counts, Outcome
 from annotation.intake.importing.progress import STORING, Progress
+from annotation.intake.importing.record_rows import TABLES, Batch, Entry, RowMaker
 from annotation.queues.rules.applying import apply_rules
-from annotation.traces.models import Payload, Run, Trace
-from annotation.traces.records import RunRecord
-from annotation.traces.store.rows import Row, lone_trace_rows
+from annotation.traces.models import Trace
 from annotation.traces.targets import Target
 
 TRIES = 5
-NOT_YET_KNOWN = UUID(int=0)
 
 
 class Stored(NamedTuple):
@@ -35,28 +29,17 @@ class Stored(NamedTuple):
     fingerprint: str
 
 
-@dataclass(slots=True)
-class Entry:
-    """A record on its way in, as the rows of its Trace, Run and Payload."""
+@dataclass
+class Sorted:
+    """A batch, compared with what earlier imports stored."""
 
-    line: int
-    model: str
-    trace: Row
-    run: Row
-    payload: Row
-    stored: Stored | None = None
-
-    @property
-    def trace_ref(self) -> str:
-        return self.stored.trace_ref if self.stored else str(self.trace["public_id"])
-
-    @property
-    def has_changed(self) -> bool:
-        return self.stored is not None and self.stored.fingerprint != self.trace["content_hash"]
-
-
-# For each row of the file, its entry or the two sides of its pair.
-Batch = list[list[Entry]]
+    new: list[Entry] = field(default_factory=list)
+    # The first entry of each row whose id is stored with other content.
+    changed: list[Entry] = field(default_factory=list)
+    # Of the other rows, in order.
+    targets: list[Target] = field(default_factory=list)
+    # Of the rows that were all there: the trace, and the example that it answers.
+    known: dict[str, str] = field(default_factory=dict)
 
 
 def store_records(
@@ -64,110 +47,86 @@ def store_records(
     destination: Destination,
     outcome: Outcome,
     *,
+    models: Iterable[str],
     total: int,
     progress: Progress,
     two_cores: bool,
 ) -> None:
+    """`models` are all that the records name."""
     counts = Counts("pair" if destination.options.fields.pair else "record")
     dataset = destination.answered_dataset
     answering = Answering(dataset) if dataset else None
-    batches = (_prepare(batch, destination, answering) for batch in records)
+    project_ids = {model: destination.project(model).id for model in list(models) or [""]}
+    maker = RowMaker(destination.workspace.id, destination.options, project_ids)
+
+    def prepare(batch: list[list[Record]]) -> Batch:
+        if answering:
+            answering.match([record for [record] in batch])
+        return maker.entries(batch)
+
+    batches = map(prepare, records)
     for batch in ahead(batches) if two_cores and not answering else batches:
         progress(STORING, counts.added + counts.known + counts.changed, total)
-        _store_despite_twin(batch, destination)
-        targets, trace_refs, earlier = [], [], {}
-        for row in batch:
-            if _has_changed(row):
-                counts.note_change(row[0].trace["record_id"], row[0].line)
-                continue
-            refs = [entry.trace_ref for entry in row]
-            targets.append(Target.pair(*refs) if len(refs) == 2 else Target.trace(*refs))
-            trace_refs += refs
-            if not all(entry.stored for entry in row):
-                counts.added += 1
-            else:
-                counts.known += 1
-                earlier[refs[0]] = row[0].trace["example_ref"]
+        done = _store_despite_twin(batch, destination)
+        counts.added += len(done.targets) - len(done.known)
+        counts.known += len(done.known)
+        for entry in done.changed:
+            counts.note_change(entry.record_id, entry.line)
         if answering:
-            answering.link(earlier)
-        destination.add_to_queue(targets)
+            answering.link(done.known)
         # Known traces too: the import that stored them may have been cut off just here.
-        apply_rules(destination.workspace, trace_refs)
+        refs = [ref for each in done.targets for ref in (each.trace_ref, each.second_trace_ref)]
+        apply_rules(destination.workspace, refs)
     counts.tell(outcome, destination.describe_projects())
     if answering:
         answering.tell(outcome)
 
 
-def _prepare(
-    batch: list[list[Record]], destination: Destination, answering: Answering | None
-) -> Batch:
-    if answering:
-        answering.match([record for [record] in batch])
-    options, now = destination.options, timezone.now()
-    # A model's project gets equal ids from many files, and from both columns of one.
-    marks = [f":{exact_json.digest([options.project, name])[:12]}" for name in options.fields.pair]
-    return [
-        [
-            _entry(record, mark, destination, now)
-            for record, mark in zip(sides, marks or [""], strict=True)
-        ]
-        for sides in batch
-    ]
-
-
-def _entry(record: Record, mark: str, destination: Destination, now: datetime) -> Entry:
-    model = record.model or record.metadata.get("model")
-    run = RunRecord(
-        str(uuid7()),
-        name=destination.options.project,
-        run_type="llm" if "messages" in record.inputs else "chain",
-        start_time=now,
-        inputs=record.inputs,
-        outputs=record.outputs,
-        metadata=record.metadata,
-        model_name=model if isinstance(model, str) else None,
-        example_ref=record.example_ref or None,
-    )
-    entry = Entry(
-        record.line, record.model, *lone_trace_rows(run, destination.workspace.id, NOT_YET_KNOWN)
-    )
-    entry.trace.update(
-        record_id=record.id, record_key=record.key + mark, content_hash=record.fingerprint
-    )
-    return entry
-
-
-def _has_changed(row: Sequence[Entry]) -> bool:
-    return any(entry.has_changed for entry in row)
-
-
-def _store_despite_twin(batch: Batch, destination: Destination) -> None:
+def _store_despite_twin(batch: Batch, destination: Destination) -> Sorted:
     """The same import may be running elsewhere. The unique key decides; the loser looks again."""
-    entries = [entry for row in batch for entry in row]
+    for _ in range(TRIES - 1):
+        with suppress(IntegrityError):
+            return _store(batch, destination)
+    return _store(batch, destination)
+
+
+def _store(batch: Batch, destination: Destination) -> Sorted:
+    found = _sort(batch, _find_stored([entry for row in batch for entry in row], destination))
+    # One commit, so that a batch waits for the disk once.
+    with transaction.atomic():
+        for at, table in enumerate(TABLES):
+            insert_values(table, [entry.rows[at] for entry in found.new])
+        destination.add_to_queue(found.targets)
+    return found
+
+
+def _sort(batch: Batch, stored: dict[tuple[str, str], Stored]) -> Sorted:
+    found = Sorted()
+    for row in batch:
+        twins = [(entry, stored.get((entry.model, entry.key))) for entry in row]
+        if any(twin and twin.fingerprint != entry.fingerprint for entry, twin in twins):
+            found.changed.append(row[0])
+            continue
+        refs = [(twin or entry).trace_ref for entry, twin in twins]
+        found.targets.append(Target.pair(*refs) if len(refs) == 2 else Target.trace(*refs))
+        if new := [entry for entry, twin in twins if not twin]:
+            found.new += new
+        else:
+            found.known[refs[0]] = row[0].example_ref
+    return found
+
+
+def _find_stored(
+    entries: Sequence[Entry], destination: Destination
+) -> dict[tuple[str, str], Stored]:
+    """By model and key."""
+    keys = defaultdict(list)
     for entry in entries:
-        entry.trace["project_id"] = entry.run["project_id"] = destination.project(entry.model).id
-    for tries_left in reversed(range(TRIES)):
-        _find_stored(entries)
-        new = [entry for row in batch if not _has_changed(row) for entry in row if not entry.stored]
-        try:
-            return _insert(new) if new else None
-        except IntegrityError:
-            if not tries_left:
-                raise
-
-
-@transaction.atomic
-def _insert(entries: Sequence[Entry]) -> None:
-    insert_rows(Trace, [entry.trace for entry in entries])
-    insert_rows(Run, [entry.run for entry in entries])
-    insert_rows(Payload, [entry.payload for entry in entries])
-
-
-def _find_stored(entries: Sequence[Entry]) -> None:
-    by_project: dict[UUID, dict[Any, Entry]] = defaultdict(dict)
-    for entry in entries:
-        by_project[entry.trace["project_id"]][entry.trace["record_key"]] = entry
-    for project_id, by_key in by_project.items():
-        found = Trace.objects.filter(Among("record_key", by_key), project=Typical(project_id))
-        for key, ref, fingerprint in found.values_list("record_key", "public_id", "content_hash"):
-            by_key[key].stored = Stored(ref, fingerprint)
+        keys[entry.model].append(entry.key)
+    return {
+        (model, str(key)): Stored(ref, fingerprint)
+        for model in keys
+        for key, ref, fingerprint in Trace.objects.filter(
+            Among("record_key", keys[model]), project=Typical(destination.project(model).id)
+        ).values_list("record_key", "public_id", "content_hash")
+    }

@@ -17,7 +17,7 @@ from annotation.intake.importing.destination import Destination
 from annotation.intake.importing.examples import add_new_examples
 from annotation.intake.importing.experiments import Answering
 from annotation.intake.importing.outcome import Counts, Outcome
-from annotation.intake.importing.progress import in_batches
+from annotation.intake.importing.progress import batched_by_size
 from annotation.intake.ingest import ingest
 from annotation.traces.formats.files import convert, recognise
 from annotation.traces.models import Payload, Project, Trace
@@ -64,7 +64,7 @@ def store_export(
     started = timezone.now()
     project = destination.project(destination.options.project or source.stem or source.name)
     with Tally() as seen:
-        for batch in in_batches(rows, lambda row: row.size):
+        for batch in batched_by_size(rows, lambda row: row.size):
             _ingest(batch, project, destination, seen, outcome)
         # Only now is each trace whole: its runs may lie anywhere in the file.
         _place_traces(seen.in_order(), started, destination, outcome)
