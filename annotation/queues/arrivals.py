@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import groupby
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import Q
 
 from accounts.base.among import Among
@@ -41,6 +43,7 @@ def wake_items(queue: Queue, item_ids: list[UUID]) -> None:
         items = [item for item in _load(item_ids) if item.awaited_ref]
         present = arrived(queue.workspace_id, [item.target for item in items])
         here = [item for item in items if item.target in present]
+        _await_what_is_missing(queue, [item for item in items if item.target not in present])
         for item in here:
             target = present[item.target]
             # A span named without its trace may by now be in the round under its full name.
@@ -71,12 +74,28 @@ def targets_removed(
                 items = _load(ids)
                 present = arrived(workspace.id, [item.target for item in items])
                 gone = [item for item in items if item.target not in present]
+                _await_what_is_missing(fresh, gone)
                 for item in gone:
-                    item.awaited_ref = awaited_ref(item.target)
                     _keep_record_ids(item, record_ids)
-                save_columns(gone, "awaited_ref", "extra")
+                save_columns(gone, "extra")
                 unserved = [item for item in gone if item.status == ItemStatus.OPEN]
                 change_status(fresh, unserved, ItemStatus.WAITING)
+
+
+def _await_what_is_missing(queue: Queue, items: list[Item]) -> None:
+    """A pair waits for its first trace, and once that is here for its second."""
+    firsts = [Target.trace(item.trace_ref) for item in items if item.second_trace_ref]
+    present, moved = arrived(queue.workspace_id, firsts), []
+    for item in items:
+        has_first = item.second_trace_ref and Target.trace(item.trace_ref) in present
+        awaited = item.second_trace_ref if has_first else awaited_ref(item.target)
+        if awaited != item.awaited_ref:
+            item.awaited_ref = awaited
+            moved.append(item)
+    save_columns(moved, "awaited_ref")
+    if moved:
+        # A trace stored meanwhile could not see that it is awaited, so look once more.
+        transaction.on_commit(partial(wake_items, queue, [item.id for item in moved]))
 
 
 def _keep_record_ids(item: Item, record_ids: Mapping[str, str]) -> None:

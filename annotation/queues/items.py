@@ -1,6 +1,6 @@
 """Putting items into a queue."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from accounts.base.among import Among, Typical
-from accounts.base.bulk import batched, id_batches, insert_rows
+from accounts.base.bulk import BATCH_SIZE, batched, insert_rows
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
 from accounts.base.refs import clean_ref
@@ -23,6 +23,7 @@ from annotation.queues.item_status import bring_back
 from annotation.queues.locks import managing
 from annotation.queues.models import Item, ItemStatus, Origin, Queue, Round
 from annotation.queues.rounds import ensure_round
+from annotation.search.paging import in_batches
 from annotation.traces.presence import arrived
 from annotation.traces.targets import Kind, Target
 
@@ -159,9 +160,11 @@ def send_items(
     """Add these items' targets to another round or queue, to be reviewed afresh there."""
     # The copies may match the selection too; they are newer than this id.
     selection = items.filter(queue__workspace=queue.workspace_id, pk__lt=uuid7())
-
-    def targets() -> Iterator[Target]:
-        for ids in id_batches(selection):
-            yield from (item.target for item in Item.objects.filter(pk__in=ids).order_by("id"))
-
-    return add_items(queue=queue, targets=targets(), origin=Origin.HAND, actor=actor, round=round)
+    columns = ("trace_ref", "run_ref", "thread_ref", "second_trace_ref")
+    batches = in_batches(selection, columns, order=["id"], size=BATCH_SIZE)
+    targets = (
+        Target(trace, run, thread, second or "")
+        for rows in batches
+        for trace, run, thread, second in rows
+    )
+    return add_items(queue=queue, targets=targets, origin=Origin.HAND, actor=actor, round=round)

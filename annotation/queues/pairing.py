@@ -7,13 +7,13 @@ from typing import NamedTuple
 from django.db import models
 
 from accounts.base import exact_json
-from accounts.base.bulk import id_batches
 from accounts.base.errors import Invalid
 from accounts.base.text import counted
 from accounts.models import Member
 from annotation.queues.items import Added, add_items
 from annotation.queues.models import Origin, Queue, Round
-from annotation.traces.models import Project, Trace
+from annotation.search.paging import in_batches
+from annotation.traces.models import Project
 from annotation.traces.targets import Target
 
 
@@ -116,12 +116,11 @@ def _match(first: list[_Side], second: list[_Side], way: PairBy) -> list[tuple[_
 
 def _sides(project: Project) -> list[_Side]:
     """In time order."""
-    columns = ("start_time", "id", "public_id", "example_ref", "record_id")
-    found = []
-    for ids in id_batches(project.traces.all(), 1000):
-        rows = Trace.objects.filter(pk__in=ids).values_list(*columns, "root__payload__inputs_json")
-        for start, row_id, ref, example, record, inputs_json in rows:
+    columns = ("public_id", "example_ref", "record_id", "root__payload__inputs_json")
+    sides = []
+    for rows in in_batches(project.traces.all(), columns, order=["start_time", "id"], size=1000):
+        for ref, example, record, inputs_json in rows:
             inputs = exact_json.loads(inputs_json or "null")
             digest = "" if inputs in (None, {}) else exact_json.digest(inputs)
-            found.append((start, row_id, _Side(ref, example or "", record, digest)))
-    return [side for *_, side in sorted(found)]
+            sides.append(_Side(ref, example or "", record, digest))
+    return sides

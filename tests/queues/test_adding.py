@@ -4,16 +4,18 @@ from django.test.utils import CaptureQueriesContext
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
+from annotation.intake.deletion import remove_traces
 from annotation.intake.ingest import ingest
 from annotation.queues.completion import stuck_reason
 from annotation.queues.imported_reviews import ImportedReview, import_reviews
 from annotation.queues.item_status import delete_items, reopen_items
 from annotation.queues.items import add_items, send_items
-from annotation.queues.models import Origin, Progress
+from annotation.queues.models import Item, Origin, Progress
 from annotation.queues.pairing import add_pairs, find_pairs
 from annotation.queues.progress import progress_of
 from annotation.queues.rounds import ensure_round
 from annotation.queues.serving import reserve_next, upcoming
+from annotation.traces.models import Trace
 from annotation.traces.records import RunRecord
 from annotation.traces.targets import Target
 from tests.builders import answers, enqueue, items_of, make_queue, make_traces, review
@@ -49,6 +51,21 @@ def test_a_trace_that_is_stored_while_its_item_is_being_added_wakes_it(
     with django_capture_on_commit_callbacks(execute=True):
         enqueue(queue, [Target.trace("racing")])
     assert progress_of(queue, None).open == 1
+
+
+@pytest.mark.parametrize("resent", ["a", "b", "ab", "ba"])
+def test_a_pair_is_served_again_once_its_deleted_traces_are_back(workspace, resent):
+    def send(refs):
+        ingest(workspace=workspace, runs=[RunRecord(ref, ref, is_root=True) for ref in refs])
+
+    send("ab")
+    (item,) = enqueue(make_queue(workspace, kind="pairwise"), [Target.pair("a", "b")])
+    deleted = Trace.objects.filter(public_id__in=list(resent))
+    remove_traces(workspace=workspace, trace_ids=[trace.id for trace in deleted])
+    for ref in resent:
+        assert Item.objects.get(pk=item.pk).status == "waiting"
+        send(ref)
+    assert Item.objects.get(pk=item.pk).status == "open"
 
 
 def test_a_deleted_item_comes_back_by_hand_but_not_by_file(workspace):
