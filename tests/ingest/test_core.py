@@ -209,13 +209,3 @@ def test_chunked_bodies_are_stored_and_not_taken_for_empty(server, api_key):
     send("/v1/traces", json.dumps(export(span())).encode(), "application/json")
     send("/api/v1/runs/multipart", multipart((f"post.{post['id']}", post)), MULTIPART)
     assert Run.objects.count() == 2
-
-
-def test_the_reference_page_works_offline_under_the_content_policy(page_for, server):
-    page = page_for(None)
-    hosts = set()
-    page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
-    page.goto("/api/docs")
-    page.get_by_text("/v1/logs", exact=True).click()
-    page.get_by_text("GenAI events, which become").wait_for()
-    assert hosts == {server.url.split("/")[2]}

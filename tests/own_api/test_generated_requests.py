@@ -21,9 +21,10 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis.errors import Unsatisfiable
 
 from accounts.base.ids import as_uuid
-from tests.builders import enqueue, make_traces, review
 from tests.furnished import MARKER, furnish
 from tests.harness.routes import SYNONYMS, Route, id_of
+from tests.own_api.script import Script
+from tests.own_api.sound_requests import sound_requests
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 3))
 SEED = int(os.environ.get("FUZZ_SEED", 1))
@@ -40,11 +41,11 @@ NAMED_BY = {"first": "project", "second": "project", "to": "member", "reviewer":
 class Sender:
     """Puts real ids and awkward values into generated requests, and undoes what each does."""
 
-    def __init__(self, things, key, log):
-        self.things, self.log = things, log
+    def __init__(self, things, sound, key, log):
+        self.things, self.sound, self.log = things, sound, log
         self.client = Client(headers={"x-api-key": key}, raise_request_exception=False)
         self.random = random.Random(SEED)
-        self.faults, self.answered = {}, set()
+        self.faults, self.answered, self.tried = {}, set(), set()
 
     def send(self, case):
         request = self._prepared(case)
@@ -73,6 +74,18 @@ class Sender:
             case.path_parameters[name] = self._in_path(case.path, name, value)
         case.query = self._varied(case.query)
         body = self._varied(case.body) if case.media_type == "application/json" else None
+        media_type = case.media_type
+        if sound := self.sound.get(case.operation.label):
+            is_first = case.operation.label not in self.tried
+            self.tried.add(case.operation.label)
+            if is_first:
+                case.path_parameters = {
+                    name: self._real_id(case.path, name) for name in case.path_parameters or {}
+                }
+            case.path_parameters = {**(case.path_parameters or {}), **sound.path}
+            case.query = sound.query if is_first else self._mixed(sound.query, case.query)
+            body = sound.body if is_first else self._mixed(sound.body, body)
+            media_type = sound.content_type
         try:
             parts = case.as_transport_kwargs(base_url="http://testserver")
             fields = {name: parts.get(name) for name in ("params", "data", "files")}
@@ -81,13 +94,27 @@ class Sender:
             return None
         if isinstance(body, dict | list | str | int | float):
             request.body = json.dumps(body)
-        if case.media_type and not fields["files"]:
-            request.headers["Content-Type"] = case.media_type
+        elif isinstance(body, bytes):
+            request.body = body
+        if media_type and (sound or not fields["files"]):
+            request.headers["Content-Type"] = media_type
         return request
 
+    def _mixed(self, sound, generated):
+        """One generated field in a sound request; or, with none, one awkward value."""
+        if not isinstance(sound, dict):
+            return sound
+        if generated and isinstance(generated, dict):
+            return sound | dict([self.random.choice(list(generated.items()))])
+        if names := [name for name in sound if type(sound[name]) in AWKWARD]:
+            name = self.random.choice(names)
+            return sound | {name: self.random.choice(AWKWARD[type(sound[name])])}
+        return sound if generated is None else generated
+
     def _in_path(self, path, name, generated):
-        if self.random.random() < 0.1:
-            return generated
+        return generated if self.random.random() < 0.1 else self._real_id(path, name)
+
+    def _real_id(self, path, name):
         if name == "key":
             return "verdict"
         before = path.partition(f"{{{name}}}")[0].replace("{", "").replace("}", "")
@@ -122,12 +149,11 @@ class Sender:
 @pytest.mark.timeout(0 if "FUZZ_EXAMPLES" in os.environ else 900)
 def test_no_generated_request_gets_a_500_or_a_redirect(admin, member, api_key, client, caplog):
     things = furnish(admin)
-    (disputed,) = enqueue(things["queue"], make_traces(admin.workspace))
-    review(disputed, admin, verdict="Pass")
-    review(disputed, member, verdict="Fail")
-    sender = Sender(things, api_key, caplog)
+    sound = sound_requests(things, member, Script(key=api_key))
+    sender = Sender(things, sound, api_key, caplog)
     schema = schemathesis.openapi.from_dict(client.get("/api/openapi.json").json())
     operations = [result.ok() for result in schema.get_all_operations()]
+    assert sound.keys() <= {each.label for each in operations}
     only = os.environ.get("FUZZ_ONLY", "")
     operations = [each for each in operations if re.search(only, each.label)]
 
@@ -143,7 +169,8 @@ def test_no_generated_request_gets_a_500_or_a_redirect(admin, member, api_key, c
     print(
         f"Of {len(operations)} operations, these refused every request:", *never_answered, sep="\n"
     )
-    assert len(never_answered) < len(operations) / 2
+    assert not sound.keys() & never_answered
+    assert len(never_answered) <= len(operations) / 10
 
 
 def _generate(operation, mode, send):

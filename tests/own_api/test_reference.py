@@ -1,6 +1,7 @@
 """The OpenAPI document, and the page that shows it."""
 
 from collections import Counter, defaultdict
+from importlib.metadata import version
 
 
 def operations():
@@ -30,6 +31,11 @@ def test_no_schema_hides_another_of_the_same_name():
     assert [name for name, found in shapes.items() if len(found) > 1] == []
 
 
+def test_every_summary_says_what_is_done_to_what():
+    summaries = [operation.summary for _, operation in operations()]
+    assert [summary for summary in summaries if len(summary.split()) < 2] == []
+
+
 def test_our_own_routes_are_typed_and_their_bodies_closed(client):
     document = client.get("/api/openapi.json").json()
     schemas = document["components"]["schemas"]
@@ -47,15 +53,19 @@ def test_our_own_routes_are_typed_and_their_bodies_closed(client):
             assert schemas[body["schema"]["$ref"].split("/")[-1]]["additionalProperties"] is False
 
 
-def test_a_request_can_be_tried_on_the_reference_page(page_for, server, api_key):
-    page = page_for(None)
+def test_the_reference_page_works_offline_and_can_send_a_request(page_for, server, api_key):
+    page, hosts = page_for(None), set()
+    page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
     page.goto("/api/docs")
     page.get_by_role("button", name="Authorize", exact=True).click()
     page.locator(".auth-container input").fill(api_key)
     page.get_by_role("button", name="Apply credentials").click()
     page.locator(".btn-done").click()
+    assert page.locator(".version").first.inner_text().strip() == version("tracejury")
+    page.get_by_role("link", name="People and keys").click()
     route = page.locator("[id$=native_people_read_me]")
     route.locator(".opblock-summary-control").click()
     route.get_by_role("button", name="Try it out").click()
     route.get_by_role("button", name="Execute").click()
     route.get_by_text("admin@example.com").wait_for()
+    assert hosts == {server.url.split("/")[2]}

@@ -102,7 +102,9 @@ def test_every_validation_rule_of_a_config(smith):
 def test_an_enforced_config_refuses_feedback_outside_it(smith, workspace):
     smith.create_feedback_config("accuracy", feedback_config=SCALE, is_enforced=True)
     run_id = make_traces(workspace)[0].public_id
-    smith.create_feedback(run_id, "accuracy", score=0.5)
+    given = smith.create_feedback(run_id, "accuracy", score=0.5)
+    with pytest.raises(LangSmithError, match="at most 1"):
+        smith.update_feedback(given.id, score=7)
     with pytest.raises(LangSmithError, match="at most 1"):
         smith.create_feedback(run_id, "accuracy", score=7)
     assert [each.score for each in smith.list_feedback(run_ids=[run_id])] == [0.5]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from importlib.metadata import version
 from typing import Any
 
 from django.http import Http404, HttpRequest
@@ -55,12 +56,15 @@ class Api(NinjaAPI):
 def build_api(routers: Iterable[Router]) -> NinjaAPI:
     api = Api(
         title="Tracejury API",
+        version=version("tracejury"),
         description=DESCRIPTION,
         auth=KeyAuth(),
         parser=ExactParser(),
         renderer=ExactRenderer(),
         # Without validatorUrl the page would call swagger.io.
-        docs=Reference(settings={"validatorUrl": None, "docExpansion": "list"}),
+        docs=Reference(
+            settings={"validatorUrl": None, "docExpansion": "none", "defaultModelsExpandDepth": 0}
+        ),
         docs_url="/api/docs",
         openapi_url="/api/openapi.json",
     )

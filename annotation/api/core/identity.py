@@ -14,6 +14,7 @@ from accounts.base.errors import NotFound
 from accounts.base.ids import as_uuid
 from accounts.base.models import PublicRow
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.values import split_commas
 from annotation.traces.models import Run, Trace
 
 Row = TypeVar("Row", bound=Model)
@@ -37,6 +38,11 @@ def spellings(ref: str) -> set[str]:
     """The public ids that `ref` may stand for."""
     found = as_uuid(ref)
     return {ref, *public_ids_of([found] if found else [])}
+
+
+def any_spelling(values: Iterable[str]) -> set[str]:
+    """For a list of ids in a query."""
+    return {each for ref in split_commas(values) for each in spellings(ref)}
 
 
 def stored_spellings(

@@ -16,9 +16,9 @@ from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
 from accounts.base.text import storable
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import spellings, stored_spellings
+from annotation.api.core.identity import any_spelling, stored_spellings
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
-from annotation.api.core.values import json_form, split_commas
+from annotation.api.core.values import json_form
 from annotation.api.datadog.replies import (
     BLOCK_PREFIX,
     EXPERIMENT_TRACE,
@@ -220,7 +220,7 @@ def find_annotated_interactions(
     request: ApiRequest, query: Query[DatadogContentQuery]
 ) -> dict[str, Any]:
     """The interactions, in any queue, with these content ids."""
-    refs = {each for ref in split_commas(query.contentIds) for each in spellings(ref)}
+    refs = any_spelling(query.contentIds)
     spans = Run.objects.filter(workspace=request.auth.workspace_id, public_id__in=refs)
     holders = list(spans.values_list("trace__public_id", flat=True))
     items = Item.objects.live().filter(

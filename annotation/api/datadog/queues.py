@@ -3,14 +3,15 @@
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Prefetch, Q
+from django.db.models import Prefetch, Q, QuerySet
 from ninja import Query, Router, Schema, Status
 
 from accounts.base.errors import Invalid
 from accounts.base.text import stored_email
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.values import split_commas
+from annotation.api.core.identity import any_spelling
+from annotation.api.core.values import refuse_unknown
 from annotation.api.datadog.labels import DatadogLabelSchema, label_reply, rubric_from
 from annotation.api.datadog.wire import (
     QUEUE,
@@ -58,6 +59,7 @@ class DatadogQueueQuery(Schema):
 @router.get(f"{ROOT}/annotation-queues")
 def list_datadog_queues(request: ApiRequest, query: Query[DatadogQueueQuery]) -> dict[str, Any]:
     """Pairwise queues are left out."""
+    refuse_unknown(request.GET, DatadogQueueQuery.model_fields)
     if query.projectId and query.queueIds:
         raise Invalid("Give projectId or queueIds, not both.", "projectId")
     queues = Queue.objects.visible_to(request.auth).filter(kind=QueueKind.SINGLE)
@@ -65,7 +67,7 @@ def list_datadog_queues(request: ApiRequest, query: Query[DatadogQueueQuery]) ->
         named = Q(project__public_id=query.projectId) | Q(project__name=query.projectId.strip())
         queues = queues.filter(named)
     if query.queueIds:
-        queues = queues.filter(public_id__in=split_commas(query.queueIds))
+        queues = queues.filter(public_id__in=any_spelling(query.queueIds))
     return {"data": _replies(queues)}
 
 
@@ -164,7 +166,7 @@ def _reply(queue: Queue) -> dict[str, Any]:
     return {"data": _replies(Queue.objects.filter(pk=queue.pk))[0]}
 
 
-def _replies(queues: Any) -> list[dict[str, Any]]:
+def _replies(queues: QuerySet[Queue]) -> list[dict[str, Any]]:
     assigned = Collaborator.objects.filter(assigned=True).select_related("member__user")
     queues = queues.select_related("project", "created_by__user", "updated_by__user")
     queues = queues.prefetch_related(

@@ -7,12 +7,14 @@ from datetime import UTC, datetime, timedelta
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 from ninja import Field, Schema
+from pydantic import ConfigDict
 
 from accounts.base.errors import Invalid
 from accounts.base.times import in_utc
 from accounts.models import Member
 from annotation.api.core.identity import spellings
 from annotation.api.datadog.span_replies import SPAN_KINDS
+from annotation.search.logic import all_of
 from annotation.search.patterns import holds
 from annotation.search.queries import filter_runs
 from annotation.search.syntax import write_all, write_search
@@ -27,6 +29,8 @@ _FIELDS = (*sorted(_BY_ID), "span_kind", "span_name", "ml_app", "status", "paren
 
 
 class DatadogSpanFilter(Schema):
+    model_config = ConfigDict(extra="forbid")
+
     start: str | None = Field(None, alias="from")
     to: str | None = None
     query: str | None = None
@@ -51,7 +55,7 @@ def matching_spans(
     # Naming the workspace on the trace lets the database start from the trace's index.
     owner = "trace__workspace" if names & {"trace_id", "session_id"} else "workspace"
     runs = Run.objects.filter(
-        *(_condition(*term) for term in terms), **{owner: member.workspace_id}
+        all_of(_condition(*term) for term in terms), **{owner: member.workspace_id}
     )
     start = given.start or (None if names & _BY_ID else _DEFAULT_START)
     for lookup, text, field in [("gte", start, "from"), ("lte", given.to, "to")]:

@@ -10,6 +10,7 @@ from accounts.base.ids import uuid7
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.paging import cursor_page
+from annotation.api.core.values import refuse_unknown
 from annotation.api.datadog.span_filters import DatadogSpanFilter, matching_spans
 from annotation.api.datadog.span_replies import span_resources
 from annotation.api.datadog.wire import ROOT, DatadogBody
@@ -17,6 +18,7 @@ from annotation.traces.formats.values import present
 
 router = Router(tags=["Datadog: spans"])
 
+_TAG = "filter[tag]["
 _TIME_SORTS = ("timestamp", "start_ns", "start", "time")
 
 
@@ -53,14 +55,18 @@ class DatadogSpanQuery(Schema):
 @router.get(f"{ROOT}/spans/events")
 def list_spans(request: ApiRequest, query: Query[DatadogSpanQuery]) -> dict[str, Any]:
     """The last 15 minutes by default; any time when a trace, span or session id is given."""
-    given = query.model_dump()
-    tags = {
-        name.removeprefix("filter[tag][").removesuffix("]"): str(value)
-        for name, value in request.GET.items()
-        if name.startswith("filter[tag][")
+    tags = {name: str(value) for name, value in request.GET.items() if name.startswith(_TAG)}
+    known = [field.alias or name for name, field in DatadogSpanQuery.model_fields.items()]
+    refuse_unknown(request.GET, [*known, *tags, "include_attachments"])
+    span_filter = {
+        **query.model_dump(exclude={"start", "limit", "cursor", "sort"}),
+        "from": query.start,
+        "tags": {name.removeprefix(_TAG).removesuffix("]"): tags[name] for name in tags},
     }
-    span_filter = {**given, "from": query.start, "tags": tags}
-    search = DatadogSpanSearch.model_validate({**given, "filter": span_filter, "page": given})
+    page = query.model_dump(include={"limit", "cursor"})
+    search = DatadogSpanSearch.model_validate(
+        {"filter": span_filter, "page": page, "sort": query.sort}
+    )
     reply = _search(request.auth, search)
     if after := reply["meta"]["page"].get("after"):
         following = request.GET.copy()

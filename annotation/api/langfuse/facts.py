@@ -8,6 +8,7 @@ from django.db.models import Q
 from annotation.api.core.values import split_commas
 from annotation.api.langfuse.score_replies import DEFAULT_ENVIRONMENT
 from annotation.api.langfuse.wire import Reply
+from annotation.search.logic import all_of, any_of
 from annotation.search.patterns import holds
 from annotation.traces.facets import key_start, metadata_line, tag_line
 from annotation.traces.formats.values import optional_text, present
@@ -23,13 +24,14 @@ def having(key: str, value: Any, facets: str = "facets") -> Q:
 def tagged(tags: Iterable[str], *, user_id: str | None) -> Q:
     """Traces with all of these tags, of this end user."""
     of_user = having("user_id", user_id) if user_id else Q()
-    return Q(*(holds("facets", tag_line(tag)) for tag in tags if tag)) & of_user
+    with_tags = [holds("facets", tag_line(tag)) for tag in tags if tag]
+    return all_of(with_tags) & of_user if with_tags else of_user
 
 
 def deployed(environments: list[str], version: str | None = None, release: str | None = None) -> Q:
     names = split_commas(environments)
     unnamed = [~holds("facets", key_start(ENVIRONMENT))] if DEFAULT_ENVIRONMENT in names else []
-    condition = Q(*(having(ENVIRONMENT, name) for name in names), *unnamed, _connector=Q.OR)
+    condition = any_of([*(having(ENVIRONMENT, name) for name in names), *unnamed]) if names else Q()
     for key, value in present(version=version or None, release=release or None).items():
         condition &= having(f"langfuse.{key}", value)
     return condition

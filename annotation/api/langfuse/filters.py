@@ -12,6 +12,7 @@ from accounts.base.text import number_text
 from annotation.api.core.bodies import parse_json
 from annotation.api.core.values import Time
 from annotation.api.langfuse.text_tests import IS_SET, TextTest
+from annotation.search.logic import all_of, any_of
 from annotation.search.patterns import holds
 from annotation.traces.facets import tag_line
 
@@ -101,7 +102,7 @@ def compared_column(type_: str, value: F | Expression) -> Column:
 def tags_column(facets: str) -> Column:
     def selects(condition: Condition) -> Q:
         tags = (holds(facets, tag_line(tag)) for tag in condition.value)
-        return Q(*tags, _connector=Q.AND if condition.operator == "all of" else Q.OR)
+        return all_of(tags) if condition.operator == "all of" else any_of(tags)
 
     return Column(("arrayOptions",), selects)
 

@@ -44,7 +44,7 @@ def announce_upload(request: ApiRequest, body: Announcement) -> dict[str, Any]:
 
 
 @router.put(UPLOAD_PATH, auth=None)
-def upload(request: HttpRequest, token: str) -> dict[str, Any]:
+def upload_media(request: HttpRequest, token: str) -> dict[str, Any]:
     """The signed address that `POST media` gave. It needs no key."""
     media = Attachment.objects.defer("data").get(id=signed_row_id(UPLOAD_PATH, token))
     data = read_body(request)

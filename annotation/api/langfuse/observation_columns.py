@@ -10,6 +10,7 @@ from annotation.api.langfuse.facts import ENVIRONMENT, having
 from annotation.api.langfuse.filters import Column, compared_column, tags_column, text_column
 from annotation.api.langfuse.score_replies import DEFAULT_ENVIRONMENT
 from annotation.api.langfuse.text_tests import IS_SET, TextTest
+from annotation.search.logic import any_of
 from annotation.traces.models import Status
 
 TYPES = {
@@ -25,7 +26,7 @@ LEVEL, OTHER_LEVELS = "langfuse.observation.level", ("DEBUG", "WARNING")
 
 
 def _with_the_rest(named: dict[str, Q], the_rest: str) -> dict[str, Q]:
-    return {**named, the_rest: ~Q(*named.values(), _connector=Q.OR)}
+    return {**named, the_rest: ~any_of(named.values())}
 
 
 _FAILED = Q(status=Status.ERROR)
@@ -41,8 +42,7 @@ BY_LEVEL = _with_the_rest(
 
 def _one_of(by_name: Mapping[str, Q]) -> Column:
     def selects(test: TextTest) -> Q:
-        passing = (rows for name, rows in by_name.items() if test.passes(name))
-        return Q(Q(pk__in=[]), *passing, _connector=Q.OR)
+        return any_of(rows for name, rows in by_name.items() if test.passes(name))
 
     return text_column(selects)
 

@@ -9,6 +9,7 @@ from accounts.base import exact_json
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
+from annotation.api.core.identity import any_spelling
 from annotation.api.core.paging import cursor_page
 from annotation.api.core.values import Time, split_commas
 from annotation.api.langfuse.configs import DATA_TYPES
@@ -26,7 +27,6 @@ from annotation.api.langfuse.wire import (
     LangfusePage,
     LangfuseQuery,
     Reply,
-    any_spelling,
     field_groups,
     members_named,
     uuids_in,
@@ -35,6 +35,7 @@ from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet
 from annotation.feedback.scores import delete_score
 from annotation.feedback.validation import finite_number
 from annotation.queues.models import Queue
+from annotation.search.logic import any_of
 from annotation.search.patterns import holds
 from annotation.traces.formats.values import present
 from annotation.traces.models import Trace
@@ -188,7 +189,7 @@ def _data_types(query: LangfuseScoreFilters) -> set[str]:
 
 def _in_environments(names: list[str]) -> Q:
     unnamed = [~sent_with("environment")] if DEFAULT_ENVIRONMENT in names else []
-    return Q(*(sent_with("environment", name) for name in names), *unnamed, _connector=Q.OR)
+    return any_of([*(sent_with("environment", name) for name in names), *unnamed])
 
 
 def _valued(query: LangfuseScoreQuery) -> Q:
@@ -206,4 +207,4 @@ def _valued(query: LangfuseScoreQuery) -> Q:
         raise Invalid("value needs one dataType: NUMERIC, BOOLEAN or CATEGORICAL.", "dataType")
     labels = split_commas(query.value)
     among = [Q(value__startswith="[") & holds("value", exact_json.dumps(each)) for each in labels]
-    return Q(Q(value__in=labels), *among, _connector=Q.OR)
+    return any_of([Q(value__in=labels), *among])

@@ -11,12 +11,12 @@ from ninja import Field, Schema
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
-from accounts.base.text import storable
+from accounts.base.text import storable, stored_email
 from accounts.models import Member
-from annotation.api.core.identity import spellings, stored_spellings
+from annotation.api.core.identity import stored_spellings
 from annotation.api.core.lookups import single_queue_by_ref
 from annotation.api.core.paging import LARGEST_PAGE
-from annotation.api.core.values import split_commas
+from annotation.api.core.values import refuse_unknown, split_commas
 from annotation.queues.models import Queue
 from annotation.traces.models import Run, Trace
 from annotation.traces.targets import Target
@@ -33,12 +33,7 @@ class LangfuseQuery(Schema):
     limit: int = Field(50, ge=1, le=LARGEST_PAGE)
 
     def refuse_others(self, request: HttpRequest) -> None:
-        """A filter that was passed over would return too much, and nobody would know."""
-        known = type(self).model_fields
-        for name, value in request.GET.items():
-            if value and name not in known:
-                message = f"Tracejury has no `{name}` here. It takes: {', '.join(known)}."
-                raise Invalid(message, name)
+        refuse_unknown(request.GET, type(self).model_fields)
 
 
 class LangfusePage(LangfuseQuery):
@@ -70,10 +65,6 @@ def field_groups(asked: str | None, offered: Iterable[str]) -> set[str]:
     return groups
 
 
-def any_spelling(values: Iterable[str]) -> set[str]:
-    return {each for value in split_commas(values) for each in spellings(value)}
-
-
 def uuids_in(values: Iterable[str]) -> list[UUID]:
     return [found for value in split_commas(values) if (found := as_uuid(value))]
 
@@ -85,9 +76,8 @@ def find_queue(member: Member, queue_id: str) -> Queue:
 def members_named(workspace_id: UUID, user_ids: list[str]) -> QuerySet[Member]:
     """By a member's id, their user's id, or their email."""
     ids = uuids_in(user_ids)
-    named = Q(pk__in=ids) | Q(user__in=ids)
-    for email in split_commas(user_ids):
-        named |= Q(user__email__iexact=storable(email.strip()))
+    emails = [stored_email(storable(each)) for each in split_commas(user_ids)]
+    named = Q(pk__in=ids) | Q(user__in=ids) | Q(user__email__in=emails)
     return Member.objects.filter(named, workspace=workspace_id).select_related("user")
 
 

@@ -12,11 +12,11 @@ from ninja import Field, Query, Router, Schema
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid, uuid7
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.bodies import MULTIPART_BODY, parse_json
+from annotation.api.core.bodies import MULTIPART_BODY
 from annotation.api.core.identity import by_wire_id, public_ids_of, wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
-from annotation.api.langsmith.sessions import find_project
+from annotation.api.langsmith.sessions import find_project, wanted_metadata
 from annotation.files.rows import read_rows
 from annotation.files.source import Source
 from annotation.results.exports.datasets import export_dataset
@@ -165,12 +165,12 @@ def delete_dataset(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
     return {}
 
 
-@router.get("/api/v1/datasets/{dataset_id}/csv")
+@router.get("/api/v1/datasets/{dataset_id}/csv", summary="Export As CSV")
 def export_csv(request: ApiRequest, dataset_id: UUID) -> StreamingHttpResponse:
     return download(export_dataset(dataset=find_dataset(request, dataset_id), format="csv"))
 
 
-@router.get("/api/v1/datasets/{dataset_id}/jsonl")
+@router.get("/api/v1/datasets/{dataset_id}/jsonl", summary="Export As JSON Lines")
 def export_jsonl(request: ApiRequest, dataset_id: UUID) -> StreamingHttpResponse:
     return download(export_dataset(dataset=find_dataset(request, dataset_id), format="jsonl"))
 
@@ -215,13 +215,6 @@ def find_dataset(request: ApiRequest, dataset_id: UUID, *, figures: bool = False
     for dataset in (_with_figures(found) if figures else found)[:1]:
         return dataset
     raise NotFound(f"There is no dataset {dataset_id} in your workspace.")
-
-
-def wanted_metadata(text: str | None) -> dict[str, Any]:
-    wanted = parse_json(text.encode(), "“metadata”") if text else {}
-    if not isinstance(wanted, dict):
-        raise Invalid("“metadata” must be a JSON object.", "metadata")
-    return wanted
 
 
 def _repeated(request: ApiRequest, dataset_id: UUID | None, name: str) -> Dataset | None:

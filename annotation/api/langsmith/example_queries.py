@@ -9,21 +9,25 @@ from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
+from ninja import Field
 from pydantic import TypeAdapter, ValidationError
 
 from accounts.base.bulk import batched, id_batches
 from accounts.base.errors import Invalid, NotFound
+from accounts.base.text import storable
 from annotation.api.core.attachments import attachment_link
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
-from annotation.api.langsmith.datasets import find_dataset, wanted_metadata
+from annotation.api.langsmith.datasets import find_dataset
 from annotation.api.langsmith.run_ids import ids_of_targets
 from annotation.api.langsmith.run_replies import as_object
+from annotation.api.langsmith.sessions import wanted_metadata
 from annotation.search.parser import parse
 from annotation.search.syntax import Comparison, Expression, Junction, Wrapper
 from annotation.traces.targets import Target
+from datasets_app.examples import search_examples
 from datasets_app.models import Dataset, Example, ExampleAttachment
 from datasets_app.splits import splits_of
 from datasets_app.versions import LATEST, present_at, rewind, tags_of
@@ -42,6 +46,7 @@ class ExampleQuery(OffsetPage):
     splits: list[str] = []
     metadata: str | None = None
     filter: str | None = None
+    full_text_contains: list[str] = Field([], max_length=20)
     select: list[str] = []
 
 
@@ -91,6 +96,10 @@ def query_examples(request: ApiRequest, query: ExampleQuery) -> list[Example]:
     if dataset is None and query.as_of and (first := found.select_related("dataset").first()):
         dataset = first.dataset
     moment = moment_of(dataset, query.as_of)
+    for text in query.full_text_contains:
+        if dataset is None or moment:
+            raise Invalid("full_text_contains needs a “dataset”, as it is now.")
+        found = found & search_examples(dataset, storable(text))
     start, end = query.offset, query.offset + query.limit
     if tests := _tests(query):
         held = metadata_in_order(found, moment)

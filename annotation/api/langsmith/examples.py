@@ -10,6 +10,7 @@ from accounts.base.bulk import batched
 from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import MULTIPART_BODY
+from annotation.api.core.values import refuse_unknown
 from annotation.api.langsmith import example_queries as queries
 from annotation.api.langsmith import example_writes as writes
 from annotation.api.langsmith.datasets import find_dataset
@@ -19,6 +20,9 @@ from datasets_app.examples import delete_examples
 from datasets_app.models import Dataset, Example
 
 router = Router(tags=["LangSmith: examples"])
+
+# They ask for less than a reply holds anyway.
+_FORMS_OF_REPLY = ("inline_s3_urls", "exclude_default_fields")
 
 
 class Deletion(Schema):
@@ -35,7 +39,7 @@ def upload_examples(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
 
 
 @router.patch("/api/v1/platform/datasets/{dataset_id}/examples", openapi_extra=MULTIPART_BODY)
-def upload_changes(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
+def upload_example_changes(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
     """The same parts, and `<id>.attachments_operations`. What is left out stays."""
     dataset, bodies = find_dataset(request, dataset_id), writes.multipart_examples(request)
     writes.change_examples(request, bodies, dataset)
@@ -78,6 +82,7 @@ def update_example(request: ApiRequest, example_id: UUID, body: ExampleBody) -> 
 @router.get("/api/v1/examples")
 def list_examples(request: ApiRequest, query: Query[ExampleQuery]) -> list[dict[str, Any]]:
     """Oldest first. `as_of` is a time or a tag. Select `attachment_urls` to get attachments."""
+    refuse_unknown(request.GET, [*ExampleQuery.model_fields, *_FORMS_OF_REPLY])
     examples = queries.query_examples(request, query)
     return queries.example_replies(request, examples, attachments="attachment_urls" in query.select)
 
@@ -92,16 +97,16 @@ def read_example(request: ApiRequest, example_id: UUID, as_of: str | None = None
 @router.delete("/api/v1/examples/{example_id}")
 def delete_example(request: ApiRequest, example_id: UUID) -> dict[str, Any]:
     """Earlier versions of its dataset still hold it."""
-    return delete_by_body(request, Deletion(example_ids=[example_id]))
+    return delete_examples_by_body(request, Deletion(example_ids=[example_id]))
 
 
 @router.delete("/api/v1/examples")
-def delete_by_query(request: ApiRequest, example_ids: Query[list[UUID]]) -> dict[str, Any]:
-    return delete_by_body(request, Deletion(example_ids=example_ids))
+def delete_examples_by_query(request: ApiRequest, example_ids: Query[list[UUID]]) -> dict[str, Any]:
+    return delete_examples_by_body(request, Deletion(example_ids=example_ids))
 
 
 @router.post("/api/v1/platform/datasets/examples/delete")
-def delete_by_body(request: ApiRequest, body: Deletion) -> dict[str, Any]:
+def delete_examples_by_body(request: ApiRequest, body: Deletion) -> dict[str, Any]:
     """`hard_delete` erases them from earlier versions too."""
     found = queries.stored_examples(request, body.example_ids)
     if missing := [each for each in body.example_ids if each not in found]:

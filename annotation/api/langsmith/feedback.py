@@ -13,6 +13,7 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import JSON_BODY, read_json
 from annotation.api.core.identity import by_wire_id, find_runs, public_ids_of, uuid_in
 from annotation.api.core.paging import OffsetPage
+from annotation.api.core.values import refuse_unknown
 from annotation.api.langsmith.feedback_replies import WIRE_SOURCES, feedback_replies
 from annotation.api.langsmith.queues.configs import check_enforced
 from annotation.api.langsmith.run_ids import targets_named
@@ -62,14 +63,15 @@ def list_feedback(
 ) -> list[dict[str, Any]]:
     """Oldest first. The header `X-Answers-Held-Back` says that some answers of other reviewers
     are left out, because their items are open and the caller has not answered them."""
+    refuse_unknown(request.GET, FeedbackQuery.model_fields)
     matching = Feedback.objects.filter(_condition(request.auth.workspace_id, query))
     if matching.held_back_from(request.auth).exists():
         response[HELD_BACK_HEADER] = "true"
     return feedback_replies(query.of(matching.visible_to(request.auth).order_by("id")))
 
 
-@router.get("/api/v1/feedback/{feedback_id}")
-def read_one(request: ApiRequest, feedback_id: UUID) -> dict[str, Any]:
+@router.get("/api/v1/feedback/{feedback_id}", summary="Read Feedback")
+def read_one_feedback(request: ApiRequest, feedback_id: UUID) -> dict[str, Any]:
     return feedback_replies([_find(request, feedback_id)])[0]
 
 
@@ -84,6 +86,9 @@ def update_feedback(request: ApiRequest, feedback_id: UUID, body: FeedbackChange
         # A value of true or false only echoes the score, so it goes when the score does.
         kept = None if isinstance(feedback.value, bool) else feedback.value
         changes["score"], changes["value"] = score_and_value(body.score, changes.get("value", kept))
+    if changes.keys() & {"score", "value"}:
+        revised = {"score": feedback.score, "value": feedback.value, **changes}
+        check_enforced(request, ScoreRecord(feedback.key, **revised))
     return feedback_replies([revise_score(feedback=feedback, actor=request.auth, **changes)])[0]
 
 

@@ -14,7 +14,7 @@ _BATCH_BYTES = 20 * 2**20
 
 
 @router.get("/api/v1/info", auth=None)
-def info(request: HttpRequest) -> dict[str, Any]:
+def read_server_info(request: HttpRequest) -> dict[str, Any]:
     """How to batch and compress. It needs no key."""
     return {
         "version": PROTOCOL_VERSION,

@@ -3,22 +3,25 @@
 import json
 from collections.abc import Collection
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 from django.utils import timezone
-from ninja import Field, Schema
-from pydantic import BeforeValidator
+from ninja import Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.api.core.identity import by_wire_id, find_runs, public_ids_of
-from annotation.api.core.values import Time
+from annotation.api.core.values import Time, refuse_unknown
+from annotation.search.logic import unindexed
 from annotation.search.queries import filter_runs
 from annotation.traces.models import Project, Run, Status, Trace
 
 MOST_IDS = 1000
+# Each would change the result, so none is taken in silence.
+_UNSUPPORTED = ("min_feedback_modified_at", "max_feedback_modified_at", "include_subtree_usage")
 
 
 # One id will do where a list is expected.
@@ -29,13 +32,16 @@ Ids = Annotated[
 ]
 
 
-class Filters(Schema):
+class Filters(BaseModel):
     filter: str | None = None
     trace_filter: str | None = None
     tree_filter: str | None = None
 
 
 class RunQuery(Filters):
+    # `list_runs` passes any keyword on, and those that mean nothing here are refused.
+    model_config = ConfigDict(extra="allow")
+
     id: Ids | None = None
     session: Ids | None = None
     session_id: Ids | None = None
@@ -64,11 +70,21 @@ class V2Query(Filters):
     cursor: str | None = None
     ai_search: str | None = None
     sem_filter: str | None = None
+    min_feedback_modified_at: Time | None = None
+    max_feedback_modified_at: Time | None = None
+    include_subtree_usage: bool | None = None
+
+    @model_validator(mode="after")
+    def _refuse_unserved(self) -> Self:
+        if self.ai_search or self.sem_filter:
+            raise Invalid("Tracejury has no search by meaning. Use `filter`, with search().")
+        for name in _UNSUPPORTED:
+            if getattr(self, name):
+                raise Invalid(f"Tracejury does not support `{name}`.", name)
+        return self
 
     def window(self, column: str = "start_time", *, by_id: bool = False) -> Q:
         """The last day, unless the caller says otherwise or names what it wants."""
-        if self.ai_search or self.sem_filter:
-            raise Invalid("Tracejury has no search by meaning. Use `filter`, with search().")
         latest = self.max_start_time
         earliest = self.min_start_time
         if not earliest and not by_id:
@@ -78,6 +94,7 @@ class V2Query(Filters):
 
 
 def matching_runs(member: Member, query: RunQuery) -> QuerySet[Run]:
+    refuse_unknown(query.model_extra or {}, [*RunQuery.model_fields, "data_source_type"])
     workspace_id = member.workspace_id
     if query.id is not None:
         found = find_runs(workspace_id, query.id).values()
@@ -122,14 +139,16 @@ def project_ids(workspace_id: UUID, ids: Collection[UUID]) -> list[UUID]:
 
 def _scope(workspace_id: UUID, query: RunQuery) -> QuerySet[Run]:
     """Starts from the narrowest thing named, so that the database picks that index."""
-    if query.parent_run:
-        parent = find_runs(workspace_id, [query.parent_run]).get(query.parent_run)
-        if parent is None:
-            return Run.objects.none()
-        return Run.objects.filter(trace=parent.trace_id, parent_ref=parent.public_id)
-    if query.trace:
-        traces = Trace.objects.filter(by_wire_id(workspace_id, [query.trace]))
-        return Run.objects.filter(trace__in=list(traces.values_list("id", flat=True)))
-    if projects := [*(query.session or ()), *(query.session_id or ())]:
-        return Run.objects.filter(project__in=project_ids(workspace_id, projects))
-    return Run.objects.filter(workspace=workspace_id)
+    named = [*(query.session or ()), *(query.session_id or ())]
+    in_projects = Q(project__in=project_ids(workspace_id, named)) if named else Q()
+    if not (query.parent_run or query.trace):
+        return Run.objects.filter(in_projects or Q(workspace=workspace_id))
+    traces = Trace.objects.filter(by_wire_id(workspace_id, [query.trace] if query.trace else []))
+    trace_ids = list(traces.values_list("id", flat=True))
+    runs = Run.objects.filter(unindexed(in_projects) if named else Q())
+    if query.parent_run is None:
+        return runs.filter(trace__in=trace_ids)
+    parent = find_runs(workspace_id, [query.parent_run]).get(query.parent_run)
+    if parent is None or (query.trace and parent.trace_id not in trace_ids):
+        return Run.objects.none()
+    return runs.filter(trace=parent.trace_id, parent_ref=parent.public_id)

@@ -38,7 +38,7 @@ def query_runs(request: ApiRequest, query: RunQuery) -> dict[str, Any]:
 
 
 @router.post("/api/v1/runs/stats")
-def run_stats(request: ApiRequest, query: RunQuery) -> dict[str, Any]:
+def read_run_stats(request: ApiRequest, query: RunQuery) -> dict[str, Any]:
     """Totals of the matching runs, and the feedback on their traces."""
     runs = matching_runs(request.auth, query)
     figures = trace_totals(request.auth, Trace.objects.filter(id__in=runs.values("trace_id")))

@@ -45,19 +45,19 @@ class TracesQuery(V2Query):
     selects: list[str] | None = None
 
 
-class Listing(V2Query):
+class Selection(V2Query):
     selects: list[str] = []
 
 
 @router.get("/api/v2/runs/{run_id}")
-def retrieve_run(request: ApiRequest, run_id: UUID, query: Query[Listing]) -> dict[str, Any]:
+def retrieve_run(request: ApiRequest, run_id: UUID, query: Query[Selection]) -> dict[str, Any]:
     """The id is enough: `project_id` and `start_time` are not needed."""
     run = find_run(request.auth.workspace_id, run_id)
     return v2_run_replies(request, [run], query.selects)[0]
 
 
 @router.get("/api/v2/runs/{run_id}/url")
-def run_url(request: ApiRequest, run_id: UUID) -> dict[str, Any]:
+def read_run_link(request: ApiRequest, run_id: UUID) -> dict[str, Any]:
     return {
         "url": request.build_absolute_uri(app_path(find_run(request.auth.workspace_id, run_id)))
     }
@@ -87,7 +87,7 @@ def query_runs(request: ApiRequest, query: RunsQuery) -> dict[str, Any]:
 
 @router.get("/api/v2/traces/{trace_id}/runs")
 def list_runs_of_trace(
-    request: ApiRequest, trace_id: UUID, query: Query[Listing]
+    request: ApiRequest, trace_id: UUID, query: Query[Selection]
 ) -> dict[str, Any]:
     """Oldest first. Older clients cannot page this, so a page holds 1,000 unless told."""
     trace = Trace.objects.filter(by_wire_id(request.auth.workspace_id, [trace_id])).first()

@@ -1,23 +1,24 @@
 """Projects, which LangSmith calls sessions on the wire."""
 
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
 from ninja import Query, Router, Schema
 
-from accounts.base.errors import Conflict, NotFound
+from accounts.base.errors import Conflict, Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import parse_json
 from annotation.api.core.identity import by_wire_id, find_public, wire_id
 from annotation.api.core.paging import OffsetPage
-from annotation.api.core.values import Time
+from annotation.api.core.values import Time, refuse_unknown
 from annotation.api.langsmith.statistics import feedback_stats, trace_totals
 from annotation.intake import deletion
 from annotation.results.experiments import counted_feedback
 from annotation.traces import projects
 from annotation.traces.formats.langsmith import agent_project
-from annotation.traces.formats.values import as_dict
+from annotation.traces.formats.values import as_dict, present
 from annotation.traces.models import Project
 from datasets_app.models import Dataset
 
@@ -78,6 +79,7 @@ def create_project(request: ApiRequest, body: NewProject, upsert: bool = False) 
 @router.get("/api/v1/sessions")
 def list_projects(request: ApiRequest, query: Query[ProjectQuery]) -> list[dict[str, Any]]:
     """Newest first."""
+    refuse_unknown(request.GET, ProjectQuery.model_fields)
     workspace_id = request.auth.workspace_id
     found = _projects(request).order_by("-id")
     if query.id:
@@ -92,7 +94,7 @@ def list_projects(request: ApiRequest, query: Query[ProjectQuery]) -> list[dict[
     if query.reference_free is not None:
         found = found.filter(dataset__isnull=query.reference_free)
     if query.metadata:
-        wanted = as_dict(parse_json(query.metadata.encode(), "“metadata”")).items()
+        wanted = wanted_metadata(query.metadata).items()
         held = found.values_list("id", "metadata")
         found = found.filter(id__in=[pk for pk, metadata in held if wanted <= metadata.items()])
     return [project_reply(request, project, query.include_stats) for project in query.of(found)]
@@ -111,9 +113,14 @@ def resolve_address(
 
 @router.get("/api/v1/sessions/{project_id}")
 def read_project(
-    request: ApiRequest, project_id: UUID, include_stats: bool = False
+    request: ApiRequest,
+    project_id: UUID,
+    include_stats: bool = False,
+    stats_start_time: Time | None = None,
 ) -> dict[str, Any]:
-    return project_reply(request, find_project(request, project_id), include_stats)
+    return project_reply(
+        request, find_project(request, project_id), include_stats, stats_start_time
+    )
 
 
 @router.patch("/api/v1/sessions/{project_id}")
@@ -133,7 +140,16 @@ def find_project(request: ApiRequest, project_id: UUID) -> Project:
     return find_public(request, _projects(request), project_id)
 
 
-def project_reply(request: ApiRequest, project: Project, stats: bool = False) -> dict[str, Any]:
+def wanted_metadata(text: str | None) -> dict[str, Any]:
+    wanted = parse_json(text.encode(), "“metadata”") if text else {}
+    if not isinstance(wanted, dict):
+        raise Invalid("“metadata” must be a JSON object.", "metadata")
+    return wanted
+
+
+def project_reply(
+    request: ApiRequest, project: Project, stats: bool = False, since: datetime | None = None
+) -> dict[str, Any]:
     reply = {
         "id": wire_id(project),
         "tenant_id": project.workspace_id,
@@ -148,7 +164,7 @@ def project_reply(request: ApiRequest, project: Project, stats: bool = False) ->
         own = counted_feedback(request.auth).filter(
             project_ref=project.public_id, trace_ref="", run_ref="", thread_ref=""
         )
-        reply |= trace_totals(request.auth, project.traces.all())
+        reply |= trace_totals(request.auth, project.traces.filter(**present(start_time__gte=since)))
         reply["session_feedback_stats"] = feedback_stats(own).get((), {})
     return reply
 

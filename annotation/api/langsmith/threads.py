@@ -95,7 +95,7 @@ def list_turns(request: ApiRequest, thread_id: str, query: Query[TurnQuery]) -> 
 
 
 @router.get("/api/v2/threads/{path:thread_id}/stats")
-def thread_stats(
+def read_thread_stats(
     request: ApiRequest, thread_id: str, query: Query[V2Query], session_id: UUID | None = None
 ) -> dict[str, Any]:
     turns = filtered_traces(

@@ -144,7 +144,7 @@ def unfile_remark(
 
 
 @router.post(MODES + "/relabel")
-def relabel(request: ApiRequest, queue_id: UUID, body: Relabelling) -> RoundReply:
+def relabel_by_mode(request: ApiRequest, queue_id: UUID, body: Relabelling) -> RoundReply:
     """Adds the modes to the rubric as a multiple choice, and opens a round to answer it in."""
     queue, me = find_queue(request, queue_id), request.auth
     round = round_if_named(queue, body.round)

@@ -174,7 +174,7 @@ def complete_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> 
 
 
 @router.post(ITEMS + "/hand-back")
-def hand_back(request: ApiRequest, queue_id: UUID, body: HandBack) -> CountReply:
+def hand_items_back(request: ApiRequest, queue_id: UUID, body: HandBack) -> CountReply:
     """Returns items to those who could not judge them, or only `to` one of them."""
     queue, me = find_queue(request, queue_id), request.auth
     set_aside = Review.objects.filter(

@@ -118,7 +118,7 @@ def create_workspace(request: ApiRequest, body: Naming) -> NewWorkspaceReply:
 
 
 @router.patch("/api/v1/workspace")
-def update_workspace(request: ApiRequest, body: Naming) -> WorkspaceReply:
+def rename_workspace(request: ApiRequest, body: Naming) -> WorkspaceReply:
     """For admins."""
     workspace = refuse_non_admin(request.auth).workspace
     members.rename_workspace(workspace=workspace, name=body.name)
@@ -168,20 +168,20 @@ def delete_invitation(request: ApiRequest, invitation_id: UUID) -> None:
 
 
 @router.post("/api/v1/keys")
-def create_api_key(request: ApiRequest, body: NewKey) -> IssuedKey:
+def issue_key(request: ApiRequest, body: NewKey) -> IssuedKey:
     """Another key for the same member."""
     key, secret = create_key(member=request.auth, name=body.name)
     return IssuedKey.of(_key_reply(key), key=secret)
 
 
 @router.get("/api/v1/keys")
-def list_api_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]:
+def list_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]:
     """Your own; for an admin, everyone’s."""
     return page.each(keys_managed_by(request.auth).select_related("member__user"), _key_reply)
 
 
 @router.delete("/api/v1/keys/{key_id}")
-def revoke_api_key(request: ApiRequest, key_id: UUID) -> None:
+def delete_key(request: ApiRequest, key_id: UUID) -> None:
     revoke_key(key=one_of(keys_managed_by(request.auth), key_id, "key"))
 
 

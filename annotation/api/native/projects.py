@@ -13,7 +13,7 @@ from annotation.explore.projects.views import LONGEST_RETENTION_DAYS
 from annotation.traces import projects
 from annotation.traces.models import Project
 
-router = NativeRouter(tags=["Project settings"])
+router = NativeRouter(tags=["Projects"])
 
 PROJECTS = "/api/v1/projects"
 PROJECT = PROJECTS + "/{project_id}"

@@ -123,7 +123,7 @@ def create_queue(request: ApiRequest, body: NewQueueSettings) -> QueueReply:
     )
 
 
-@router.post(QUEUES + "/demo")
+@router.post(QUEUES + "/demo", summary="Create Demo Queue")
 def create_demo(request: ApiRequest) -> QueueReply:
     """A queue of made-up conversations, to try things on."""
     return _reply(request.auth, create_demo_queue(member=request.auth))

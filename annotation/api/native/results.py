@@ -126,7 +126,9 @@ def read_report(request: ApiRequest, queue_id: UUID, query: Query[ReportChoices]
 
 
 @router.get(QUEUE + "/report/items")
-def read_group(request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]) -> GroupReply:
+def list_items_behind_figure(
+    request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]
+) -> GroupReply:
     """The items behind one bar or cell of the report."""
     from annotation.results.report.build import items_in_group
 
@@ -140,7 +142,8 @@ def read_group(request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]) 
 @router.post(QUEUE + "/report/second-look")
 def take_second_look(request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]) -> RoundReply:
     """Opens a round with the items behind one bar or cell."""
-    queue, item_ids = find_queue(request, queue_id), read_group(request, queue_id, query).item_ids
+    queue = find_queue(request, queue_id)
+    item_ids = list_items_behind_figure(request, queue_id, query).item_ids
     round = send_to_new_round(
         queue=queue, item_ids=item_ids, stem="Second look", actor=request.auth
     )
@@ -164,7 +167,7 @@ def list_disagreements(
 
 
 @router.post(ITEM + "/settle")
-def settle(request: ApiRequest, queue_id: UUID, item_id: UUID, body: FinalValue) -> ItemReply:
+def settle_item(request: ApiRequest, queue_id: UUID, item_id: UUID, body: FinalValue) -> ItemReply:
     """Records a completed item’s final value for one criterion. The reviews stay as they are."""
     queue = find_queue(request, queue_id)
     adjudication.settle(
@@ -178,7 +181,9 @@ def settle(request: ApiRequest, queue_id: UUID, item_id: UUID, body: FinalValue)
 
 
 @router.post(ITEM + "/unsettle")
-def unsettle(request: ApiRequest, queue_id: UUID, item_id: UUID, body: CriterionKey) -> ItemReply:
+def unsettle_item(
+    request: ApiRequest, queue_id: UUID, item_id: UUID, body: CriterionKey
+) -> ItemReply:
     """Takes a final value back, so that the reviewers’ answers count again."""
     queue = find_queue(request, queue_id)
     criterion = criterion_keyed(rubric_of(queue), body.key)

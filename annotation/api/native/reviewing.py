@@ -146,13 +146,13 @@ def withdraw_review(
 
 
 @router.post(ITEM + "/requeue")
-def requeue(request: ApiRequest, queue_id: UUID, item_id: UUID) -> OwnReview:
+def requeue_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> OwnReview:
     """Gives up the seat and keeps the draft. The item comes back last for you."""
     visit = visit_to(request, queue_id)
     return _left(visit, reviews.requeue(queue=visit.queue, item_id=item_id, member=visit.member))
 
 
-@router.post(ITEM + "/cant-judge")
+@router.post(ITEM + "/cant-judge", summary="Mark As Can’t Judge")
 def cant_judge(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Reason) -> OwnReview:
     """Takes the item out of your work, without counting as a review."""
     visit = visit_to(request, queue_id)

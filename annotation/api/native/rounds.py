@@ -164,7 +164,7 @@ def list_activity(
     )
 
 
-@router.post(QUEUE + "/activity/{activity_id}/undo")
+@router.post(QUEUE + "/activity/{activity_id}/undo", summary="Undo Deletion")
 def undo(request: ApiRequest, queue_id: UUID, activity_id: UUID) -> CountReply:
     """Restores the items of a deletion, with their reviews."""
     entry = one_of(find_queue(request, queue_id).activity.all(), activity_id, "deletion")

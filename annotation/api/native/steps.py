@@ -37,7 +37,7 @@ class StepReply(Reply):
     depth: int
     name: str
     kind: str
-    status: Status
+    status: str = Field(description=", ".join(Status.values))
     latency: float | None = Field(description="In seconds.")
     total_tokens: int | None
     run_id: str | None

@@ -166,6 +166,7 @@ def _narrowed(queue: Queue, items: QuerySet[Item], query: ItemNarrowing) -> Quer
 def update_queue_item(
     request: ApiRequest, queue_id: UUID, item_id: UUID, body: ItemTimes
 ) -> dict[str, Any]:
+    find_single_queue(request, queue_id)  # The reply would name a blind pair's trace.
     item = find_item(request, item_id, queue_id)
     body.store_on(item)
     return item_replies(item.queue, [item])[0]
