@@ -23,7 +23,7 @@ from annotation.queues.item_status import bring_back
 from annotation.queues.locks import managing
 from annotation.queues.models import Item, ItemStatus, Origin, Queue, Round
 from annotation.queues.rounds import ensure_round
-from annotation.search.paging import in_batches
+from annotation.search.paging import values_by_key
 from annotation.traces.presence import arrived
 from annotation.traces.targets import Kind, Target
 
@@ -161,7 +161,7 @@ def send_items(
     # The copies may match the selection too; they are newer than this id.
     selection = items.filter(queue__workspace=queue.workspace_id, pk__lt=uuid7())
     columns = ("trace_ref", "run_ref", "thread_ref", "second_trace_ref")
-    batches = in_batches(selection, columns, order=["id"], size=BATCH_SIZE)
+    batches = values_by_key(selection, columns, order=["id"], size=BATCH_SIZE)
     targets = (
         Target(trace, run, thread, second or "")
         for rows in batches

@@ -12,7 +12,7 @@ from accounts.base.text import counted
 from accounts.models import Member
 from annotation.queues.items import Added, add_items
 from annotation.queues.models import Origin, Queue, Round
-from annotation.search.paging import in_batches
+from annotation.search.paging import values_by_key
 from annotation.traces.models import Project
 from annotation.traces.targets import Target
 
@@ -118,7 +118,7 @@ def _sides(project: Project) -> list[_Side]:
     """In time order."""
     columns = ("public_id", "example_ref", "record_id", "root__payload__inputs_json")
     sides = []
-    for rows in in_batches(project.traces.all(), columns, order=["start_time", "id"], size=1000):
+    for rows in values_by_key(project.traces.all(), columns, order=["start_time", "id"], size=1000):
         for ref, example, record, inputs_json in rows:
             inputs = exact_json.loads(inputs_json or "null")
             digest = "" if inputs in (None, {}) else exact_json.digest(inputs)

@@ -50,22 +50,14 @@ class RowMaker:
         options, now = self.options, timezone.now()
         # A model's project gets equal ids from many files, and from both columns of one.
         marks = [f":{exact_json.digest([options.project, n])[:12]}" for n in options.fields.pair]
-        records = [record for sides in batch for record in sides]
-        keys = [
-            record.key + mark
+        keyed = [
+            (record, record.key + mark)
             for sides in batch
             for record, mark in zip(sides, marks or [""], strict=True)
         ]
-        made = [self._rows(record, key, now) for record, key in zip(records, keys, strict=True)]
+        made = [self._rows(record, key, now) for record, key in keyed]
         tables = map(insertable, TABLES, zip(*made, strict=True))
-        entries = (
-            Entry(
-                r.line, r.model, r.id, key, r.fingerprint, r.example_ref, trace["public_id"], rows
-            )
-            for r, key, (trace, *_), rows in zip(
-                records, keys, made, zip(*tables, strict=True), strict=True
-            )
-        )
+        entries = map(_entry, keyed, made, zip(*tables, strict=True))
         return [list(islice(entries, len(sides))) for sides in batch]
 
     def _rows(self, record: Record, key: str, now: datetime) -> tuple[Row, Row, Row]:
@@ -84,3 +76,9 @@ class RowMaker:
         rows = lone_trace_rows(run, self.workspace_id, self.project_ids[record.model])
         rows[0].update(record_id=record.id, record_key=key, content_hash=record.fingerprint)
         return rows
+
+
+def _entry(keyed: tuple[Record, str], made: tuple[Row, ...], rows: tuple[Values, ...]) -> Entry:
+    (record, key), trace_ref = keyed, made[0]["public_id"]
+    known_by = record.id, key, record.fingerprint
+    return Entry(record.line, record.model, *known_by, record.example_ref, trace_ref, rows)
