@@ -1,7 +1,6 @@
 """Labels made elsewhere: rows of id, author, key, value and reasoning."""
 
 import math
-import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +39,7 @@ class Label:
 
 def as_meant(name: str) -> str:
     """Equal for one name however it was typed: in any case or width, with a stray full stop."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".") or name
+    return " ".join(names.plain(name).casefold().split()).rstrip(".") or name
 
 
 def labels_of(rows: Iterable[Row]) -> Iterator[Label]:
@@ -49,7 +48,7 @@ def labels_of(rows: Iterable[Row]) -> Iterator[Label]:
     for row in rows:
         if shape != (shape := tuple(row.fields)):
             columns = _columns(row)
-        naming = {role: as_id(row.fields[columns[role]]) for role in NAMING}
+        naming = {role: _name(role, row.fields[columns[role]]) for role in NAMING}
         for role, text in naming.items():
             if not text:
                 raise bad_line(row.line, f"the {role} is empty, or is not a short line of text.")
@@ -66,6 +65,12 @@ def contradiction(label: Label, earlier: Label) -> Invalid:
         f"{shown(label.author)} gave {shown(label.id)} another {shown(label.key)} on line "
         f"{earlier.line:,}. Keep one of the two.",
     )
+
+
+def _name(role: str, value: Any) -> str:
+    """A pasted no-break space or a wrapped cell must not make a second author or key."""
+    is_typed = role != "id" and isinstance(value, str)
+    return as_id(" ".join(value.split()) if is_typed else value)
 
 
 def _columns(row: Row) -> dict[str, str]:

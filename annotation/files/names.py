@@ -30,14 +30,17 @@ LABELS = ("author", "key", "value")
 
 SEPARATORS = re.compile(r"[\s_-]+")
 # Normalising takes quadratic time on a long run of accents.
-LONGEST_FOLDED = 200
+LONGEST_NORMALISED = 1000
+
+
+def plain(text: str) -> str:
+    """Without the differences of width and composition that keyboards make."""
+    return unicodedata.normalize("NFKC", text) if len(text) <= LONGEST_NORMALISED else text
 
 
 def fold(name: str) -> str:
     """The part of a name that matters: "User Input", "userInput" and "user_input" are one."""
-    if len(name) > LONGEST_FOLDED:
-        return name
-    return SEPARATORS.sub("", unicodedata.normalize("NFKC", name)).casefold()
+    return SEPARATORS.sub("", plain(name)).casefold()
 
 
 def matching(wanted: Sequence[str], present: Iterable[str]) -> list[str]:

@@ -16,6 +16,7 @@ from accounts.base.text import megabytes
 
 CHUNK_BYTES = 256 * 1024
 GZIP_MAGIC = b"\x1f\x8b"
+JOINERS = "\u200c\u200d"  # Not printable, but part of Persian words and of emoji.
 KNOWN_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".json", ".jsonl", ".ndjson"}
 
 
@@ -129,5 +130,5 @@ def record_too_large(line: int) -> TooLarge:
 def shown(value: object, limit: int = 60) -> str:
     """A value from a file, short and printable enough to stand in a message."""
     text = str(value)
-    text = "".join(char if char.isprintable() else " " for char in text[: limit + 1])
+    text = "".join(c if c.isprintable() or c in JOINERS else " " for c in text[: limit + 1])
     return f"“{text[:limit]}…”" if len(text) > limit else f"“{text}”"

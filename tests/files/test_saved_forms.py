@@ -7,6 +7,8 @@ import json
 
 import pytest
 
+from accounts.base.errors import Invalid
+from annotation.files.labels import labels_of
 from tests.files.reading import as_csv, as_xlsx, checked, records, rows, source_of
 
 HEADER = ["id", "question", "answer", "topic"]
@@ -120,3 +122,15 @@ def test_payloads_are_exact():
         == '{"z": 123456789012345678901234567890, "a": "\\u0000\\ud800", "n": NaN}'
     )
     assert rows("question,answer\na\0b,c\n")[0].fields["question"] == "a\0b"
+
+
+def test_an_author_or_key_is_one_name_whatever_its_spaces():
+    table = [["id", "author", "key", "value"], ["a  1", "Model\xa0B", "tone of\nvoice", "good"]]
+    (label,) = labels_of(rows(as_csv(table)))
+    assert (label.id, label.author, label.key) == ("a  1", "Model B", "tone of voice")
+
+
+def test_only_the_first_twenty_sheets_are_tried():
+    assert len(rows(as_xlsx(*[[]] * 19, TABLE))) == len(DATA)
+    with pytest.raises(Invalid, match="first 20 sheets are empty"):
+        rows(as_xlsx(*[[]] * 20, TABLE))

@@ -13,7 +13,7 @@ from annotation.api.native.reviewing import visit_to
 from annotation.api.native.router import ITEM, NativeRouter
 from annotation.api.native.schemas import Reply
 from annotation.review.views.reading import evidence_for
-from annotation.traces.display.content import _without_makers, exchange_of
+from annotation.traces.display.content import blind_to, exchange_of
 from annotation.traces.display.subjects import payload_of, run_at
 from annotation.traces.display.tree import Node, tree_of
 from annotation.traces.display.wording import kind_of, name_of
@@ -77,7 +77,7 @@ def read_step(
     return StepContent(
         input_text=entries_text(exchange.sent),
         output_text=entries_text(exchange.received),
-        error=_without_makers(error, run.trace) if is_blind else error,
+        error=blind_to(run).masked(error) if is_blind else error,
     )
 
 

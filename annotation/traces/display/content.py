@@ -29,7 +29,7 @@ def exchange_of(
         payload.inputs,
         payload.outputs,
         history=history,
-        blind=_blind_to(run) if blind else None,
+        blind=blind_to(run) if blind else None,
         with_settings=with_settings,
     )
     if run.run_type == RETRIEVAL:
@@ -44,7 +44,7 @@ def outcome_html(run: Run, canvas: Canvas) -> str:
     html = _attachments_html(run, canvas) if getattr(run, "has_attachments", False) else ""
     error = payload_of(run).error
     if error or run.status == Status.ERROR:
-        error = _blind_to(run).masked(error) if canvas.blind else error
+        error = blind_to(run).masked(error) if canvas.blind else error
         html += row_html("failure", "Error", _error_html(error or "No reason was given.", canvas))
     elif run.status == Status.PENDING:
         html += note_html("This had not finished when it was last heard from.")
@@ -67,7 +67,7 @@ def _error_html(error: str, canvas: Canvas) -> str:
     return plain_html(reason[:_LONGEST_OPEN_ERROR]) + whole
 
 
-def _blind_to(run: Run) -> Blind:
+def blind_to(run: Run) -> Blind:
     def makers() -> list[str]:
         calls = run.trace.runs.filter(run_type=MODEL_CALL)
         return [*calls.values_list("model_name", flat=True).distinct(), run.trace.project.name]
