@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from annotation.intake.models import Upload
+from annotation.intake.models import Job, Upload
 from annotation.queues.models import Queue
 from annotation.results.report.build import build_report
 from datasets_app.models import Dataset, Example
@@ -113,6 +113,8 @@ def test_a_file_and_its_labels_are_imported(as_member):
     path = "imports?name=chats.csv&queue=Chats&input=question&output=answer"
     job = as_member.post(path, FILE, content_type="application/x-www-form-urlencoded")
     assert (job["state"], as_member.get(f"jobs/{job['id']}")) == ("done", job)
+    Job.objects.update(done=1, total=2)
+    assert as_member.get(f"jobs/{job['id']}")["done"] == 2
     again = as_member.post(path, gzip.compress(FILE), **{"Content-Encoding": "gzip"})
     assert "Nothing new" in again["summary"]
     labels = b"id,author,key,value\n2,rater,verdict,Fail\n"

@@ -7,8 +7,9 @@ from tests.ingest.wire import finished
 from tests.own_api.script import at
 
 
-def send_trace(api, maker, **fields):
-    root = finished(maker, session_name=maker, inputs={"question": "Rain?"}, **fields)
+def send_trace(api, maker):
+    told = {"forecast": "Rain", "model": f"{maker}-7b"}
+    root = finished(maker, session_name=maker, inputs={"question": "Rain?"}, outputs=told)
     said = {"model": maker, "choices": [{"message": {"role": "assistant", "content": "Look."}}]}
     call = finished(
         maker,
@@ -46,7 +47,8 @@ def test_the_steps_of_a_blind_pair_name_no_maker(as_member, workspace):
             ("weather", 2),
         ]
         assert (steps[1]["output_text"], steps[2]["error"]) == ("Look.", "[hidden] gave no city")
-        assert not [word for word in ("acme", "zenith", *ids[0], *ids[1]) if word in str(steps)]
+        shown = str([side, steps])
+        assert not [word for word in ("acme", "zenith", *ids[0], *ids[1]) if word in shown]
 
     as_member.patch(at(queue), {"blind": False})
     calls = [read(side)[1] for side in as_member.get(f"{path}/review")["contents"]]

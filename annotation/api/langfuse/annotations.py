@@ -5,6 +5,7 @@ until the item is marked COMPLETED, or until that person submits it in the brows
 """
 
 from contextlib import suppress
+from uuid import UUID
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import uuid7
@@ -78,7 +79,8 @@ def submit_pending(queue: Queue, item: Item, member: Member) -> None:
         return
     earlier, answers = _submitted_ids(review), current_answers(review, rubric_of(queue))
     submit_review(queue=queue, item_id=item.id, member=member, answers=answers)
-    for feedback in _rows(review).filter(criterion__in=pending.keys() - earlier.keys()):
+    first_answered = [UUID(key) for key in pending.keys() - earlier.keys()]
+    for feedback in _rows(review).filter(criterion__in=first_answered):
         name_feedback(feedback=feedback, public_id=pending[str(feedback.criterion_id)])
 
 

@@ -46,7 +46,7 @@ class ExampleQuery(OffsetPage):
     splits: list[str] = []
     metadata: str | None = None
     filter: str | None = None
-    full_text_contains: list[str] = Field([], max_length=20)
+    full_text_contains: list[str] = Field(default=[], max_length=20)
     select: list[str] = []
 
 

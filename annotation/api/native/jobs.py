@@ -55,6 +55,8 @@ def job_reply(job: Job) -> JobReply:
     outcome = Outcome(**job.result)
     return JobReply.of(
         job,
+        # Progress is stored only now and then.
+        done=job.total if job.state == Job.State.DONE and job.total else job.done,
         summary=" ".join(outcome.summary),
         warnings=outcome.warnings,
         queue_id=outcome.queue_ref or None,

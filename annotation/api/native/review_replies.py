@@ -19,7 +19,9 @@ from annotation.results.exports.contents import Content, Contents
 from annotation.review.evidence import Evidence
 from annotation.review.sides import Side
 from annotation.review.visit import Visit
-from annotation.traces.targets import Kind
+from annotation.traces.display.content import blind_to
+from annotation.traces.display.subjects import find_run
+from annotation.traces.targets import Kind, Target
 from annotation.transcript.blinding import Blind
 from annotation.transcript.exchange import entries_text, read_exchange
 
@@ -105,10 +107,10 @@ def item_to_review(evidence: Evidence) -> ItemToReview:
     item = evidence.item
     contents = Contents(evidence.visit.queue.workspace_id, [item.target]).of(item.target)
     by_trace = {content.trace_ref: content for content in contents}
-    sides = [_content(by_trace[s.trace_ref(item)], s, evidence.is_blind) for s in evidence.sides]
+    sides = [_content(evidence, by_trace[side.trace_ref(item)], side) for side in evidence.sides]
     return ItemToReview.of(
         item,
-        contents=sides or [_content(content, None, is_blind=False) for content in contents],
+        contents=sides or [_content(evidence, content, None) for content in contents],
         review=own_review(evidence),
         notes=[note_reply(note, letter) for note, letter in evidence.notes],
         scores=[MachineScore.of(score) for score in evidence.scores],
@@ -120,16 +122,23 @@ def seat_reply(visit: Visit, seat: Seat) -> SeatReply:
     return SeatReply.of(seat, **dict(item_to_review(Evidence(visit, seat.item, seat.review))))
 
 
-def _content(content: Content, side: Side | None, is_blind: bool) -> ContentReply:
+def _blind_to(workspace_id: UUID, trace_ref: str) -> Blind:
+    root = find_run(workspace_id, Target.trace(trace_ref))
+    return blind_to(root) if root else Blind()
+
+
+def _content(evidence: Evidence, content: Content, side: Side | None) -> ContentReply:
     inputs, outputs = content.inputs, content.outputs
-    exchange = read_exchange(inputs, outputs, blind=Blind() if is_blind else None)
+    workspace_id = evidence.visit.queue.workspace_id
+    blind = _blind_to(workspace_id, content.trace_ref) if evidence.is_blind else None
+    exchange = read_exchange(inputs, outputs, blind=blind)
     fields: dict[str, Any] = {
         "input_text": entries_text(exchange.sent),
         "output_text": entries_text(exchange.received),
     }
     if side:
         fields |= {"side": side.letter, "token": side.token}
-    if not is_blind:
+    if blind is None:
         fields |= {
             "trace_id": content.trace_ref or None,
             "run_id": content.run_ref or None,
