@@ -13,6 +13,12 @@ from django.core.exceptions import ImproperlyConfigured
 
 T = TypeVar("T")
 
+_SWITCH = {
+    **dict.fromkeys(("1", "true", "yes", "on"), True),
+    **dict.fromkeys(("0", "false", "no", "off"), False),
+}
+_MOST_SECONDS = 3600
+
 
 def _read(name: str, default: T, parse: Callable[[str], T], expected: str) -> T:
     text = os.environ.get(name, "").strip()
@@ -29,6 +35,15 @@ def _checked(value: T, is_sound: object) -> T:
     return value
 
 
+def verbatim(name: str) -> str:
+    """django-environ takes a value that begins with $ for another variable's name."""
+    return os.environ.get(name, "")
+
+
+def switch(name: str) -> bool:
+    return _read(name, False, lambda text: _SWITCH[text.lower()], "1 or 0")
+
+
 def whole_number(name: str, default: int) -> int:
     return _read(
         name, default, lambda text: _checked(int(text), int(text) > 0), "a whole number above 0"
@@ -37,7 +52,10 @@ def whole_number(name: str, default: int) -> int:
 
 def seconds(name: str, default: float) -> float:
     return _read(
-        name, default, lambda text: _checked(float(text), float(text) > 0), "a number of seconds"
+        name,
+        default,
+        lambda text: _checked(float(text), 0 < float(text) <= _MOST_SECONDS),
+        f"a number of seconds, up to {_MOST_SECONDS}",
     )
 
 

@@ -7,21 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import django_stubs_ext
-import environ
 import platformdirs
 from csp.constants import NONE, SELF
 
 from annotation import environment
 
 django_stubs_ext.monkeypatch()
-env = environ.Env()
 
 _PACKAGE_DIR = Path(__file__).resolve().parent
 # A wheel carries templates and static files inside the package; a checkout has them at the top.
 ASSETS_DIR = (
     _PACKAGE_DIR / "_assets" if (_PACKAGE_DIR / "_assets").is_dir() else _PACKAGE_DIR.parent
 )
-DATA_DIR = Path(env.str("TRACEJURY_DATA", "") or platformdirs.user_data_dir("tracejury")).resolve()
+_data = environment.verbatim("TRACEJURY_DATA") or platformdirs.user_data_dir("tracejury")
+DATA_DIR = Path(_data).expanduser().resolve()
 DATA_DIR.mkdir(parents=True, exist_ok=True, mode=0o700)
 
 
@@ -41,8 +40,8 @@ def _stored_secret_key() -> str:
     return path.read_text().strip()
 
 
-SECRET_KEY = env.str("TRACEJURY_SECRET_KEY", "") or _stored_secret_key()
-DEBUG = env.bool("TRACEJURY_DEBUG", False)
+SECRET_KEY = environment.verbatim("TRACEJURY_SECRET_KEY") or _stored_secret_key()
+DEBUG = environment.switch("TRACEJURY_DEBUG")
 
 PUBLIC_URL, _public_host = environment.public_url("TRACEJURY_PUBLIC_URL")
 ALLOWED_HOSTS = [_public_host, "localhost", "127.0.0.1", "[::1]"] if PUBLIC_URL else ["*"]
@@ -181,7 +180,7 @@ _mail = environment.email_url("TRACEJURY_EMAIL_URL")
 vars().update(_mail)
 SENDS_MAIL = bool(_mail)
 DEFAULT_FROM_EMAIL = (
-    env.str("TRACEJURY_EMAIL_FROM", "") or f"tracejury@{_public_host or 'localhost'}"
+    environment.verbatim("TRACEJURY_EMAIL_FROM") or f"tracejury@{_public_host or 'localhost'}"
 )
 EMAIL_TIMEOUT = 10
 

@@ -6,7 +6,7 @@ from functools import cache
 from django import template
 from django.conf import settings
 from django.template.context import RequestContext
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.safestring import mark_safe
 
@@ -29,10 +29,7 @@ def icon(name: str) -> str:
 @register.simple_tag(takes_context=True)
 def nav_link(context: RequestContext, url_name: str, label: str, *sections: str) -> str:
     """A navigation link, marked current on its own page and under the given path prefixes."""
-    try:
-        href = reverse(url_name)
-    except NoReverseMatch:
-        return ""
+    href = reverse(url_name)
     path = context.request.path
     if path == href or path.startswith(sections):
         return format_html('<a href="{}" aria-current="page">{}</a>', href, label)

@@ -199,6 +199,7 @@ def read_feedback(fields: Any) -> ScoreRecord:
 
 def summed_scores(run: RunRecord, stats: Any) -> Iterator[ScoreRecord]:
     """An export holds only each key's summary, which becomes one score: the mean."""
+    of_run = uuid5(NAMESPACE_OID, exact_json.dumps(run.run_ref))
     for key, summary in as_dict(stats).items():
         figures = as_dict(summary)
         mean, values = figures.get("avg"), list(as_dict(figures.get("values")))
@@ -206,7 +207,7 @@ def summed_scores(run: RunRecord, stats: Any) -> Iterator[ScoreRecord]:
             yield ScoreRecord(
                 key,
                 Target.run(run.run_ref, run.trace_ref or ""),
-                public_id=str(uuid5(NAMESPACE_OID, exact_json.dumps([run.run_ref, key]))),
+                public_id=str(uuid5(of_run, exact_json.dumps(key))),
                 score=mean,
                 value=values[0] if len(values) == 1 else values or None,
                 author_name="LangSmith",
