@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.apps import apps
 from django.db import models
 from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
@@ -134,9 +135,9 @@ class FeedbackQuerySet(models.QuerySet["Feedback"]):
 
 
 def _answered_by(member: Member) -> Exists:
-    return Exists(
-        Feedback.objects.filter(item_id=OuterRef("item_id"), author=member, source=Source.REVIEW)
-    )
+    # A review may be blank, so feedback cannot tell. Reviews live a layer up, hence by name.
+    reviews = apps.get_model("queues", "Review").objects
+    return Exists(reviews.filter(item=OuterRef("item_id"), reviewer=member, state="submitted"))
 
 
 class Feedback(PublicRow, Targeted):

@@ -75,6 +75,8 @@ def change_status(
         for item_id, reviewer_id, state, _ in reviews:
             counts.review(by_id[item_id], reviewer_id, state, sign)
 
+    # A settled value outlives a withdrawn review, and needs none on an item completed outright.
+    may_have_answers = bool(reviews) or any(item.completed_outright for item in items)
     count(-1)
     for item in items:
         item.status, item.updated_at = status, now
@@ -91,7 +93,7 @@ def change_status(
     save_columns(
         items, "status", "position", "completed_at", "completed_outright", "updated_at", *also
     )
-    if status != ItemStatus.DELETED and any(item.review_count for item in items):
+    if status != ItemStatus.DELETED and may_have_answers:
         # A settled value gives the answers away, so it is held back with them.
         sources = [Source.REVIEW, Source.ADJUDICATION]
         answers = Feedback.objects.filter(item_id__in=list(by_id), source__in=sources)

@@ -178,4 +178,6 @@ def _drawn_from(sample: Sample) -> Matching:
         since=sample.window_start,
         until=sample.window_end,
         as_of=sample.created_at,
+        # Its filter and its members are in plain view.
+        released_only=True,
     )

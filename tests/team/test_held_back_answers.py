@@ -14,16 +14,19 @@ from annotation.feedback.answers import Answer
 from annotation.feedback.models import Feedback
 from annotation.queues.item_status import complete_items, reopen_items
 from annotation.queues.lifecycle import update_queue
-from annotation.queues.reviews import save_draft
+from annotation.queues.reviews import save_draft, withdraw_review
 from annotation.queues.rubrics import rubric_of
+from annotation.queues.samples import draw_sample
 from annotation.queues.seats import open_item
 from annotation.results.adjudication import settle
 from annotation.results.examples.building import add_items_to_dataset
 from annotation.results.failure_modes import file_remark
 from annotation.results.remarks import Remarks
+from annotation.search.matching import Matching
 from annotation.traces.models import Project, Trace
 from annotation.traces.targets import Target
-from tests.builders import answers, enqueue, entry, make_queue, make_traces, review
+from tests.builders import answers, enqueue, entry, items_of, make_queue, make_traces, review
+from tests.datasets.helpers import settle_on, url
 from tests.factories import MemberFactory, key_for
 from tests.furnished import furnish
 from tests.harness.routes import Route, id_of, page_routes
@@ -166,3 +169,37 @@ def test_no_page_or_reply_quotes_or_depends_on_them(admin, member, client_for):
     change_the_answers(admin)
     assert reply_to(theirs, *stats) != shown
     assert [each for each, text in replies if reply_to(mine, *each) != text] == []
+
+
+def test_a_settled_value_is_held_back_on_an_item_without_reviews(
+    workspace, admin, member, client_for
+):
+    queue = make_queue(workspace, 2, rubric=[entry("depth", "continuous")])
+    withdrawn, outright = items_of(queue)
+    only = review(withdrawn, admin, depth=DEPTH)
+    complete_items(queue=queue, items=queue.items.all(), actor=admin)
+    for item in (withdrawn, outright):
+        settle_on(item, admin, "depth", DEPTH)
+    withdraw_review(queue=queue, review=only, actor=admin)
+    reopen_items(queue=queue, items=queue.items.all(), actor=admin)
+    assert not Feedback.objects.visible_to(member).exists()
+    export = url("export", queue, all=1, format="jsonl")
+    assert quotes_an_answer(reply_to(client_for(admin), export, None))
+    assert not quotes_an_answer(reply_to(client_for(member), export, None))
+
+
+def test_a_sample_is_not_drawn_by_them(workspace, admin):
+    queue = make_queue(workspace, 1, reviewers_per_item=2)
+    review(items_of(queue)[0], admin, verdict="Fail")
+    failed = Matching(workspace_id=workspace.id, member=admin, filter=FAILED)
+    other = make_queue(workspace, name="Failures")
+    assert draw_sample(queue=other, matching=failed, size=5, actor=admin)[0].size == 0
+
+
+def test_a_blank_review_counts_as_ones_own(workspace, admin, member):
+    queue = make_queue(workspace, 1, rubric=[entry("depth", "continuous")], reviewers_per_item=3)
+    (item,) = items_of(queue)
+    review(item, admin, depth=DEPTH)
+    assert not Feedback.objects.visible_to(member).exists()
+    review(item, member)
+    assert Feedback.objects.visible_to(member).get().score == DEPTH

@@ -222,7 +222,7 @@ def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
             reviews[review_id].answers[_dashed_again(criterion_id)] = given(*answer)
         elif source == Source.ADJUDICATION:
             items[item_id].settled[_dashed_again(criterion_id)] = given(*answer)
-    _hold_back([item for item in items.values() if item.reviews], member)
+    _hold_back([item for item in items.values() if item.reviews or item.settled], member)
 
 
 def _given(
@@ -243,7 +243,7 @@ def _hold_back(items: list[LabelledItem], member: Member | None) -> None:
         return
     unfinished = [item for item in items if item.status != ItemStatus.COMPLETED]
     asked = Item.objects.filter(Among("id", [item.id for item in unfinished]))
-    hidden = set(map(str, asked.answers_held_back_from(member).values_list("id", flat=True)))
+    shown = set(map(str, asked.answers_visible_to(member).values_list("id", flat=True)))
     for item in unfinished:
-        if item.id in hidden:
+        if item.id not in shown:
             item.reviews, item.settled, item.answers_held_back = [], {}, True
