@@ -82,6 +82,8 @@ class Confined(BaseModelAdmin[Any]):
         field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
         if getattr(field, "queryset", None) is not None:
             field.queryset = in_workspace(field.queryset, request)
+            if field.empty_label:
+                field.empty_label = "Choose…" if field.required else "None"
         return field
 
     def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
@@ -137,6 +139,9 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
             return (entry, WorkspaceRelatedFilter) if is_relation else entry
 
         return [confined(entry) for entry in super().get_list_filter(request)]
+
+    def get_action_choices(self, request: HttpRequest, default_choices: Any = None) -> Any:
+        return super().get_action_choices(request, [("", "Choose…")])
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         # Django would load everything that hangs on them, which may be a million rows.

@@ -62,8 +62,10 @@ class DestinationForm(Form):
         ]
         queue_field.disabled = only is not None
         queue_field.widget.attrs |= {
-            "hx-get": reverse("round_choices"),
+            "hx-get": reverse("round_choices", query={"field": self.add_prefix("queue")}),
             "hx-target": f"#{self['round'].auto_id}",
+            # A dialog's form disables its button, which this control does not hold.
+            "hx-disabled-elt": "unset",
         }
         round_field: Any = self.fields["round"]
         round_field.choices = round_choices(self.queues.get(self["queue"].value()))

@@ -3,6 +3,7 @@
 A blind queue names them only once the pair is completed.
 """
 
+from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
@@ -11,16 +12,11 @@ from django.db.models import F, OuterRef, Q, Subquery
 from accounts.base.among import Among
 from accounts.base.bulk import batched
 from annotation.feedback.models import Preference
-from annotation.queues.models import Item, ItemQuerySet, Queue
+from annotation.queues.models import Item, Queue
 from annotation.traces.models import Trace
 
 # For each pair, the model that a vote for either side stands for.
 PairModels = dict[UUID, dict[str, str]]
-
-
-def revealed_pairs(queue: Queue) -> ItemQuerySet:
-    pairs = Item.objects.filter(queue=queue)
-    return pairs.completed() if queue.blind else pairs.live()
 
 
 def models_of(queue: Queue, item_ids: list[UUID]) -> PairModels:
@@ -33,6 +29,14 @@ def models_of(queue: Queue, item_ids: list[UUID]) -> PairModels:
                 first, second = Preference.FIRST.label, Preference.SECOND.label
             models[item_id] = {Preference.FIRST: first, Preference.SECOND: second}
     return models
+
+
+def named_outputs(
+    queue: Queue, outputs: Sequence[str], models: dict[str, str] | None
+) -> list[tuple[str, str]]:
+    """An item's outputs, each after its model's name. An unrevealed pair shows none."""
+    names = (models or {}).values() if queue.is_pairwise else [""]
+    return list(zip(names, outputs, strict=False))
 
 
 def model_names(queue: Queue) -> list[str]:
@@ -55,7 +59,9 @@ def _with_models(queue: Queue) -> Any:
         trace = Trace.objects.filter(workspace=queue.workspace_id, public_id=OuterRef(column))
         return Subquery(trace.values("project__name"))
 
-    return revealed_pairs(queue).annotate(
+    pairs = Item.objects.filter(queue=queue)
+    revealed = pairs.completed() if queue.blind else pairs.live()
+    return revealed.annotate(
         first_model=model_of("trace_ref"), second_model=model_of("second_trace_ref")
     )
 

@@ -59,8 +59,10 @@ class RubricField:
     @property
     def is_stacked(self) -> bool:
         """Options that would not read well side by side get a line each."""
-        long = any(option.description or len(option.label) > 24 for option in self.options)
-        return long or self.control == "list"
+        lengths = [len(option.label) for option in self.options]
+        ragged = sum(lengths) > 30 and max(lengths) > 12
+        explained = any(option.description for option in self.options)
+        return explained or ragged or max(lengths, default=0) > 24 or self.control == "list"
 
     @property
     def number_hint(self) -> str:
@@ -131,4 +133,4 @@ def _points(entry: RubricEntry) -> list[tuple[str, str]]:
     points = [
         (score, ": ".join(filter(None, texts))) for score, texts in meanings.items() if any(texts)
     ]
-    return sorted(points, key=lambda point: (len(point[0]), point[0]))
+    return sorted(points, key=lambda point: float(point[0]))

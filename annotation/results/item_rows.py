@@ -10,9 +10,11 @@ from django.db.models import Q
 from accounts.models import Member
 from annotation.feedback.models import CriterionType, Feedback, Source
 from annotation.queues.models import Item, Queue
+from annotation.queues.pair_models import PairModels, models_of, named_outputs
 from annotation.queues.previews import Preview, previews_of
 from annotation.results.adjudication import answer_words
 from annotation.results.report.judge_scores import scores_named
+from annotation.results.wording import PREFERENCE_LABELS
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Given:
 class ItemRow:
     item: Item
     preview: Preview
+    #: Each with the name of its model, if it is one of a pair.
+    outputs: list[tuple[str, str]]
     #: By the criterion's key.
     answers: list[tuple[str, Given]]
     #: Each judge's latest feedback for each key, and its value in words.
@@ -39,30 +43,40 @@ def item_rows(
     queue: Queue, member: Member, item_ids: Sequence[UUID], judge_key: str
 ) -> list[ItemRow]:
     items = list(Item.objects.filter(pk__in=item_ids).select_related("round").order_by("id"))
-    previews, given = previews_of(queue, items), _given(member, item_ids)
+    models = models_of(queue, list(item_ids))
+    previews, given = previews_of(queue, items), _given(member, item_ids, models)
     verdicts = _verdicts(queue, items, judge_key)
     return [
         ItemRow(
             item,
             previews[item.id],
+            named_outputs(queue, previews[item.id].outputs, models.get(item.id)),
             list(given[item.id].items()),
-            [(row, answer_words(row)) for row in verdicts[_subject(item)].values()],
+            [(row, _words(row, models.get(item.id))) for row in verdicts[_subject(item)].values()],
         )
         for item in items
     ]
 
 
-def _given(member: Member, item_ids: Sequence[UUID]) -> dict[UUID | None, dict[str, Given]]:
+def _words(row: Feedback, models: dict[str, str] | None) -> str:
+    better = {side: f"{model} better" for side, model in (models or {}).items()}
+    return answer_words(row, PREFERENCE_LABELS | better)
+
+
+def _given(
+    member: Member, item_ids: Sequence[UUID], models: PairModels
+) -> dict[UUID | None, dict[str, Given]]:
     sources = [Source.REVIEW, Source.ADJUDICATION]
     feedback = Feedback.objects.filter(item_id__in=item_ids, source__in=sources).one_per_vote()
     feedback = feedback.visible_to(member).exclude(criterion__type=CriterionType.FREEFORM)
     given: dict[UUID | None, dict[str, Given]] = defaultdict(lambda: defaultdict(Given))
     for row in feedback.select_related("criterion").order_by("id"):
         own = given[row.item_id][row.criterion.key if row.criterion else row.key]
+        words = _words(row, models.get(row.item_id) if row.item_id else None)
         if row.source == Source.REVIEW:
-            own.reviews[answer_words(row)] += 1
+            own.reviews[words] += 1
         else:
-            own.final = answer_words(row)
+            own.final = words
     return given
 
 

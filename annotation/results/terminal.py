@@ -20,7 +20,7 @@ def _lines(report: Block) -> Iterator[str]:
         yield "Nothing has been reviewed yet."
         return
     items = f"{report['reviewed_items']:,} of {counted(report['items'], 'item')}"
-    yield f"{counted(report['reviews'], 'review')} of {items}. Ranges are 95% intervals."
+    yield f"{counted(report['reviews'], 'review')}, on {items}. Ranges are 95% intervals."
     for question, part, write in (
         ("What did we find?", "findings", _findings),
         ("Which model wins?", "winners", _winners),

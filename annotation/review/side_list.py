@@ -71,9 +71,8 @@ def _needing_me(visit: Visit, after: str) -> Page:
     requeued = list(
         requeued_items(visit.queue, visit.member, visit.round)[passed : passed + PAGE_SIZE]
     )
-    return items + requeued, f"{_REQUEUED}{passed + PAGE_SIZE}" if len(
-        requeued
-    ) == PAGE_SIZE else None
+    has_more = len(requeued) == PAGE_SIZE
+    return items + requeued, f"{_REQUEUED}{passed + PAGE_SIZE}" if has_more else None
 
 
 def _needing_others(visit: Visit, after: str) -> Page:

@@ -21,10 +21,10 @@
   const csrfToken = () =>
     document.cookie.match(/csrftoken=([^;]+)/)?.[1] ?? document.querySelector("meta[name=csrf-token]").content;
 
-  function refusalText(xhr) {
-    if (xhr.getResponseHeader("Content-Type")?.startsWith("text/plain")) return xhr.responseText;
-    const page = new DOMParser().parseFromString(xhr.responseText, "text/html");
-    return page.querySelector("[data-error-message]")?.textContent ?? `That did not work (error ${xhr.status}). Try again.`;
+  function refusalText(status, type, text) {
+    if (type?.startsWith("text/plain")) return text;
+    const page = new DOMParser().parseFromString(text, "text/html");
+    return page.querySelector("[data-error-message]")?.textContent ?? `That did not work (error ${status}). Try again.`;
   }
 
   const signInUrl = () => `${document.body.dataset.signIn}?next=${encodeURIComponent(location.pathname + location.search)}`;
@@ -51,7 +51,8 @@
     dialog.insertAdjacentHTML("afterbegin", '<div class="messages"><div class="notice bad" role="alert"></div></div>');
     dialog.querySelector(".notice").textContent = text;
   }
-  document.addEventListener("htmx:responseError", ({ target, detail }) => showError(target, refusalText(detail.xhr)));
+  document.addEventListener("htmx:responseError", ({ target, detail: { xhr } }) =>
+    showError(target, refusalText(xhr.status, xhr.getResponseHeader("Content-Type"), xhr.responseText)));
   document.addEventListener("htmx:sendError", ({ target }) => showError(target, "The server cannot be reached. Try again."));
 
   // Dialogs

@@ -16,8 +16,9 @@
     const body = new URLSearchParams({ remark, mode, filed });
     const reply = await fetch(page.dataset.fileUrl, { method: "POST", body, headers: { "X-CSRFToken": app.csrfToken() } });
     if (reply.status === 401 || app.isSignIn(reply.url)) return location.assign(app.signInUrl());
-    const pieces = new DOMParser().parseFromString(await reply.text(), "text/html").body;
-    if (!reply.ok) throw new Error(pieces.querySelector("[data-error-message]")?.textContent ?? `Error ${reply.status}.`);
+    const text = await reply.text();
+    if (!reply.ok) throw new Error(app.refusalText(reply.status, reply.headers.get("Content-Type"), text));
+    const pieces = new DOMParser().parseFromString(text, "text/html").body;
     for (const piece of [...pieces.children]) document.getElementById(piece.id)?.replaceWith(piece);
   }
 

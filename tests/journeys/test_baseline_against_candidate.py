@@ -99,6 +99,8 @@ def test_a_guests_blind_votes_are_credited_to_the_right_models(page, page_for, s
     follow(page, "Results")
     verdict = f"{CANDIDATE} beats {BASELINE}: it wins 70% of {VOTES} comparisons"
     expect(page.get_by_role("main")).to_contain_text(verdict)
+    follow(page, "4", page.get_by_role("row", name=BASELINE))
+    expect(page.get_by_text(f"{BASELINE} better")).to_have_count(4)
 
     page.locator("summary", has_text="Export").click()
     page.get_by_role("button", name="More options…").click()

@@ -23,6 +23,12 @@ VIOLATIONS = """async (options) => {
   return (await axe.run(options)).violations.map((each) => `${each.id} at ${where(each.nodes)}`);
 }"""
 OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+# Controls that a strip or a table scrolls out of sight, or that stick out of the review's pane.
+OUT_OF_VIEW = """() =>
+  [...document.querySelectorAll(".tabs > a, .table .button, .answer-actions .button")]
+  .filter((each) => each.checkVisibility())
+  .filter((each) => each.getBoundingClientRect().right > innerWidth - 6)
+  .map((each) => each.ariaLabel ?? each.textContent.trim())"""
 
 
 def test_every_page_is_accessible_quiet_and_fits(
@@ -90,3 +96,4 @@ def problems_on(page, address):
         page.set_viewport_size({"width": width, "height": 900})
         if (pixels := page.evaluate(OVERHANG)) > 0:
             yield f"scrolls {pixels} px sideways at {width}"
+        yield from (f"“{name}” is cut off at {width}" for name in page.evaluate(OUT_OF_VIEW))

@@ -13,9 +13,11 @@ def test_queue_set_up_in_admin_is_fed_and_reviewed(page, page_for, workspace, ad
     follow(page, "Admin")
     follow(page, "Add", page.locator(".model-member"))
     page.get_by_label("Email").fill("second@example.com")
+    expect(page.get_by_text("Queues to give them")).to_be_hidden()
     send(page, "Invite")
+    expect(page.get_by_text("opens only on this computer")).to_be_visible()
     assert "/admin/" in page.url
-    (colleague := page_for(None)).goto(page.locator("code").inner_text())
+    (colleague := page_for(None)).goto(page.locator("#link-1").inner_text())
     colleague.get_by_label("Your name").fill("Second")
     colleague.get_by_label("Choose a password").fill(PASSWORD)
     with colleague.expect_navigation():

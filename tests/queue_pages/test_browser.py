@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 from annotation.feedback.criteria import create_criterion
 from annotation.queues.models import Queue
+from annotation.queues.rounds import ensure_round
 from annotation.queues.rubrics import rubric_of
 from tests.builders import items_of, make_queue, review
 from tests.harness.browser import assert_accessible
@@ -60,7 +61,7 @@ def test_building_a_rubric(workspace, member, page):
 def test_filtering_selecting_and_undoing(workspace, admin, page):
     queue = make_queue(workspace, 53)
     review(items_of(queue)[1], admin, verdict="Fail", critique="Wrong")
-    make_queue(workspace, name="Other")
+    ensure_round(queue=make_queue(workspace, name="Other"), name_or_id="Its own round")
     page.goto("/")
     page.get_by_label("Search queues").fill("support")
     expect(page.locator(".queue-list tbody tr")).to_have_count(1)
@@ -83,6 +84,11 @@ def test_filtering_selecting_and_undoing(workspace, admin, page):
     assert (row["Input"], row["Admin_verdict"]) == ("Question 2", "Fail")
 
     bar.get_by_text("Send to").click()
+    dialog = page.get_by_role("dialog")
+    for name, last_round in (("Other", "Its own round"), (queue.name, "Round 1")):
+        dialog.get_by_label("Queue", exact=True).select_option(label=name)
+        expect(dialog.locator("[name=to-round] option").nth(-2)).to_have_text(last_round)
+    dialog.get_by_label("Round", exact=True).select_option(label="New round…")
     page.get_by_label("Name of the new round").fill("Second look")
     page.get_by_role("button", name="Send", exact=True).click()
     expect(page.get_by_text("Second look: Added 1 item")).to_be_visible()

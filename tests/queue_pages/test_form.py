@@ -7,6 +7,7 @@ from annotation.queues.collaborators import assigned_reviewers, guests_of
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Queue, Review, RubricEntry
 from annotation.queues.reviews import current_answers
+from annotation.queues.rubric_fields import rubric_fields
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import open_item
 from tests.builders import entry, items_of, make_queue, review
@@ -258,3 +259,11 @@ def test_the_criteria_page(workspace, client):
         2,
     )
     assert "No shared criteria yet" in client.get(reverse("criteria")).text
+
+
+def test_the_meanings_of_scores_stand_in_the_order_of_their_numbers():
+    points = [{"value": number, "label": "A point"} for number in (1, 0.25, -1, 0.5, 10)]
+    [field] = rubric_fields(
+        [RubricEntry(criterion=Criterion(type="continuous", categories=points))]
+    )
+    assert [score for score, _ in field.points] == ["-1", "0.25", "0.5", "1", "10"]

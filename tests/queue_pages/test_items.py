@@ -216,7 +216,7 @@ def test_pairs_are_filtered_and_charted_by_model_once_revealed(workspace, admin,
 def test_a_row_says_how_and_by_whom_it_was_added(workspace, admin, client):
     queue = make_queue(workspace)
     add_items(queue=queue, targets=[Target.trace("t")], origin=Origin.SAMPLE, actor=admin)
-    assert "In a sample</span> <bdi>Admin</bdi>" in client.get(url(queue)).text
+    assert "<bdi>Admin</bdi> in a sample" in client.get(url(queue)).text
 
 
 def test_paging_keeps_the_filter_and_skips_nothing(workspace, client, monkeypatch):

@@ -5,7 +5,6 @@ from datetime import timedelta
 import pytest
 
 from accounts.base.errors import Invalid
-from accounts.base.ids import uuid7
 from annotation.feedback.models import Source
 from annotation.search import by_feedback
 from annotation.search.conditions import Compiler
@@ -13,6 +12,7 @@ from annotation.search.paging import page_of, values_by_key
 from annotation.search.queries import filter_runs, filter_traces, has_turn
 from annotation.search.syntax import write_search
 from annotation.traces.models import Run, Thread, Trace
+from tests.builders import enqueue, make_queue, review
 from tests.search.rows import NOON, feedback_row, run_row, trace_row
 
 TRACES = {
@@ -169,15 +169,15 @@ def test_a_thread_matches_if_one_of_its_traces_does(data, workspace):
 
 
 def test_held_back_labels_do_not_show_through_a_filter(workspace, admin, member):
-    trace_row(workspace, "a")
-    open_item = {"item_id": uuid7(), "held_back": True, "source": Source.REVIEW}
-    feedback_row(workspace, "a", "verdict", value="Fail", author=admin, **open_item)
+    trace = trace_row(workspace, "a")
+    [item] = enqueue(make_queue(workspace, reviewers_per_item=3), [trace])
+    review(item, admin, verdict="Fail")
     failed = 'eq(feedback_value, "Fail")'
     assert found(workspace, failed, member=admin) == "a"
     assert found(workspace, failed, member=member) == ""
     assert found(workspace, f"not({failed})", member=member) == "a"
     assert found(workspace, "", Run, member=member, tree_filter=failed) == ""
-    feedback_row(workspace, "a", "verdict", value="Pass", author=member, **open_item)
+    review(item, member, verdict="Pass")
     assert found(workspace, failed, member=member) == "a"
 
 

@@ -145,7 +145,7 @@ class ReviewerForm(RowForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         people = possible_collaborators(self.member, self.saved_queue)
-        self.fields["member"] = PersonField(people)
+        self.fields["member"] = PersonField(people, empty_label="Choose…")
 
     def clean(self) -> None:
         super().clean()

@@ -28,7 +28,6 @@ class QueueAdminForm(forms.ModelForm[Queue]):
         labels = {name: _ON_THE_PAGE[name].label for name in _LABELLED_ALIKE}
         help_texts = {
             **{name: field.help_text for name, field in _ON_THE_PAGE.items()},
-            "blind": "For a pairwise queue.",
             "mode": "Assigning a reviewer below switches to “Assigned reviewers”.",
             "reviewers_per_item": "Under “A number of reviewers”.",
         }
@@ -37,7 +36,7 @@ class QueueAdminForm(forms.ModelForm[Queue]):
 @admin.register(Queue)
 class QueueAdmin(WorkspaceAdmin):
     form = QueueAdminForm
-    list_display = ["name", "kind", "mode", "project", "progress", "updated_at"]
+    list_display = ["name", "kind", "mode", "project", "progress"]
     list_filter = ["kind", "mode", "project"]
     list_select_related = ["project"]
     search_fields = ["name", "description"]
@@ -60,6 +59,14 @@ class QueueAdmin(WorkspaceAdmin):
         completed = Sum("rounds__completed_count")
         pending = Sum(F("rounds__open_count") + F("rounds__waiting_count"))
         return super().get_queryset(request).annotate(completed=completed, pending=pending)
+
+    def get_fieldsets(self, request: HttpRequest, obj: Queue | None = None) -> Any:
+        """A saved queue shows only the settings of its kind."""
+        unused = obj and ("default_dataset" if obj.is_pairwise else "blind")
+        return [
+            (title, {**part, "fields": [name for name in part["fields"] if name != unused]})
+            for title, part in super().get_fieldsets(request, obj)
+        ]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Queue | None = None) -> list[str]:
         return ["kind"] if obj else []

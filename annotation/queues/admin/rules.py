@@ -83,13 +83,14 @@ class RuleAdminForm(forms.ModelForm[Rule]):
 
     class Meta:
         help_texts = {
-            "project": "Empty is every project.",
             "sampling_percent": RATE_HELP,
             "max_pending": CAP_HELP,
         }
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        project: Any = self.fields["project"]
+        project.empty_label = "All projects"
         if self.instance.round:
             self.initial["round_name"] = self.instance.round.name
 

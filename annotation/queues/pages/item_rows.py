@@ -28,7 +28,7 @@ from annotation.queues.models import (
     ReviewState,
     RubricEntry,
 )
-from annotation.queues.pair_models import PairModels, models_of
+from annotation.queues.pair_models import PairModels, models_of, named_outputs
 from annotation.queues.previews import Preview, previews_of
 
 _SHOWN_LENGTH = 120
@@ -43,12 +43,12 @@ _COLUMNS = (
     "assessment",
 )
 _ORIGINS = {
-    Origin.FILE: "From a file",
-    Origin.HAND: "By hand",
-    Origin.API: "By the API",
-    Origin.RULE: "By a rule",
-    Origin.EXPERIMENT: "From an experiment",
-    Origin.SAMPLE: "In a sample",
+    Origin.FILE: "from a file",
+    Origin.HAND: "by hand",
+    Origin.API: "through the API",
+    Origin.RULE: "a rule",
+    Origin.EXPERIMENT: "from a project",
+    Origin.SAMPLE: "in a sample",
 }
 _TONES = {Status.NEEDS_REVIEW: "accent", Status.COMPLETED: "good", Status.WAITING: "warn"}
 
@@ -111,8 +111,6 @@ def item_rows(
     rows = []
     for item in items:
         status, tone = _status(item, mine.get(item.id))
-        outputs = previews[item.id].outputs if item.id in models or not queue.is_pairwise else ()
-        sides = models[item.id].values() if item.id in models else [""]
         rows.append(
             ItemRow(
                 item=item,
@@ -122,7 +120,7 @@ def item_rows(
                 reviews_wanted=max(reviews_wanted(queue, item), required),
                 answers=answers.get(item.id, []),
                 is_held_back=item.id in held_back_ids,
-                outputs=list(zip(sides, outputs, strict=False)),
+                outputs=named_outputs(queue, previews[item.id].outputs, models.get(item.id)),
                 unjudged=unjudged[item.id],
                 origin=_ORIGINS[Origin(item.origin)],
                 added_by=adders.get(item.added_by_id),

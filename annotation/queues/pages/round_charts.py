@@ -158,7 +158,8 @@ def round_charts(
         .order_by("round_id", "criterion_id", "item_id")
         .values_list("round_id", "criterion_id", "item_id", "source", "score", "value", "choices")
     )
-    models = models_of(queue, list({row[2] for row in answers})) if queue.is_pairwise else {}
+    pairs = {row[2] for row in answers if row[2]} if queue.is_pairwise else set()
+    models = models_of(queue, list(pairs))
     for (round_id, criterion_id, item_id), rows in groupby(answers.iterator(), lambda row: row[:3]):
         chart = charts[round_id][criterion_id]
         cast = [(row[3], _vote(chart.criterion, models.get(item_id, {}), *row[4:])) for row in rows]

@@ -7,8 +7,9 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
-from accounts.access import fetch
+from accounts.access import fetch, require_member
 from accounts.base.errors import Invalid
+from annotation.queues.destination_form import round_choices
 from annotation.queues.models import Progress, Queue
 from annotation.queues.pages.links import page_links
 from annotation.queues.pages.round_charts import round_charts
@@ -82,3 +83,11 @@ def change(request: HttpRequest, queue_id: str) -> HttpResponse:
     else:
         messages.success(request, done)
     return redirect("queue_rounds", queue.public_id)
+
+
+@require_safe
+def choices(request: HttpRequest) -> HttpResponse:
+    """For a `DestinationForm`. `field` is the name under which it sends the queue."""
+    queues = Queue.objects.visible_to(require_member(request))
+    queue = queues.filter(public_id=request.GET.get(request.GET.get("field", "queue"))).first()
+    return render(request, "queues/round_choices.html", {"choices": round_choices(queue)})

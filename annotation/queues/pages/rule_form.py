@@ -6,6 +6,7 @@ from django import forms
 from accounts.base.errors import Invalid
 from accounts.base.text import MAX_NAME_LENGTH
 from annotation.queues.destination_form import DestinationForm
+from annotation.queues.pages.fields import TextField
 from annotation.search.parser import parse
 from annotation.traces.models import Project
 from annotation.traces.targets import Kind
@@ -22,9 +23,8 @@ CAP_HELP = "The rule pauses while its round has this many items left to review. 
 def filter_field(label: str, **options: Any) -> forms.CharField:
     example = 'and(eq(status, "error"), gt(latency, "5s"))'
     attrs = {"rows": 2, "class": "mono", "spellcheck": "false", "placeholder": example}
-    return forms.CharField(
+    return TextField(
         label=label,
-        required=False,
         validators=[_check_filter],
         widget=forms.Textarea(attrs),
         **options,

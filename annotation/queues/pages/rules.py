@@ -17,7 +17,6 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from accounts.access import fetch, require_member
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
-from annotation.queues.destination_form import round_choices
 from annotation.queues.models import Queue, Rule
 from annotation.queues.pages.rule_form import RuleForm
 from annotation.queues.rules.editing import create_rule, delete_rule, switch_rule, update_rule
@@ -160,10 +159,3 @@ def rule_preview(request: HttpRequest) -> HttpResponse:
     except Invalid as refusal:
         context = {"problem": refusal.message}
     return render(request, "rules/preview.html", context)
-
-
-@require_safe
-def rounds_of_queue(request: HttpRequest) -> HttpResponse:
-    queues = Queue.objects.visible_to(require_member(request))
-    queue = queues.filter(public_id=request.GET.get("queue")).first()
-    return render(request, "rules/round_choices.html", {"choices": round_choices(queue)})
