@@ -1,9 +1,12 @@
 """Changing who reviews, one person at a time."""
 
+from contextlib import suppress
+
+from accounts.base.errors import NotFound
 from accounts.models import Member, Workspace
 from annotation.queues.completion import recompute
 from annotation.queues.lifecycle import update_queue
-from annotation.queues.locks import managing
+from annotation.queues.locks import locked, managing
 from annotation.queues.models import Mode, Queue, Review
 
 
@@ -24,9 +27,7 @@ def assign_reviewer(*, queue: Queue, member: Member, actor: Member | None) -> No
 
 
 def unassign_reviewer(*, queue: Queue, member: Member, actor: Member | None) -> None:
-    with managing(queue, actor):
-        others = [each for each in assigned_reviewers(queue) if each != member]
-        update_queue(queue=queue, actor=actor, assigned=others)
+    update_queue(queue=queue, actor=actor, unassigned=[member])
 
 
 def give_access(*, queue: Queue, member: Member, actor: Member | None = None) -> None:
@@ -41,11 +42,14 @@ def members_changed(workspace: Workspace) -> None:
     members = Member.objects.filter(workspace=workspace)
     gone = set(members) - set(members.able_to_sign_in())
     for queue in Queue.objects.filter(workspace=workspace).order_by("id"):
-        if queue.mode == Mode.EVERYONE:
-            recompute(queue)
-        elif queue.mode == Mode.ASSIGNED:
-            for member in gone.intersection(assigned_reviewers(queue)):
-                unassign_reviewer(queue=queue, member=member, actor=None)
+        with suppress(NotFound):
+            # A review or an assignment that is under way still counts on them, so wait for it.
+            with locked(queue) as fresh:
+                leavers = gone.intersection(assigned_reviewers(fresh))
+            if leavers:
+                update_queue(queue=fresh, actor=None, unassigned=leavers)
+            elif fresh.mode == Mode.EVERYONE:
+                recompute(fresh)
     Review.objects.filter(
         queue__workspace=workspace, reviewer__in=gone, reserved_until__isnull=False
     ).update(reserved_until=None)

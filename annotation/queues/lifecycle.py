@@ -1,7 +1,7 @@
 """Creating, changing and deleting queues."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from django.db import transaction
@@ -111,12 +111,13 @@ def update_queue(
     actor: Member | None,
     rubric: Sequence[RubricEntry] | None = None,
     assigned: Members = None,
+    unassigned: Collection[Member] = (),
     guests: Members = None,
     **settings: Any,
 ) -> Queue:
     """Change what is given, all or nothing. `rubric`, `assigned` and `guests` are replaced whole.
 
-    Naming assigned reviewers, and no mode, switches to that mode.
+    Naming assigned reviewers, and no mode, switches to that mode. `unassigned` takes some away.
     """
     with managing(queue, actor) as fresh:
         before = copy.copy(fresh)
@@ -124,6 +125,7 @@ def update_queue(
         if assigned is None:
             keeps = settings.get("mode", fresh.mode) == Mode.ASSIGNED
             assigned = [each.member for each in present if each.assigned and keeps]
+        assigned = [member for member in assigned if member not in unassigned]
         if guests is None:
             guests = [each.member for each in present if each.member.is_guest]
         _apply(fresh, settings, assigned, had_assigned=before.mode == Mode.ASSIGNED)
@@ -222,7 +224,8 @@ def _replace_collaborators(
             continue
         if member.workspace_id != queue.workspace_id:
             raise Invalid("A reviewer is not in this workspace.", "assigned")
-        if is_assigned and not (member.is_active and member.user.is_active):
+        # Asked anew under the lock: they may have left since the request read them.
+        if is_assigned and not Member.objects.able_to_sign_in().filter(pk=member.pk).exists():
             raise Invalid(f"{member} cannot sign in, so cannot be assigned.", "assigned")
         Collaborator.objects.update_or_create(
             queue=queue, member=member, defaults={"assigned": is_assigned}
