@@ -142,24 +142,17 @@ def answer_of(feedback: Feedback, criterion: Criterion) -> Answer:
     value = feedback.score if feedback.value is None else feedback.value
     if feedback.choices is not None:
         numbers = {label: number for number, label in criterion.labels.items()}
-        labels = current_labels(criterion, feedback.value, feedback.choices)
+        labels = current_labels(criterion, feedback.value)
         # A retired category stays a label, which no control offers.
         value = [numbers.get(label, label) for label in labels]
     return Answer(value, feedback.assessment, feedback.reasoning)
 
 
-def current_labels(criterion: Criterion, value: Any, choices: list[float]) -> list[str]:
-    """What saved choices are called today: a renamed one's new name, a retired one's last."""
-    labels = criterion.labels
-    retired = {each["value"]: each["label"] for each in criterion.retired_categories}
-    names = []
-    for number, saved in zip(choices, value if isinstance(value, list) else [value], strict=True):
-        # The label is what the person chose, so it wins if the numbers were dealt anew.
-        if saved in labels.values() or saved in retired.values():
-            names.append(saved)
-        else:
-            names.append(labels.get(number) or retired.get(number) or saved)
-    return list(dict.fromkeys(names))
+def current_labels(criterion: Criterion, saved: Any) -> list[str]:
+    """What a saved label, or a list of them, is called today: a renamed one by its new name."""
+    renamed = {each["label"]: each.get("renamed_to") for each in criterion.retired_categories}
+    labels = saved if isinstance(saved, list) else [saved]
+    return list(dict.fromkeys(renamed.get(label) or label for label in labels))
 
 
 def passes(criterion: Criterion, value: Any) -> bool | None:

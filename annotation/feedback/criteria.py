@@ -78,10 +78,7 @@ def update_criterion(*, criterion: Criterion, **changes: Any) -> list[str]:
     if after.key != before.key and after.queue_id is None and _live_namesake(after):
         raise Invalid(f"Another criterion has the key “{after.key}”.", "key")
     if after.type == CriterionType.CATEGORICAL:
-        gone = [each for each in before.categories if each["value"] not in after.labels]
-        retired = before.retired_categories + gone
-        after.retired_categories = [each for each in retired if each not in after.categories]
-
+        after.retired_categories = _former_categories(before, after)
     changed = [name for name in EDITABLE if getattr(before, name) != getattr(after, name)]
     if changed:
         after.updated_at = timezone.now()
@@ -99,6 +96,25 @@ def successors(before: Criterion, after: Criterion) -> dict[float, float]:
     kept = {old: numbers[label] for old, label in before.labels.items() if label in numbers}
     unclaimed = after.labels.keys() - kept.values()
     return {old: old for old in before.labels if old in unclaimed} | kept
+
+
+def _former_categories(before: Criterion, after: Criterion) -> list[dict[str, Any]]:
+    """Every label that is no longer offered. One that was replaced says what it was `renamed_to`.
+
+    Numbers may be dealt anew at any time, so only this tells what an old answer is called today.
+    """
+    now = {before.labels[old]: after.labels[new] for old, new in successors(before, after).items()}
+    former = []
+    for category in [*before.retired_categories, *before.categories]:
+        if category["label"] not in after.labels.values():
+            name = now.get(category.get("renamed_to", category["label"]))
+            former.append({**category, "renamed_to": name} if name else category)
+    return former
+
+
+def retired_options(criterion: Criterion) -> list[dict[str, Any]]:
+    """The categories that were taken away, without the earlier names of any."""
+    return [each for each in criterion.retired_categories if "renamed_to" not in each]
 
 
 def delete_criterion(*, criterion: Criterion) -> None:
@@ -120,7 +136,8 @@ def number_categories(
 ) -> list[dict[str, Any]]:
     """Categories for bare labels. A known label keeps its number, and none is used again."""
     known = [*criterion.retired_categories, *criterion.categories] if criterion else []
-    numbers = {category["label"]: category["value"] for category in known}
+    latest = {category["value"]: category["label"] for category in known}
+    numbers = {label: number for number, label in latest.items()}
     unused = max((category["value"] for category in known), default=0.0)
     categories = []
     for label in labels:

@@ -1,13 +1,14 @@
 """The `answer` filter: what it may be for each type of criterion, and the feedback it matches."""
 
 import re
-from typing import Any
 
 from django.db.models import Case, Exists, OuterRef, Q, When
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
+from annotation.feedback.answers import current_labels
+from annotation.feedback.criteria import retired_options
 from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
 from annotation.feedback.validation import finite_number
 from annotation.queues.models import Queue
@@ -29,7 +30,7 @@ def answer_choices(queue: Queue, criterion: Criterion) -> list[tuple[str, str]]:
             sides = [Preference.EQUAL] if won else list(Preference)
             return [*won, *((side.value, side.label) for side in sides)]
         case CriterionType.CATEGORICAL:
-            retired = [each["label"] for each in criterion.retired_categories]
+            retired = [each["label"] for each in retired_options(criterion)]
             return [
                 (label, label) for label in dict.fromkeys([*criterion.labels.values(), *retired])
             ]
@@ -51,11 +52,11 @@ def equal_to(queue: Queue, criterion: Criterion, answer: str) -> Q:
         case CriterionType.PREFERENCE if answer.startswith(WON):
             return votes_for(queue, answer.removeprefix(WON))
         case CriterionType.CATEGORICAL:
-            known = [*criterion.categories, *criterion.retired_categories]
+            known = [*criterion.categories, *retired_options(criterion)]
             named = [each for each in known if each["label"] == answer]
             named += [each for each in known if number_text(each["value"]) == answer]
             if named:
-                return _choosing(named[0], [each["label"] for each in known])
+                return _choosing(criterion, named[0]["label"])
     options = ", ".join(value for value, _ in answer_choices(queue, criterion))
     raise Invalid(f"“{answer}” is not an answer to “{criterion.key}”: {options}.", "answer")
 
@@ -74,17 +75,10 @@ def prevails(criterion: Criterion, is_equal: Q) -> Q:
     return Q(source=Source.ADJUDICATION) | Q(~Exists(against))
 
 
-def _choosing(category: dict[str, Any], labels: list[str]) -> Q:
-    """As `current_labels` reads them: by the saved label, or by number if that is known no more."""
-    number, label = category["value"], category["label"]
-    single = Q(value=label) | Q(score=number) & ~Q(value__in=labels)
-
-    # For several choices, `value` and `choices` are the JSON text of lists.
-    def listing(*values: str) -> str:
-        return "|".join(re.escape(exact_json.dumps(value)) for value in values)
-
-    digits = re.escape(exact_json.dumps(float(number))).removesuffix(r"\.0")
-    by_label = Q(value__regex=rf"[\[,]{listing(label)}[,\]]")
-    by_number = Q(choices__regex=rf"[\[,]{digits}(\.0)?[,\]]")
-    all_known = Q(value__regex=rf"^\[(({listing(*labels)}),?)*\]$")
-    return single | Q(score=None) & (by_label | by_number & ~all_known)
+def _choosing(criterion: Criterion, label: str) -> Q:
+    """Answers saved under this label, or under an earlier name of it."""
+    former = [each["label"] for each in criterion.retired_categories]
+    saved = [name for name in [label, *former] if current_labels(criterion, name) == [label]]
+    # For several choices, `value` is the JSON text of a list.
+    any_of = "|".join(re.escape(exact_json.dumps(name)) for name in saved)
+    return Q(value__in=saved) | Q(score=None, value__regex=rf"[\[,]({any_of})[,\]]")

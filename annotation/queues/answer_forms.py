@@ -13,7 +13,7 @@ from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, Answers, current_labels, still_applicable
 from annotation.feedback.models import Criterion, CriterionType, Preference
 from annotation.queues.reviews import Saved, current_answers
-from annotation.queues.rubric_fields import NO, YES, FormValues
+from annotation.queues.rubric_fields import NO, YES, FormValues, postable
 from annotation.queues.submissions import Rubric
 
 # For a pair: what the control of each side posts, and the preference that this stands for.
@@ -65,8 +65,8 @@ def _value(criterion: Criterion, given: list[str], votes: Votes) -> Any:
 def _as_shown(criterion: Criterion, choices: list[Any], shown_labels: str) -> list[Any]:
     """The person chose a label. If its number has changed since, the answer follows the label."""
     shown = {_number(number): label for number, label in parse_qsl(shown_labels)}
-    numbers = {label: number for number, label in criterion.labels.items()}
-    labels = [current_labels(criterion, shown[c], [c])[0] if c in shown else c for c in choices]
+    numbers = {postable(label): number for number, label in criterion.labels.items()}
+    labels = [current_labels(criterion, shown[c])[0] if c in shown else c for c in choices]
     return [numbers.get(label, label) for label in labels]
 
 

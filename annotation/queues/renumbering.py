@@ -16,11 +16,18 @@ def update_and_follow(criterion: Criterion, changes: dict[str, Any]) -> list[str
     changed = update_criterion(criterion=criterion, **changes)
     if before.type == criterion.type == CriterionType.CATEGORICAL:
         numbers = successors(before, criterion)
-        if any(old != new for old, new in numbers.items()):
+        if any(old != new for old, new in numbers.items()) or _reuses_a_number(before, criterion):
             for entry in RubricEntry.objects.filter(criterion=criterion):
                 _move_descriptions(entry, numbers)
                 _move_drafts(entry, numbers)
     return changed
+
+
+def _reuses_a_number(before: Criterion, after: Criterion) -> bool:
+    """Whether a new category has a retired one's number, which drafts may still hold."""
+    retired = {each["value"]: each["label"] for each in before.retired_categories}
+    new = after.labels.keys() - before.labels.keys()
+    return any(retired[number] != after.labels[number] for number in new & retired.keys())
 
 
 def _move_descriptions(entry: RubricEntry, numbers: dict[float, float]) -> None:

@@ -54,7 +54,7 @@ class RubricField:
         """Posted with the answers, in case the options are numbered anew meanwhile."""
         if self.entry.criterion.type != CriterionType.CATEGORICAL:
             return ""
-        return urlencode({option.value: option.label for option in self.options}, errors="replace")
+        return urlencode({option.value: postable(option.label) for option in self.options})
 
     @property
     def is_stacked(self) -> bool:
@@ -72,6 +72,11 @@ class RubricField:
         to = "to" if low else "up to"
         high = "" if criterion.max is None else f" {to} {number_text(criterion.max)}"
         return noun + low + high
+
+
+def postable(label: str) -> str:
+    """A script may have put half a surrogate pair into a label."""
+    return label.encode(errors="replace").decode()
 
 
 def rubric_fields(

@@ -26,7 +26,7 @@ from annotation.results.wording import PREFERENCE_LABELS
 def answer_words(feedback: Feedback, sides: Mapping[str, str] = PREFERENCE_LABELS) -> str:
     """A stored answer under today's labels."""
     if feedback.choices is not None and feedback.criterion:
-        labels = current_labels(feedback.criterion, feedback.value, feedback.choices)
+        labels = current_labels(feedback.criterion, feedback.value)
         return ", ".join(labels) or "None"
     if feedback.side and isinstance(feedback.value, str) and feedback.value in sides:
         return sides[feedback.value]

@@ -53,7 +53,7 @@ def _choices_today(queue: Queue, criteria: list[Criterion]) -> Case:
     outdated = []
     for criterion_id, value, choices in _earlier_choices(queue.id, queue.rubric_version):
         if criterion := by_id.get(criterion_id):
-            names = current_labels(criterion, value, choices)
+            names = current_labels(criterion, value)
             today = [number for number, label in criterion.labels.items() if label in names]
             retired = sorted(set(names).difference(criterion.labels.values()))
             if [*today, *retired] != choices:

@@ -70,13 +70,14 @@ def test_saved_choices_keep_their_meaning_whatever_happens_to_the_options(worksp
 
     def after(*pairs):
         change_criterion(criterion=tone, actor=None, categories=categories(*pairs))
-        return current_labels(tone, ["A", "B", "C"], [1, 2, 3])
+        return current_labels(tone, ["A", "B", "C"])
 
     assert after((1, "Renamed"), (2, "B"), (3, "C")) == ["Renamed", "B", "C"]
     assert after((1, "Renamed"), (3, "B"), (2, "C")) == ["Renamed", "B", "C"]
     assert after((1, "Renamed"), (3, "B")) == ["Renamed", "B", "C"]
     assert number_categories(["B", "New"], tone) == categories((3, "B"), (4, "New"))
     assert after((1, "Renamed"), (3, "B"), (2, "Reused")) == ["Renamed", "B", "C"]
+    assert number_categories(["A", "C"], tone) == categories((4, "A"), (5, "C"))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import pytest
 from django.http import QueryDict
 
 from annotation.queues.item_filters import select_items
+from annotation.queues.pages.item_rows import item_rows
+from annotation.queues.pages.round_charts import round_charts
 from annotation.queues.reviews import current_answers, save_draft
 from annotation.queues.rubrics import change_criterion, rubric_of
 from annotation.queues.submissions import shown_answer
@@ -23,7 +25,7 @@ def queue(request, workspace):
 
 
 def number(queue, *labels):
-    categories = [{"value": n, "label": label} for n, label in enumerate(labels, 1)]
+    categories = [{"value": n, "label": label} for n, label in enumerate(labels, 1) if label]
     change_criterion(criterion=rubric_of(queue)[0].criterion, actor=None, categories=categories)
     return rubric_of(queue)[0]
 
@@ -66,3 +68,62 @@ def test_the_answer_filter_finds_what_people_chose(queue, member):
 
     assert found("Kind") == found("2") == {kind, later}
     assert (found("Rude (very)"), found("Strange")) == ({rude}, {odd})
+
+
+# Each edit lists the options in the order of their numbers; None leaves a number unused.
+EDITS = {
+    "one leaves and the next moves up": ([["Kind", "Odd"]], ["Kind", "Rude (very)", "Odd"]),
+    "renamed, then moved": (
+        [["Nice", "Rude (very)", "Odd"], ["Odd", "Rude (very)", "Nice"]],
+        ["Nice", "Rude (very)", "Odd"],
+    ),
+    "moved, then renamed twice": (
+        [["Odd", "Rude (very)", "Kind"], ["Odd", "Rude (very)", "Nice"], ["Odd", "Curt", "Warm"]],
+        ["Warm", "Curt", "Odd"],
+    ),
+    "renamed, retired, and its number used again": (
+        [["Kind", "Curt", "Odd"], ["Kind", None, "Odd"], ["Kind", "New", "Odd"]],
+        ["Kind", "Curt", "Odd"],
+    ),
+    "two retired under one number": (
+        [["Kind", "Rude (very)"], ["Kind", "Rude (very)", "New"], ["Kind", "Rude (very)"]],
+        ["Kind", "Rude (very)", "Odd"],
+    ),
+}
+
+
+@pytest.mark.parametrize(("edits", "expected"), EDITS.values(), ids=EDITS)
+def test_no_series_of_edits_turns_an_answer_into_another(queue, member, edits, expected):
+    items = items_of(queue)[:3]
+    for item, label in zip(items, ["Kind", "Rude (very)", "Odd"], strict=True):
+        review(item, member, tone=label)
+    for labels in edits:
+        now = number(queue, *labels)
+
+    rows = item_rows(queue, member, items, [now])
+    assert [chips[0].text for row in rows for _, chips in row.answers] == expected
+    for item, label in zip(items, expected, strict=True):
+        assert list(select_items(queue, member, QueryDict(f"criterion=tone&answer={label}"))) == [
+            item
+        ]
+    [[chart]] = round_charts(queue, member, [now.criterion], [items[0].round]).values()
+    assert [bar.label for bar in chart.bars if bar.passes] == expected[:1]
+    assert chart.figure == ("pass_rate", pytest.approx(1 / 3))
+
+
+def test_a_retired_option_does_not_pass_by_the_number_that_it_had(queue, member):
+    item = items_of(queue)[0]
+    review(item, member, tone="Rude (very)")
+    now = number(queue, "Odd", "Kind")
+    [[chart]] = round_charts(queue, member, [now.criterion], [item.round]).values()
+    assert chart.figure == ("pass_rate", 0)
+
+
+@pytest.mark.parametrize(("third", "expected"), [("Odd", [3]), ("New", None)])
+def test_a_draft_does_not_choose_what_takes_a_retired_number(queue, member, third, expected):
+    item, chosen = items_of(queue)[0], answers(queue, tone=[3])
+    saved = save_draft(queue=queue, item_id=item.id, member=member, answers=chosen, base_version=0)
+    number(queue, "Kind", "Rude (very)")
+    now = number(queue, "Kind", "Rude (very)", third)
+    saved.review.refresh_from_db()
+    assert [answer.value for answer in current_answers(saved.review, [now]).values()] == [expected]

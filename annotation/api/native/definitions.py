@@ -12,7 +12,7 @@ from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.native.schemas import Body, Dated, Reply
-from annotation.feedback.criteria import number_categories
+from annotation.feedback.criteria import number_categories, retired_options
 from annotation.feedback.models import Criterion, CriterionType
 from annotation.queues.models import Queue, RubricEntry
 from annotation.queues.rubrics import preference_entry, rubric_of
@@ -95,7 +95,11 @@ def criterion_reply(criterion: Criterion) -> CriterionReply:
     passing = [criterion.labels.get(each, bool(each)) for each in criterion.passing_values]
     is_private = criterion.queue_id is not None
     return CriterionReply.of(
-        criterion, id=wire_id(criterion), private=is_private, passing_values=passing
+        criterion,
+        id=wire_id(criterion),
+        private=is_private,
+        passing_values=passing,
+        retired_categories=retired_options(criterion),
     )
 
 

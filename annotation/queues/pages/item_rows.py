@@ -173,7 +173,7 @@ def _texts(row: Any, criterion: Criterion, models: PairModels) -> Iterator[tuple
     value = shown_value(row.score, row.value)
     if row.choices is not None:
         numbers = {label: number for number, label in criterion.labels.items()}
-        for label in current_labels(criterion, row.value, row.choices):
+        for label in current_labels(criterion, row.value):
             yield label, passes(criterion, numbers.get(label))
     elif value is None or value == "":
         if row.assessment:

@@ -55,15 +55,13 @@ class Chart:
         if criterion.type == CriterionType.BOOLEAN and not criterion.passing_values:
             return "yes_rate", self.weights.get(1.0, 0) / self.items
         if criterion.passing_values:
-            passing = [
-                w for vote, w in self.weights.items() if passes(criterion, self._value(vote))
-            ]
+            passing = [weight for vote, weight in self.weights.items() if self._passes(vote)]
             return "pass_rate", sum(passing) / self.items
         if criterion.multiple or not self.weights:
             return None
         numbers: Counter[float] = Counter()
         for vote, weight in self.weights.items():
-            numbers.update(dict.fromkeys(self._value(vote), weight))
+            numbers.update(dict.fromkeys(self._numbers(vote), weight))
         return ("mean", self._mean(numbers)) if numbers else None
 
     @property
@@ -80,9 +78,14 @@ class Chart:
         total = sum(weights.values())
         return float(sum(number * (weight / total) for number, weight in weights.items()))
 
-    def _value(self, vote: Any) -> Any:
-        if not isinstance(vote, tuple):
-            return vote
+    def _passes(self, vote: Any) -> bool | None:
+        if isinstance(vote, tuple):
+            # A retired option's number may by now be that of one which passes.
+            offered = {label: number for number, label in self.criterion.labels.items()}
+            vote = [offered.get(label) for label in vote]
+        return passes(self.criterion, vote)
+
+    def _numbers(self, vote: Any) -> list[float]:
         known = [*self.criterion.retired_categories, *self.criterion.categories]
         numbers = {category["label"]: category["value"] for category in known}
         return [numbers[label] for label in vote if label in numbers]
@@ -100,7 +103,7 @@ class Chart:
 
     def _bar(self, label: str, vote: Any, answer: str) -> Bar:
         share = self.weights.get(vote, 0) / self.items
-        return Bar(label, share, passes(self.criterion, vote), answer)
+        return Bar(label, share, self._passes(vote), answer)
 
     def _winners(self) -> list[Bar]:
         sides = {side.label: side.value for side in Preference} | {UNREVEALED: ""}
@@ -112,10 +115,7 @@ class Chart:
         for vote, weight in self.weights.items():
             for label in vote:
                 shares[label] = shares.get(label, 0) + weight / self.items
-        bars = [
-            Bar(label, share, passes(self.criterion, self._value((label,)) or None), label)
-            for label, share in shares.items()
-        ]
+        bars = [Bar(label, share, self._passes((label,)), label) for label, share in shares.items()]
         if len(bars) > MOST_BARS:
             bars = sorted(bars, key=lambda bar: -bar.share)[:MOST_BARS]
         return bars
@@ -176,7 +176,7 @@ def _vote(
     criterion: Criterion, models: dict[str, str], score: float | None, value: Any, choices: Any
 ) -> Any:
     if choices is not None:
-        return tuple(current_labels(criterion, value, choices))
+        return tuple(current_labels(criterion, value))
     if criterion.type != CriterionType.PREFERENCE:
         return score
     if value == Preference.EQUAL:

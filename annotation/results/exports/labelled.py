@@ -108,7 +108,7 @@ def final_of(
 def _as_vote(criterion: Criterion, given: Given) -> Any:
     if given.choices is None:
         return given.value
-    return current_labels(criterion, given.value, given.choices)
+    return current_labels(criterion, given.value)
 
 
 class Names:

@@ -63,7 +63,7 @@ class Scale:
         if self.is_preference:
             return PREFERENCES.get(answer.value, math.nan)
         if answer.choices is not None:
-            labels = current_labels(self.criterion, answer.value, answer.choices)
+            labels = current_labels(self.criterion, answer.value)
             return self.choose([self._option(label) for label in labels])
         return as_number(answer.score)
 
