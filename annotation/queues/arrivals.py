@@ -13,11 +13,13 @@ from accounts.base.among import Among
 from accounts.base.bulk import batched, save_columns
 from accounts.base.errors import NotFound
 from accounts.models import Workspace
+from annotation.feedback.models import Feedback, Note
 from annotation.queues.completion import complete_if_satisfied
 from annotation.queues.counters import change_status
 from annotation.queues.locks import locked
 from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.traces.presence import arrived
+from annotation.traces.spellings import common_spelling
 from annotation.traces.targets import Target
 
 # In an item's `extra`: the record ids of its deleted traces, by which its labels are still known.
@@ -25,7 +27,7 @@ RECORD_IDS = "record_ids"
 
 
 def awaited_ref(target: Target) -> str:
-    return target.run_ref or target.trace_ref or target.thread_ref
+    return common_spelling(target.run_ref or target.trace_ref or target.thread_ref)
 
 
 def targets_arrived(*, workspace: Workspace, refs: Iterable[str]) -> None:
@@ -33,7 +35,7 @@ def targets_arrived(*, workspace: Workspace, refs: Iterable[str]) -> None:
 
     Call it once they are committed. It is one query when nothing waits.
     """
-    for batch in batched(set(refs), 2000):
+    for batch in batched(set(map(common_spelling, refs)), 2000):
         for queue, ids in _by_queue(workspace, Q(Among("awaited_ref", batch))):
             wake_items(queue, ids)
 
@@ -50,11 +52,19 @@ def wake_items(queue: Queue, item_ids: list[UUID]) -> None:
             twins = Item.objects.filter(round=item.round_id, target_key=target.key)
             if target.key != item.target_key and not twins.exists():
                 item.target_key = target.key
+            if {item.trace_ref, item.run_ref} - {"", target.trace_ref, target.run_ref}:
+                _follow_spelling(queue.workspace_id, item.target, target)
             vars(item).update(target.columns, kind=target.kind, awaited_ref=None)
         save_columns(here, "trace_ref", "run_ref", "kind", "target_key", "awaited_ref")
         servable = [item for item in here if item.status == ItemStatus.WAITING]
         change_status(fresh, servable, ItemStatus.OPEN)
         complete_if_satisfied(fresh, servable)
+
+
+def _follow_spelling(workspace_id: UUID, named: Target, stored: Target) -> None:
+    """What was said about it while it was awaited goes with the item."""
+    for model in (Feedback, Note):
+        model.objects.filter(workspace=workspace_id, **named.columns).update(**stored.columns)
 
 
 def targets_removed(
@@ -88,7 +98,9 @@ def _await_what_is_missing(queue: Queue, items: list[Item]) -> None:
     present, moved = arrived(queue.workspace_id, firsts), []
     for item in items:
         has_first = item.second_trace_ref and Target.trace(item.trace_ref) in present
-        awaited = item.second_trace_ref if has_first else awaited_ref(item.target)
+        awaited = awaited_ref(
+            Target.trace(item.second_trace_ref or "") if has_first else item.target
+        )
         if awaited != item.awaited_ref:
             item.awaited_ref = awaited
             moved.append(item)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Any
 from uuid import UUID
 
@@ -25,6 +26,7 @@ from annotation.queues.models import Item, ItemStatus, Origin, Queue, Round
 from annotation.queues.rounds import ensure_round
 from annotation.search.paging import values_by_key
 from annotation.traces.presence import arrived
+from annotation.traces.spellings import respelled
 from annotation.traces.targets import Kind, Target
 
 
@@ -106,8 +108,10 @@ def _add_batch(
     shared: dict[str, Any],
     result: Added,
 ) -> list[tuple[UUID, bool]]:
-    keys = [present.get(target, target).key for target in targets]
-    in_round = Item.objects.filter(Among("target_key", keys), round=Typical(shared["round_id"]))
+    keys = [[present[t].key] if t in present else _keys_while_waiting(t) for t in targets]
+    in_round = Item.objects.filter(
+        Among("target_key", chain(*keys)), round=Typical(shared["round_id"])
+    )
     known = {
         key: (id_, status)
         for key, id_, status in in_round.values_list("target_key", "id", "status")
@@ -115,7 +119,8 @@ def _add_batch(
     restores = shared["origin"] not in (Origin.FILE, Origin.RULE)
     now, tally = timezone.now(), Tally()
     rows, returning, outcomes = [], [], []
-    for given, key in zip(targets, keys, strict=True):
+    for given, own_keys in zip(targets, keys, strict=True):
+        key = next(filter(known.__contains__, own_keys), own_keys[0])
         item_id, status = known.get(key) or (uuid7(), "")
         is_new = not status or (status == ItemStatus.DELETED and restores)
         if status and is_new:
@@ -124,6 +129,7 @@ def _add_batch(
             if given not in present and given.kind == Kind.PAIR:
                 raise Invalid("Both traces of a pair must be here before it is added.")
             row = _row(present.get(given, given), is_present=given in present)
+            row["target_key"] = key
             rows.append({**shared, **row, "id": item_id, "created_at": now, "updated_at": now})
             tally.item(shared["round_id"], row["status"], +1)
             result.waiting += given not in present
@@ -142,12 +148,17 @@ def _add_batch(
     return outcomes
 
 
+def _keys_while_waiting(target: Target) -> list[str]:
+    """One for each spelling of its id. A new item takes the first, which any other will find."""
+    keys = [form.key for form in (target, *respelled(target))]
+    return sorted(keys, key=lambda key: key != key.lower())
+
+
 def _row(target: Target, *, is_present: bool) -> dict[str, Any]:
     return {
         **target.columns,
         "second_trace_ref": target.second_trace_ref or None,
         "kind": target.kind,
-        "target_key": target.key,
         "status": ItemStatus.OPEN if is_present else ItemStatus.WAITING,
         "awaited_ref": None if is_present else awaited_ref(target),
         "position": None,

@@ -4,11 +4,22 @@ from collections.abc import Sequence
 from uuid import UUID
 
 from annotation.traces.models import Run, Thread, Trace
+from annotation.traces.spellings import respelled
 from annotation.traces.targets import Kind, Target
 
 
 def arrived(workspace_id: UUID, targets: Sequence[Target]) -> dict[Target, Target]:
     """Map each target that is stored to its full form, in which a run names its trace."""
+    found = _as_spelled(workspace_id, targets)
+    others = [(each, form) for each in targets if each not in found for form in respelled(each)]
+    stored = _as_spelled(workspace_id, [form for _, form in others])
+    for target, form in others:
+        if form in stored:
+            found.setdefault(target, stored[form])
+    return found
+
+
+def _as_spelled(workspace_id: UUID, targets: Sequence[Target]) -> dict[Target, Target]:
     trace_refs = {
         ref
         for target in targets

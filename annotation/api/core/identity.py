@@ -16,6 +16,7 @@ from accounts.base.models import PublicRow
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.values import split_commas
 from annotation.traces.models import Run, Trace
+from annotation.traces.spellings import public_ids_of, spellings
 
 Row = TypeVar("Row", bound=Model)
 
@@ -29,35 +30,9 @@ def wire_id(row: PublicRow) -> UUID:
     return uuid_in(row.public_id) or row.id
 
 
-def public_ids_of(ids: Iterable[UUID]) -> list[str]:
-    """LangSmith's SDKs send an id with dashes, and OpenTelemetry without."""
-    return [ref for each in ids for ref in (str(each), each.hex)]
-
-
-def spellings(ref: str) -> set[str]:
-    """The public ids that `ref` may stand for."""
-    found = as_uuid(ref)
-    return {ref, *public_ids_of([found] if found else [])}
-
-
 def any_spelling(values: Iterable[str]) -> set[str]:
     """For a list of ids in a query."""
     return {each for ref in split_commas(values) for each in spellings(ref)}
-
-
-def stored_spellings(
-    model: type[Trace | Run], workspace_id: UUID, refs: Iterable[str]
-) -> dict[str, str]:
-    """Each ref as its row spells it. With no row yet, as an SDK would: in lower case."""
-    spelled = {ref: ref for ref in refs}
-    uuids = [ref for ref in spelled if as_uuid(ref)]
-    rows = model.objects.filter(
-        workspace=workspace_id, public_id__in={each for ref in uuids for each in spellings(ref)}
-    )
-    stored = set(rows.values_list("public_id", flat=True))
-    for ref in set(uuids) - stored:
-        spelled[ref] = min(spellings(ref) & stored, default=ref.lower())
-    return spelled
 
 
 def by_wire_id(workspace_id: UUID, ids: Collection[UUID]) -> Q:

@@ -8,8 +8,9 @@ from accounts.base.errors import NotFound
 from accounts.base.ids import as_uuid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import find_public, spellings
+from annotation.api.core.identity import find_public
 from annotation.queues.models import Item, Queue
+from annotation.traces.spellings import spellings
 
 
 def queues_of(request: ApiRequest) -> QuerySet[Queue]:

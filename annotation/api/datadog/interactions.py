@@ -14,9 +14,8 @@ from accounts.base.bulk import batched, id_batches
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.refs import clean_ref
-from accounts.base.text import storable
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import any_spelling, stored_spellings
+from annotation.api.core.identity import any_spelling
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
 from annotation.api.core.values import json_form
 from annotation.api.datadog.replies import (
@@ -41,7 +40,7 @@ from annotation.queues.item_status import delete_items
 from annotation.queues.items import add_items
 from annotation.queues.models import Item, Origin, Queue, QueueKind
 from annotation.traces.formats.values import present
-from annotation.traces.models import Run, Trace
+from annotation.traces.models import Run
 from annotation.traces.records import RunRecord
 from annotation.traces.targets import Target
 from annotation.transcript.html.blocks import BLOCKS_FIELD
@@ -85,7 +84,7 @@ def add_interactions(
 ) -> Status[Any]:
     """One whose trace has not arrived waits for it."""
     queue, given = find_queue(request.auth, queue_id), body.data.attributes.interactions
-    targets = [target for batch in batched(given) for target in _targets(queue, batch)]
+    targets = [_target(each) for each in given]
     _store_blocks(queue, given, targets)
     added = add_items(
         queue=queue, targets=targets, origin=Origin.API, actor=request.auth, keep_ids=True
@@ -109,18 +108,11 @@ def add_interactions(
     )
 
 
-def _targets(queue: Queue, given: list[DatadogInteraction]) -> Iterator[Target]:
-    refs = [storable(each.content_id or "") for each in given]
-    stored = stored_spellings(Trace, queue.workspace_id, refs)
-    for each in given:
-        if each.type == "display_block":
-            yield Target.trace(BLOCK_PREFIX + exact_json.digest(_checked(each.display_block)))
-            continue
-        ref, each.display_block = clean_ref(each.content_id, "content_id"), None
-        if each.type == "session":
-            yield Target.thread(ref)
-        else:
-            yield Target.trace(stored[ref])
+def _target(given: DatadogInteraction) -> Target:
+    if given.type == "display_block":
+        return Target.trace(BLOCK_PREFIX + exact_json.digest(_checked(given.display_block)))
+    ref, given.display_block = clean_ref(given.content_id, "content_id"), None
+    return Target.thread(ref) if given.type == "session" else Target.trace(ref)
 
 
 def _checked(blocks: list[dict[str, Any]] | None) -> list[dict[str, Any]]:

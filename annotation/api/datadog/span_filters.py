@@ -12,7 +12,6 @@ from pydantic import ConfigDict
 from accounts.base.errors import Invalid
 from accounts.base.times import in_utc
 from accounts.models import Member
-from annotation.api.core.identity import spellings
 from annotation.api.datadog.span_replies import SPAN_KINDS
 from annotation.search.logic import all_of
 from annotation.search.patterns import holds
@@ -20,6 +19,7 @@ from annotation.search.queries import filter_runs
 from annotation.search.syntax import write_all, write_search
 from annotation.traces.facets import metadata_line, tag_line
 from annotation.traces.models import Run, Status
+from annotation.traces.spellings import spellings
 
 _DEFAULT_START = "now-15m"
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}

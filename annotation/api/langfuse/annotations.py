@@ -22,6 +22,7 @@ from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import review_of
 from annotation.queues.submissions import Unanswered
 from annotation.traces.presence import arrived
+from annotation.traces.spellings import respelled, spellings
 from annotation.traces.targets import Target
 
 # In an item's `extra`: by review, the scores that went into its draft, and at which version.
@@ -31,11 +32,12 @@ _PENDING = "langfuse_scores"
 def item_about(queue: Queue, target: Target, round_name: str | None) -> Item | None:
     """Of several rounds' items it is the one that is pending. It never guesses further."""
     full = arrived(queue.workspace_id, [target]).get(target, target)
-    keys = {full.key, Target.run(full.run_ref).key} if full.run_ref else {full.key}
+    forms = [full, Target.run(full.run_ref)] if full.run_ref else [full]
+    keys = {each.key for form in forms for each in (form, *respelled(form))}
     rounds = [get_round(queue, round_name)] if round_name else list(queue.rounds.all())
     found = Item.objects.live().filter(round__in=rounds, target_key__in=keys)
     # A span's id may recur in another trace.
-    items = [item for item in found if item.trace_ref in ("", full.trace_ref)]
+    items = [item for item in found if item.trace_ref in ("", *spellings(full.trace_ref))]
     items = [item for item in items if item.status != ItemStatus.COMPLETED] or items
     if len(items) > 1:
         raise Invalid("The score's subject is in several rounds. Name one as runId.", "runId")

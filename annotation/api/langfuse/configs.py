@@ -9,11 +9,11 @@ from ninja import Query, Router, Schema
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import spellings
 from annotation.api.langfuse.wire import ROOT, LangfusePage, Reply
 from annotation.feedback.criteria import create_criterion, delete_criterion, restore_criterion
 from annotation.feedback.models import Criterion, CriterionType
 from annotation.queues.rubrics import change_criterion
+from annotation.traces.spellings import spellings
 
 router = Router(tags=["Langfuse: scores"])
 

@@ -12,10 +12,10 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.lookups import item_by_ref
 from annotation.api.core.values import split_commas
 from annotation.api.langfuse.annotations import submit_pending
-from annotation.api.langfuse.wire import QUEUE, LangfusePage, Reply, as_stored, find_queue
+from annotation.api.langfuse.wire import QUEUE, LangfusePage, Reply, find_queue
 from annotation.queues.item_extras import update_extra
 from annotation.queues.item_status import complete_items, delete_items, reopen_items
-from annotation.queues.items import add_items, awaited_ref
+from annotation.queues.items import add_items
 from annotation.queues.locks import managing
 from annotation.queues.models import Item, ItemStatus, Origin, Queue
 from annotation.queues.rounds import ensure_round, find_round
@@ -73,15 +73,15 @@ def create_queue_item(request: ApiRequest, queue_id: str, body: LangfuseItem) ->
     target = _TARGETS[body.objectType](clean_ref(body.objectId, "objectId"))
     [(item_id, is_new)] = add_items(
         queue=queue,
-        targets=[as_stored(queue.workspace_id, target)],
+        targets=[target],
         round=ensure_round(queue=queue, name_or_id=body.runId),
         origin=Origin.API,
         actor=request.auth,
         keep_ids=True,
     ).items
     item, sent = _find(queue, str(item_id)), body.model_dump(include={"objectId", "objectType"})
-    # A waiting observation may yet turn out to be a whole trace.
-    if is_new and (sent != _object(item) or (item.awaited_ref and item.run_ref)):
+    # What waits may yet arrive in another spelling, or turn out to be a whole trace.
+    if is_new and (sent != _object(item) or item.awaited_ref):
         update_extra(items=[item], values={_AS_SENT: sent})
     if body.status == "COMPLETED":
         _complete(queue, item, request.auth)
@@ -145,7 +145,8 @@ def _find(queue: Queue, item_id: str) -> Item:
 
 
 def _object(item: Item) -> Reply:
-    stored = {"objectId": awaited_ref(item.target), "objectType": _OBJECT_TYPES[item.kind]}
+    ref = item.run_ref or item.trace_ref or item.thread_ref
+    stored = {"objectId": ref, "objectType": _OBJECT_TYPES[item.kind]}
     return (item.extra or {}).get(_AS_SENT) or stored
 
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from django.db.models import F, FloatField, Q
 from django.db.models.functions import Cast, NullIf
 
-from annotation.api.core.identity import spellings
 from annotation.api.langfuse.facts import ENVIRONMENT, having
 from annotation.api.langfuse.filters import Column, compared_column, tags_column, text_column
 from annotation.api.langfuse.score_replies import DEFAULT_ENVIRONMENT
 from annotation.api.langfuse.text_tests import IS_SET, TextTest
 from annotation.search.logic import any_of
 from annotation.traces.models import Status
+from annotation.traces.spellings import spellings
 
 TYPES = {
     "llm": "GENERATION",

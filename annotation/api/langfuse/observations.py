@@ -8,7 +8,6 @@ from ninja import Field, Query, Router
 
 from accounts.base.errors import Invalid, NotFound
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import spellings
 from annotation.api.core.paging import cursor_page
 from annotation.api.core.values import Time
 from annotation.api.langfuse.facts import deployed, deployment, having, trace_facts
@@ -27,6 +26,7 @@ from annotation.api.langfuse.wire import ROOT, LangfusePage, LangfuseQuery, Repl
 from annotation.search.paging import NEWEST_FIRST
 from annotation.traces.formats.values import amount, as_dict, count, present, text_or_json
 from annotation.traces.models import Run
+from annotation.traces.spellings import spellings
 
 router = Router(tags=["Langfuse: tracing"])
 

@@ -10,7 +10,6 @@ from ninja import Query, Router
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import spellings
 from annotation.api.core.values import Time
 from annotation.api.langfuse.facts import deployed, tagged, trace_facts
 from annotation.api.langfuse.observations import whole_observations
@@ -19,6 +18,7 @@ from annotation.api.langfuse.wire import ROOT, LangfusePage, Reply, field_groups
 from annotation.feedback.models import FeedbackQuerySet
 from annotation.traces.formats.values import present
 from annotation.traces.models import Run, Thread, Trace
+from annotation.traces.spellings import spellings
 
 router = Router(tags=["Langfuse: tracing"])
 

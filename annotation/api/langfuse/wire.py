@@ -13,12 +13,11 @@ from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.text import storable, stored_email
 from accounts.models import Member
-from annotation.api.core.identity import stored_spellings
 from annotation.api.core.lookups import single_queue_by_ref
 from annotation.api.core.paging import LARGEST_PAGE
 from annotation.api.core.values import refuse_unknown, split_commas
 from annotation.queues.models import Queue
-from annotation.traces.models import Run, Trace
+from annotation.traces.presence import arrived
 from annotation.traces.targets import Target
 
 ROOT = "/api/public"
@@ -82,10 +81,12 @@ def members_named(workspace_id: UUID, user_ids: list[str]) -> QuerySet[Member]:
 
 
 def as_stored(workspace_id: UUID, target: Target) -> Target:
+    """As its trace spells it or, before that has come, as an SDK would: in lower case."""
+    if stored := arrived(workspace_id, [target]).get(target):
+        return stored
     if target.thread_ref:
         return target
-    run_ref, trace_ref = target.run_ref, target.trace_ref
-    return Target.run(
-        stored_spellings(Run, workspace_id, [run_ref])[run_ref],
-        stored_spellings(Trace, workspace_id, [trace_ref])[trace_ref],
-    )
+    refs = (target.run_ref, target.trace_ref)
+    run_ref, trace_ref = (ref.lower() if as_uuid(ref) else ref for ref in refs)
+    trace = Target.trace(trace_ref)
+    return Target.run(run_ref, arrived(workspace_id, [trace]).get(trace, trace).trace_ref)

@@ -13,7 +13,7 @@ from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid, uuid7
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import MULTIPART_BODY
-from annotation.api.core.identity import by_wire_id, public_ids_of, wire_id
+from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import Time
 from annotation.api.langsmith.sessions import find_project, wanted_metadata
@@ -22,6 +22,7 @@ from annotation.files.source import Source
 from annotation.results.exports.datasets import export_dataset
 from annotation.results.exports.download import download
 from annotation.traces.formats.values import as_dict
+from annotation.traces.spellings import public_ids_of
 from datasets_app import datasets
 from datasets_app.comparisons import create_comparison
 from datasets_app.examples import ExampleRecord, add_examples

@@ -11,7 +11,7 @@ from ninja import Field, Query, Router, Schema
 from accounts.base.errors import NotFound
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import JSON_BODY, read_json
-from annotation.api.core.identity import by_wire_id, find_runs, public_ids_of, uuid_in
+from annotation.api.core.identity import by_wire_id, find_runs, uuid_in
 from annotation.api.core.paging import OffsetPage
 from annotation.api.core.values import refuse_unknown
 from annotation.api.langsmith.feedback_replies import WIRE_SOURCES, feedback_replies
@@ -25,6 +25,7 @@ from annotation.traces.formats.langsmith import read_feedback
 from annotation.traces.formats.values import score_and_value
 from annotation.traces.models import Trace
 from annotation.traces.records import ScoreRecord
+from annotation.traces.spellings import public_ids_of
 
 router = Router(tags=["LangSmith: feedback"])
 

@@ -13,11 +13,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
-from annotation.api.core.identity import by_wire_id, find_runs, public_ids_of
+from annotation.api.core.identity import by_wire_id, find_runs
 from annotation.api.core.values import Time, refuse_unknown
 from annotation.search.logic import unindexed
 from annotation.search.queries import filter_runs
 from annotation.traces.models import Project, Run, Status, Trace
+from annotation.traces.spellings import public_ids_of
 
 MOST_IDS = 1000
 # Each would change the result, so none is taken in silence.

@@ -10,6 +10,7 @@ from annotation.api.core.identity import find_runs
 from annotation.api.core.lookups import find_queue, queues_of
 from annotation.api.langsmith.run_ids import targets_named
 from annotation.queues.models import Item, Queue, Round
+from annotation.traces.spellings import respelled
 from annotation.traces.targets import Target
 
 QUEUES = "/api/v1/annotation-queues"
@@ -50,6 +51,7 @@ def item_ids_of_runs(
         runs = find_runs(workspace_id, batch).values()
         targets = [*run_targets(workspace_id, batch), *(run.target for run in runs)]
         targets += [Target.run(run.public_id, run.trace.public_id) for run in runs]
-        items = Item.objects.filter(round__in=rounds, target_key__in={each.key for each in targets})
+        keys = {form.key for each in targets for form in (each, *respelled(each))}
+        items = Item.objects.filter(round__in=rounds, target_key__in=keys)
         ids += items.live().values_list("id", flat=True)
     return ids
