@@ -17,6 +17,7 @@ from annotation.queues.seats import open_item
 from annotation.traces.models import RejectedRun
 from tests.builders import answers, enqueue, entry, items_of, make_queue, make_traces, review
 from tests.factories import key_for
+from tests.own_api.script import Script
 from tests.vendor_apis.test_langfuse_queues import TONES, refusal
 
 EVERYTHING = "details,annotation,subject"
@@ -183,6 +184,11 @@ def test_answers_are_annotation_scores_held_back_until_one_has_answered(
     theirs = fuse_for(key_for(member))
     hidden = theirs.api.scores.get_many()
     assert (hidden.data, hidden.meta.heldBack) == ([], True)
+    for guess in (True, False):
+        by_value = theirs.api.scores.get_many(data_type="BOOLEAN", value=str(guess).lower())
+        assert (by_value.data, by_value.meta.heldBack) == ([], True)
+        older = Script(member).get(f"/api/public/v2/scores?name=safe&value={guess:d}")
+        assert (older["data"], older["meta"]["heldBack"]) == ([], True)
     assert "cannot replace" in send(theirs, answer(item, "safe", 1, id=safe.id))[0]
     review(item, member, safe=True)
     assert len(theirs.api.scores.get_many().data) == 3

@@ -88,10 +88,9 @@ def list_scores(request: ApiRequest, query: Query[LangfuseScoreQuery]) -> Reply:
     `meta.heldBack` says that others' answers to items still open to the caller are left out."""
     query.refuse_others(request)
     groups = field_groups(query.fields, ["details", "annotation", "subject"])
-    scores = _matching(request.auth, query, query.id, query.experimentId).filter(_valued(query))
-    page, cursor = cursor_page(
-        scores.visible_to(request.auth), cursor=query.cursor, size=query.limit, order=["-id"]
-    )
+    scores = _matching(request.auth, query, query.id, query.experimentId)
+    shown = scores.visible_to(request.auth).filter(_valued(query))
+    page, cursor = cursor_page(shown, cursor=query.cursor, size=query.limit, order=["-id"])
     meta = {"limit": query.limit, **present(cursor=cursor), **_held_back(request.auth, scores)}
     return {"data": list(v3_scores(page, groups)), "meta": meta}
 
@@ -105,11 +104,10 @@ def list_scores_by_page(request: ApiRequest, query: Query[LangfuseScorePage]) ->
     traces = Trace.objects.filter(workspace=member.workspace_id)
     if of_traces := tagged(query.traceTags, user_id=query.userId):
         scores = scores.filter(trace_ref__in=traces.filter(of_traces).values("public_id"))
+    shown = scores.visible_to(member)
     if query.value is not None:
         compared = Q(**{f"score__{_OPERATORS[query.operator]}": query.value})
-        scores = scores.filter(
-            ~compared if query.operator == "!=" else compared, score__isnull=False
-        )
+        shown = shown.filter(~compared if query.operator == "!=" else compared, score__isnull=False)
 
     def replies(page: list[Feedback]) -> list[Reply]:
         refs = {row.trace_ref for row in page} if "trace" in groups else set()
@@ -118,7 +116,7 @@ def list_scores_by_page(request: ApiRequest, query: Query[LangfuseScorePage]) ->
         of_trace = {each["id"]: {name: each[name] for name in shown} for each in facts}
         return [{**score, "trace": of_trace.get(score["traceId"])} for score in v2_scores(page)]
 
-    reply = query.of(request, scores.visible_to(member).order_by("-id"), replies)
+    reply = query.of(request, shown.order_by("-id"), replies)
     reply["meta"] |= _held_back(member, scores)
     return reply
 
@@ -142,6 +140,7 @@ def _find(member: Member, score_id: str) -> Feedback:
 
 
 def _held_back(member: Member, scores: FeedbackQuerySet) -> Reply:
+    """`scores` must not be narrowed by value, or the flag would give the value away."""
     return {"heldBack": True} if scores.held_back_from(member).exists() else {}
 
 
