@@ -74,6 +74,11 @@ def restore_backup(file: IO[bytes], *, progress: Progress) -> int:
         raise Invalid(f"This backup is damaged, and nothing was restored: {error}") from error
 
 
+def holds_data() -> bool:
+    """A workspace alone holds nothing: an import that was refused may have left it."""
+    return any(model._default_manager.exists() for model in _SIGNS_OF_USE)
+
+
 def is_backup(file: IO[bytes]) -> bool:
     try:
         return FORMAT.encode() in gzip.GzipFile(fileobj=file).read(64)
@@ -82,8 +87,7 @@ def is_backup(file: IO[bytes]) -> bool:
 
 
 def _load(lines: Iterator[Any], progress: Progress) -> int:
-    # A workspace alone holds nothing: an import that was refused may have left it.
-    if any(model._default_manager.exists() for model in _SIGNS_OF_USE):
+    if holds_data():
         raise Conflict(
             "This installation already holds data. "
             "Point TRACEJURY_DATA or DATABASE_URL at an empty one."

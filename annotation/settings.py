@@ -69,9 +69,16 @@ DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
 JOB_WORK = {"examples": "annotation.results.examples.jobs.work"}
 
 
+def _embedded_database() -> dict[str, Any]:
+    path = DATA_DIR / "tracejury.sqlite3"
+    if not path.exists():
+        # SQLite would let everyone read it, and a folder that someone else made may be open too.
+        path.touch(mode=0o600)
+    return {"ENGINE": "django.db.backends.sqlite3", "NAME": str(path)}
+
+
 def _database() -> dict[str, Any]:
-    embedded = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA_DIR / "tracejury.sqlite3")}
-    database: dict[str, Any] = environment.database_url("DATABASE_URL") or embedded
+    database = environment.database_url("DATABASE_URL") or _embedded_database()
     if database["ENGINE"] == "django.db.backends.sqlite3":
         database["ENGINE"] = "accounts.base.sqlite"
         database["OPTIONS"] = {
@@ -184,6 +191,7 @@ DEFAULT_FROM_EMAIL = (
 )
 EMAIL_TIMEOUT = 10
 
+_log_level = environment.log_level("TRACEJURY_LOG_LEVEL")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -193,10 +201,13 @@ LOGGING = {
             "format": "%(asctime)s %(levelname)s [%(process)d] %(name)s: %(message)s",
         }
     },
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
+    # The handler has the level too, because the task worker sets its own loggers'.
+    "handlers": {
+        "stderr": {"class": "logging.StreamHandler", "formatter": "line", "level": _log_level}
+    },
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
-        "tracejury": {"level": environment.log_level("TRACEJURY_LOG_LEVEL")},
+        "tracejury": {"level": _log_level},
         # Without Django's own handlers, which would not hide secrets.
         "django": {"handlers": [], "level": "WARNING"},
         # The request's own line has its status already.

@@ -2,7 +2,6 @@
 
 import os
 
-from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "annotation.settings")
@@ -11,4 +10,4 @@ _django = get_wsgi_application()
 from annotation.serving.bodies import whole_bodies  # noqa: E402 (these need Django set up)
 from annotation.serving.proxy import behind_proxy  # noqa: E402
 
-application = behind_proxy(whole_bodies(_django), settings.PUBLIC_URL)
+application = behind_proxy(whole_bodies(_django))

@@ -9,15 +9,22 @@ from typing import IO
 import click
 from rich.console import Console
 
-from accounts.base.errors import Conflict, Invalid
+from accounts.base.errors import Conflict, Invalid, NotFound
 from accounts.base.text import counted
-from annotation.backup import is_backup, write_backup
+from annotation.backup import holds_data, is_backup, write_backup
+from annotation.cli.common import database_name
 
 
 @click.command("backup")
 @click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
 def command(file: Path) -> None:
     """Write every workspace to FILE (- for standard output). The server may keep running."""
+    # A scheduled job that lacks the server's settings would replace a good backup with nothing.
+    if not holds_data():
+        raise NotFound(
+            f"There is nothing to back up in {database_name()}. "
+            "Give this command the server's TRACEJURY_DATA and DATABASE_URL."
+        )
     with _destination(file) as out, Console(stderr=True).status("Backing up") as status:
         rows = write_backup(out, progress=lambda table: status.update(f"Backing up {table}"))
     click.echo(f"Backed up {counted(rows, 'row')}.", err=True)

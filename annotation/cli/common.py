@@ -95,6 +95,11 @@ def pick_queue(workspace: Workspace, name_or_id: str) -> Queue:
     return queue
 
 
+def database_name() -> str:
+    name = connection.settings_dict["NAME"]
+    return str(name) if connection.vendor == "sqlite" else f"the PostgreSQL database “{name}”"
+
+
 def remember_address(address: str) -> None:
     """Note where the server listens, for the links that other commands print."""
     with suppress(OSError):

@@ -5,7 +5,7 @@ import click
 from django.db import connection
 
 from accounts.links import Purpose, create_link, needs_first_admin, public_address
-from annotation.cli.common import remember_address
+from annotation.cli.common import database_name, remember_address
 from annotation.serving.server import listen, serve
 
 EVERY_INTERFACE = ("0.0.0.0", "::", "")
@@ -39,7 +39,7 @@ def command(host: str, port: int, workers: int | None) -> None:
     name = "127.0.0.1" if host in EVERY_INTERFACE else f"[{host}]" if ":" in host else host
     local = f"http://{name}:{listener.getsockname()[1]}"
     remember_address(local)
-    lines = [f"Tracejury is serving at {local}, with its data in {_database_name()}."]
+    lines = [f"Tracejury is serving at {local}, with its data in {database_name()}."]
     if connection.vendor == "postgresql" and not os.environ.get("TRACEJURY_SECRET_KEY"):
         lines.append("To run several servers on it, give them all the same TRACEJURY_SECRET_KEY.")
     if needs_first_admin():
@@ -54,8 +54,3 @@ def command(host: str, port: int, workers: int | None) -> None:
 
 def _default_workers() -> int:
     return max(2, min(4, os.cpu_count() or 1))
-
-
-def _database_name() -> str:
-    name = connection.settings_dict["NAME"]
-    return str(name) if connection.vendor == "sqlite" else f"the PostgreSQL database “{name}”"

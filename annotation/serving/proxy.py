@@ -5,20 +5,19 @@ from ipaddress import ip_address
 from urllib.parse import urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+from django.conf import settings
 from django.http.request import split_domain_port
 
-LOOPBACK_NAMES = ("localhost", "127.0.0.1", "[::1]")
 
-
-def behind_proxy(application: WSGIApplication, public_url: str) -> WSGIApplication:
-    if not public_url:
+def behind_proxy(application: WSGIApplication) -> WSGIApplication:
+    if not settings.PUBLIC_URL:
         return application
-    public = urlsplit(public_url)
+    public = urlsplit(settings.PUBLIC_URL)
 
     def wrapped(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         environ["wsgi.url_scheme"] = public.scheme
         # A proxy may drop the port from Host, or put our own address there.
-        if split_domain_port(environ.get("HTTP_HOST", ""))[0] in (*LOOPBACK_NAMES, public.hostname):
+        if split_domain_port(environ.get("HTTP_HOST", ""))[0] in settings.ALLOWED_HOSTS:
             environ["HTTP_HOST"] = public.netloc
         if public.scheme == "https":
             environ["REMOTE_ADDR"] = _client_address(environ)

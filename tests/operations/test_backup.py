@@ -118,6 +118,11 @@ def test_backup_replaces_only_an_earlier_backup(admin, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["nightly", "notes.txt"]
     assert (tmp_path / "nightly").stat().st_mode & 0o777 == 0o600
 
+    earlier = (tmp_path / "nightly").read_bytes()
+    empty_the_database()
+    assert "nothing to back up" in run("nightly").stderr
+    assert (tmp_path / "nightly").read_bytes() == earlier
+
 
 def test_live_server_moves_to_the_other_database_with_identical_exports(
     server, admin, install, postgres, tmp_path

@@ -21,6 +21,15 @@ def test_the_data_folder_may_be_named_from_the_home_folder(monkeypatch, tmp_path
     assert read["DATA_DIR"] == tmp_path.resolve() / "data"
 
 
+def test_data_is_private_in_a_folder_that_is_not(monkeypatch, tmp_path):
+    tmp_path.chmod(0o755)
+    settings_with(
+        monkeypatch, TRACEJURY_DATA=str(tmp_path), DATABASE_URL="", TRACEJURY_SECRET_KEY=""
+    )
+    modes = {path.name: path.stat().st_mode & 0o777 for path in tmp_path.iterdir()}
+    assert modes == {"secret_key": 0o600, "tracejury.sqlite3": 0o600}
+
+
 @pytest.mark.parametrize(
     ("name", "value"), [("TRACEJURY_BUSY_SECONDS", "inf"), ("TRACEJURY_DEBUG", "maybe")]
 )
