@@ -13,7 +13,7 @@ STARS = {"key": "stars", "type": "continuous", "min": 1, "max": 5, "whole_number
 def test_a_criterion_keeps_every_field(as_member):
     made = as_member.post("criteria", TONE | {"passing_values": ["Kind"], "multiple": True})
     assert made["categories"] == [{"value": 1, "label": "Kind"}, {"value": 2, "label": "Curt"}]
-    assert (made["passing_values"], made["multiple"], made["private"]) == (["Kind"], True, False)
+    assert (made["passing_values"], made["multiple"], made["is_private"]) == (["Kind"], True, False)
     safe = {"key": "unsafe", "type": "boolean", "passing_values": [False]}
     assert as_member.post("criteria", safe)["passing_values"] == [False]
     stars = as_member.post("criteria", STARS | {"pass_threshold": 4})
@@ -54,8 +54,11 @@ def test_a_queue_keeps_every_setting(as_member, workspace, admin, guest):
     assert {name: made[name] for name in plain} == plain
     assert (made["mode"], made["assigned"][0]["id"]) == ("assigned", str(admin.id))
     tone, stars = made["rubric"]
-    assert (tone["criterion"]["private"], tone["value_descriptions"]) == (False, {"2": "Too short"})
-    assert (stars["criterion"]["private"], stars["has_reasoning"]) == (True, True)
+    assert (tone["criterion"]["is_private"], tone["value_descriptions"]) == (
+        False,
+        {"Curt": "Too short"},
+    )
+    assert (stars["criterion"]["is_private"], stars["has_reasoning"]) == (True, True)
 
     as_member.patch(f"criteria/{stars['criterion']['id']}", {"max": 10})
     changed = as_member.patch(path, {"project": None, "rubric": [{"criterion": "stars"}]})
@@ -88,6 +91,19 @@ def test_a_queue_keeps_every_setting(as_member, workspace, admin, guest):
 def test_a_refused_queue_is_not_made(as_member, outsider, settings, status, words):
     assert words in as_member.refusal("POST", "queues", {"name": "Q", **settings}, status)
     assert not Queue.objects.exists()
+
+
+def test_guidance_goes_by_label_even_where_labels_look_like_numbers(as_member):
+    grade = {"key": "grade", "type": "categorical", "categories": ["0", "1", "2"]}
+    guidance = {"1": "Partly right", "2": "Right"}
+    rubric = [{"criterion": grade, "value_descriptions": guidance}]
+    made = as_member.post("queues", {"name": "Q", "rubric": rubric})
+
+    assert made["rubric"][0]["value_descriptions"] == guidance
+    assert Queue.objects.get().rubric.get().value_descriptions == {
+        "2": "Partly right",
+        "3": "Right",
+    }
 
 
 def test_answers_survive_a_rubric_that_is_sent_again(as_admin, admin, workspace):

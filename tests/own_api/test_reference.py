@@ -1,5 +1,6 @@
 """The OpenAPI document, and the page that shows it."""
 
+import json
 from collections import Counter, defaultdict
 from importlib.metadata import version
 
@@ -43,14 +44,37 @@ def test_our_own_routes_are_typed_and_their_bodies_closed(client):
         operation
         for methods in document["paths"].values()
         for operation in methods.values()
-        if operation["operationId"].startswith("annotation_api_native")
+        if "4XX" in operation["responses"]
     ]
     assert len(ours) > 70
     for operation in ours:
         responses = operation["responses"]
+        undescribed = [
+            each["name"]
+            for each in operation["parameters"]
+            if each["in"] == "query" and "description" not in json.dumps(each)
+        ]
+        assert operation.get("description") and not undescribed, operation["operationId"]
         assert "204" in responses or responses["200"]["content"], operation["operationId"]
         if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
             assert schemas[body["schema"]["$ref"].split("/")[-1]]["additionalProperties"] is False
+
+
+def test_a_generated_client_gets_steady_names_and_resets_nothing(client):
+    document = client.get("/api/openapi.json").json()
+    routes = [each for methods in document["paths"].values() for each in methods.values()]
+    names = [each["operationId"] for each in routes]
+    assert len(set(names)) == len(names)
+    assert {"create_queue", "langsmith_read_run", "datadog_list_spans"} <= set(names)
+    assert {tag for each in routes for tag in each["tags"]} == {t["name"] for t in document["tags"]}
+
+    def defaults(schema):
+        fields = document["components"]["schemas"][schema]["properties"]
+        return {name: field["default"] for name, field in fields.items() if "default" in field}
+
+    assert defaults("QueueSettings") == defaults("CriterionChange") == defaults("RuleChange") == {}
+    assert defaults("NewQueueSettings")["reviewers_per_item"] == 1
+    assert not defaults("NewQueueSettings").keys() & {"rubric", "mode"}
 
 
 def test_the_reference_page_works_offline_and_can_send_a_request(page_for, server, api_key):
@@ -63,7 +87,7 @@ def test_the_reference_page_works_offline_and_can_send_a_request(page_for, serve
     page.locator(".btn-done").click()
     assert page.locator(".version").first.inner_text().strip() == version("tracejury")
     page.get_by_role("link", name="People and keys").click()
-    route = page.locator("[id$=native_people_read_me]")
+    route = page.locator("[id$=read_me]")
     route.locator(".opblock-summary-control").click()
     route.get_by_role("button", name="Try it out").click()
     route.get_by_role("button", name="Execute").click()

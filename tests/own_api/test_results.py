@@ -74,12 +74,14 @@ def test_remarks_become_failure_modes_and_then_a_criterion(as_member, queue):
     assert as_member.post(modes, {"name": "FACTS"})["description"] == "Untrue"
     other = as_member.post(modes, {"name": "Other"})["id"]
     for mode, remark in zip([facts, other], remarks, strict=True):
-        assert as_member.put(f"{modes}/{mode}/remarks/{remark['id']}")["mode_ids"] == [mode]
-    assert as_member.post(f"{modes}/{other}/merge", {"into": facts})["items"] == 2
+        assert as_member.put(f"{modes}/{mode}/remarks/{remark['id']}")["failure_mode_ids"] == [mode]
+    assert as_member.post(f"{modes}/{other}/merge", {"into": facts})["item_count"] == 2
     as_member.delete(f"{modes}/{facts}/remarks/{remarks[1]['id']}", status=200)
     assert as_member.all(f"{at(queue)}/remarks?ungrouped=true", "text") == ["A bit long"]
     as_member.patch(f"{modes}/{facts}", {"name": "Wrong facts"})
-    assert [(mode["name"], mode["items"]) for mode in as_member.all(modes)] == [("Wrong facts", 1)]
+    assert [(mode["name"], mode["item_count"]) for mode in as_member.all(modes)] == [
+        ("Wrong facts", 1)
+    ]
 
     assert as_member.post(f"{modes}/relabel", {})["progress"]["total"] == 2
     options = as_member.get(at(queue))["rubric"][-1]["criterion"]["categories"]
@@ -117,6 +119,8 @@ def test_a_file_and_its_labels_are_imported(as_member):
     assert as_member.get(f"jobs/{job['id']}")["done"] == 2
     again = as_member.post(path, gzip.compress(FILE), **{"Content-Encoding": "gzip"})
     assert "Nothing new" in again["summary"]
+    by_id = as_member.post(f"{path}&project={job['project_id']}", FILE)
+    assert (by_id["project_id"], "Nothing new" in by_id["summary"]) == (job["project_id"], True)
     labels = b"id,author,key,value\n2,rater,verdict,Fail\n"
     as_member.post(f"queues/{job['queue_id']}/import-feedback", labels)
     (item,) = as_member.all(f"queues/{job['queue_id']}/items?status=completed")

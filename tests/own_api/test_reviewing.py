@@ -105,7 +105,10 @@ def test_scores_and_notes_wait_for_ones_own_review(as_member, as_admin, workspac
     assert (hidden["is_hiding"], hidden["notes"], hidden["scores"]) == (True, [], [])
     as_member.put(f"{path}/review", {"answers": {"verdict": "Pass"}})
     shown = as_member.get(f"{path}/review")
-    assert (shown["notes"][0]["text"], shown["scores"][0]["value"]) == ("Check the date", "0.5")
+    assert (shown["notes"][0]["text"], shown["scores"][0]["value_text"]) == (
+        "Check the date",
+        "0.5",
+    )
 
     as_member.patch(f"notes/{note['id']}", {"text": "Mine now"}, status=403)
     as_admin.patch(f"notes/{note['id']}", {"text": "Edited"})

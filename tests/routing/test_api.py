@@ -35,10 +35,10 @@ def test_a_rule_from_start_to_end(workspace, api, base, queue):
     rule = f"{base}/rules/{made['id']}"
     send(workspace, root("after", error="x"))
     (listed,) = api.get(f"{base}/rules")["results"]
-    assert (listed["added_count"], listed["paused"], listed["round"]) == (1, True, "Live")
+    assert (listed["added_count"], listed["is_paused"], listed["round"]) == (1, True, "Live")
 
     changed = api.send("PATCH", rule, {"max_pending": None}).json()
-    assert (changed["paused"], changed["filter"], changed["project"]) == (False, FAILED, "chat")
+    assert (changed["is_paused"], changed["filter"], changed["project"]) == (False, FAILED, "chat")
     assert api.get(f"{rule}/backfill") == {"count": 2}
     assert api.get(f"{rule}/backfill?until=2020-01-01T00:00:00Z") == {"count": 0}
     job = api.post(f"{rule}/backfill", {})
@@ -55,7 +55,9 @@ def test_a_sample_and_then_all_that_match(workspace, api, base, queue):
     (sample,) = api.get(f"{base}/samples")["results"]
     assert (sample["id"], sample["size"], sample["population_size"]) == (job["id"], 4, 9)
     assert len(queued(queue)) == 4
-    rest = api.post(f"{base}/add-matching", {"project": "chat", "filter": 'eq(name, "agent")'})
+    rest = api.post(
+        f"{base}/items/add-matching", {"project": "chat", "filter": 'eq(name, "agent")'}
+    )
     assert rest["summary"] == "Added 5 items; 4 already in the round."
 
 

@@ -8,18 +8,16 @@ from typing import Any
 from django.http import Http404, HttpRequest
 from ninja import NinjaAPI, Router, Swagger
 from ninja.errors import HttpError, ValidationError
+from ninja.openapi.schema import OpenAPISchema
+from ninja.operation import Operation
 from ninja.parser import Parser
 from ninja.renderers import BaseRenderer
 
+from annotation.api.core import reference
 from annotation.api.core.auth import KeyAuth
 from annotation.api.core.bodies import read_json
 from annotation.api.core.errors import exception_response
 from annotation.api.core.values import json_form
-
-DESCRIPTION = """\
-LangSmith's SDKs take `<root>/api/v1` as their endpoint. Langfuse's and Datadog's clients and OTLP
-exporters take `<root>`. A key acts as the member who made it.
-"""
 
 
 class ExactParser(Parser):
@@ -41,7 +39,7 @@ class ExactRenderer(BaseRenderer):
         return text
 
 
-class Reference(Swagger):
+class ReferencePage(Swagger):
     def get_openapi_url(self, api: NinjaAPI, path_params: dict[str, Any]) -> str:
         return "/api/openapi.json"
 
@@ -52,17 +50,31 @@ class Api(NinjaAPI):
     def get_root_path(self, path_params: dict[str, Any]) -> str:
         return ""
 
+    def get_openapi_operation_id(self, operation: Operation) -> str:
+        view = operation.view_func
+        return reference.operation_id(view.__module__, view.__name__)
+
+    def get_openapi_schema(self, **options: Any) -> OpenAPISchema:
+        document = super().get_openapi_schema(**options)
+        reference.drop_defaults_of_changes(document)
+        return document
+
 
 def build_api(routers: Iterable[Router]) -> NinjaAPI:
     api = Api(
         title="Tracejury API",
         version=version("tracejury"),
-        description=DESCRIPTION,
+        description=reference.DESCRIPTION,
+        openapi_extra={
+            "tags": [
+                {"name": name, "description": text} for name, text in reference.SECTIONS.items()
+            ]
+        },
         auth=KeyAuth(),
         parser=ExactParser(),
         renderer=ExactRenderer(),
         # Without validatorUrl the page would call swagger.io.
-        docs=Reference(
+        docs=ReferencePage(
             settings={"validatorUrl": None, "docExpansion": "none", "defaultModelsExpandDepth": 0}
         ),
         docs_url="/api/docs",

@@ -63,8 +63,8 @@ def read_run_link(request: ApiRequest, run_id: UUID) -> dict[str, Any]:
     }
 
 
-@router.post("/api/v2/runs/query")
-def query_runs(request: ApiRequest, query: RunsQuery) -> dict[str, Any]:
+@router.post("/api/v2/runs/query", summary="Query Runs, Version 2")
+def query_runs_v2(request: ApiRequest, query: RunsQuery) -> dict[str, Any]:
     """Newest first. Without `min_start_time`, ids or a dataset, the last day's."""
     same_in_v1 = RunQuery(
         **query.model_dump(

@@ -22,7 +22,9 @@ class FullAnswer(Body):
         "those. On a pair: a side’s `token` or “equal” while reviewing, and “first”, “second” or "
         "“equal” in results.",
     )
-    assessment: Assessment | None = None
+    assessment: Assessment | None = Field(
+        None, description="Whether the reviewer counts this as a pass."
+    )
     reasoning: str = ""
 
     def as_answer(self) -> Answer:

@@ -4,6 +4,7 @@ from uuid import UUID
 
 from django.db.models import Q
 from ninja import Query
+from pydantic import Field
 
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
@@ -27,6 +28,10 @@ CRITERIA = "/api/v1/criteria"
 CRITERION = CRITERIA + "/{criterion_id}"
 
 
+class CriterionSearch(Paging):
+    key: str | None = Field(None, description="The whole key.")
+
+
 @router.post(CRITERIA)
 def create_criterion(request: ApiRequest, body: NewCriterion) -> CriterionReply:
     """A shared one; an identical one is returned. A private one is defined in a queue’s rubric."""
@@ -36,16 +41,17 @@ def create_criterion(request: ApiRequest, body: NewCriterion) -> CriterionReply:
 
 
 @router.get(CRITERIA)
-def list_criteria(
-    request: ApiRequest, page: Query[Paging], key: str | None = None
-) -> Listing[CriterionReply]:
+def list_criteria(request: ApiRequest, query: Query[CriterionSearch]) -> Listing[CriterionReply]:
     """The live shared ones."""
     shared = Criterion.objects.shared().filter(workspace=request.auth.workspace_id)
-    return page.each(shared if key is None else shared.filter(key=key), criterion_reply)
+    return query.each(
+        shared if query.key is None else shared.filter(key=query.key), criterion_reply
+    )
 
 
 @router.get(CRITERION)
 def read_criterion(request: ApiRequest, criterion_id: UUID) -> CriterionReply:
+    """Shared or private, deleted or not."""
     return criterion_reply(_find(request, criterion_id))
 
 

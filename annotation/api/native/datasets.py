@@ -53,14 +53,16 @@ class ItemsToDataset(ItemSelection, ToDataset):
 
 
 class CorrectedExample(ToDataset):
-    inputs: dict[str, Any] = Field({}, description="Left out, they stay as they are.")
+    inputs: dict[str, Any] = Field(
+        default_factory=dict, description="Left out, they stay as they are."
+    )
     outputs: dict[str, Any] | None = Field(None, description="Left out, they stay as they are.")
 
 
 class CorrectionReply(Reply):
     dataset_id: UUID
     example_id: UUID
-    is_new: bool
+    is_new: bool = Field(description="False if the dataset had this example already.")
 
 
 @router.post(QUEUE + "/items/to-dataset")

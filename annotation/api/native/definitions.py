@@ -10,6 +10,7 @@ from pydantic import Field
 
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
+from accounts.base.text import number_text
 from annotation.api.core.identity import by_wire_id, wire_id
 from annotation.api.native.schemas import Body, Dated, Reply
 from annotation.feedback.criteria import number_categories, retired_options
@@ -24,13 +25,15 @@ class NumberedLabel(Body):
 
 
 class CriterionChange(Body):
-    key: str = ""
-    type: CriterionType = CriterionType.FREEFORM
+    key: str = Field("", description="Its name, by which answers and filters go.")
+    type: CriterionType = Field(
+        CriterionType.FREEFORM, description="`preference` is for pairwise queues only."
+    )
     description: str = ""
     lower_is_better: bool = False
-    min: float | None = None
-    max: float | None = None
-    whole_numbers: bool = False
+    min: float | None = Field(None, description="For a continuous one. Null is no bound.")
+    max: float | None = Field(None, description="For a continuous one. Null is no bound.")
+    whole_numbers: bool = Field(False, description="For a continuous one.")
     categories: list[NumberedLabel] | list[str] = Field(
         [],
         description="The options, or a scale’s labelled points. Bare labels are numbered for you. "
@@ -69,14 +72,14 @@ def _number(value: bool | float | str, numbers: dict[str, float]) -> float:
 
 
 class NewCriterion(CriterionChange):
-    key: str
-    type: CriterionType
+    key: str = Field(description="Its name, by which answers and filters go.")
+    type: CriterionType = Field(description="`preference` is for pairwise queues only.")
 
 
 class CriterionReply(Dated):
     key: str
     type: CriterionType
-    private: bool = Field(description="It belongs to one queue, rather than to the workspace.")
+    is_private: bool = Field(description="It belongs to one queue, rather than to the workspace.")
     description: str
     lower_is_better: bool
     min: float | None
@@ -85,7 +88,7 @@ class CriterionReply(Dated):
     categories: list[NumberedLabel]
     retired_categories: list[NumberedLabel] = Field(description="Old answers may still carry them.")
     multiple: bool
-    passing_values: list[bool | str]
+    passing_values: list[bool | str] = Field(description="The labels that pass; or true, or false.")
     pass_threshold: float | None
     updated_at: datetime
     deleted_at: datetime | None
@@ -97,7 +100,7 @@ def criterion_reply(criterion: Criterion) -> CriterionReply:
     return CriterionReply.of(
         criterion,
         id=wire_id(criterion),
-        private=is_private,
+        is_private=is_private,
         passing_values=passing,
         retired_categories=retired_options(criterion),
     )
@@ -108,9 +111,9 @@ class NewRubricEntry(Body):
         description="The key or id of a criterion that is shared or already in this rubric; or a "
         "definition, which makes a private one. In a pairwise queue, any key."
     )
-    description: str = ""
+    description: str = Field("", description="Guidance for this queue’s reviewers.")
     value_descriptions: dict[str, str] = Field({}, description="By label, or by score.")
-    required: bool = False
+    required: bool = Field(False, description="A review cannot be submitted without it.")
     has_assessment: bool = Field(False, description="Offer pass or fail.")
     has_reasoning: bool = Field(False, description="Offer a box for reasoning.")
 
@@ -118,14 +121,26 @@ class NewRubricEntry(Body):
 class RubricEntryReply(Reply):
     criterion: CriterionReply
     description: str
-    value_descriptions: dict[str, str] = Field(description="By a category’s number, or by score.")
+    value_descriptions: dict[str, str] = Field(description="By label, or by score.")
     required: bool
     has_assessment: bool
     has_reasoning: bool
 
 
 def entry_reply(entry: RubricEntry) -> RubricEntryReply:
-    return RubricEntryReply.of(entry, criterion=criterion_reply(entry.criterion))
+    labels = {number: label for label, number in _numbers_by_label(entry.criterion).items()}
+    described = {labels.get(name, name): text for name, text in entry.value_descriptions.items()}
+    return RubricEntryReply.of(
+        entry, criterion=criterion_reply(entry.criterion), value_descriptions=described
+    )
+
+
+def _numbers_by_label(criterion: Criterion) -> dict[str, str]:
+    """An entry stores its descriptions by number, and a label may look like another's number."""
+    if criterion.type != CriterionType.CATEGORICAL:
+        return {}
+    categories = [*criterion.retired_categories, *criterion.categories]
+    return {each["label"].strip(): number_text(each["value"]) for each in categories}
 
 
 def read_rubric(queue: Queue, given: Sequence[NewRubricEntry]) -> list[RubricEntry]:
@@ -136,7 +151,12 @@ def read_rubric(queue: Queue, given: Sequence[NewRubricEntry]) -> list[RubricEnt
     for each in given:
         criterion = _criterion(queue, each.criterion, by_key)
         extra = by_key[criterion.key].extra if criterion.key in by_key else {}
-        entries.append(RubricEntry(criterion=criterion, extra=extra, **each.sent("criterion")))
+        entry = RubricEntry(criterion=criterion, extra=extra, **each.sent("criterion"))
+        numbers = _numbers_by_label(criterion)
+        entry.value_descriptions = {
+            numbers.get(name, name): text for name, text in each.value_descriptions.items()
+        }
+        entries.append(entry)
     return entries
 
 

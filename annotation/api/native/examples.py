@@ -31,7 +31,7 @@ class EarlierVersion(Reply):
 
 
 @router.get(VERSIONS)
-def list_earlier_versions(
+def list_example_versions(
     request: ApiRequest, example_id: UUID, page: Query[Paging]
 ) -> Listing[EarlierVersion]:
     """Newest first."""
@@ -40,7 +40,7 @@ def list_earlier_versions(
 
 
 @router.post(VERSIONS + "/{version_id}/restore")
-def restore_version(request: ApiRequest, example_id: UUID, version_id: UUID) -> None:
+def restore_example_version(request: ApiRequest, example_id: UUID, version_id: UUID) -> None:
     """The content that it replaces joins the history."""
     example = find_public(request, Example.objects.live(), example_id)
     version = one_of(example.earlier_versions.all(), version_id, "version")

@@ -13,7 +13,7 @@ from annotation.api.core.lookups import find_queue
 from annotation.api.native.lookups import one_of
 from annotation.api.native.rounds import RoundReply, round_reply
 from annotation.api.native.router import QUEUE, NativeRouter
-from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply, RoundName
+from annotation.api.native.schemas import Body, Dated, InRound, Listing, Paging, Reply, RoundName
 from annotation.queues.rounds import round_if_named
 from annotation.results import failure_modes as modes
 from annotation.results.models import FailureMode
@@ -26,17 +26,17 @@ MODE = MODES + "/{mode_id}"
 FILING = MODE + "/remarks/{remark_id}"
 
 
-class ModeChange(Body):
+class FailureModeChange(Body):
     name: str = ""
     description: str = ""
 
 
-class NewMode(ModeChange):
+class NewFailureMode(FailureModeChange):
     name: str
 
 
-class ModeMerge(Body):
-    into: UUID
+class FailureModeMerge(Body):
+    into: UUID = Field(description="The failure mode that stays.")
 
 
 class Relabelling(Body):
@@ -44,30 +44,33 @@ class Relabelling(Body):
     only_remarked: bool = Field(False, description="Otherwise every reviewed item goes too.")
 
 
-class ModeReply(Dated):
+class FailureModeReply(Dated):
     name: str
     description: str
-    items: int = Field(description="Those with a remark filed under it.")
+    item_count: int = Field(description="Items with a remark filed under it.")
 
 
-class RemarkSearch(Paging):
-    round: RoundName | None = None
-    mode: UUID | None = None
-    ungrouped: bool = False
+class RoundSearch(InRound, Paging):
+    pass
+
+
+class RemarkSearch(RoundSearch):
+    failure_mode: UUID | None = Field(None, description="Only those filed under this one.")
+    ungrouped: bool = Field(False, description="Only those filed under none.")
 
 
 class RemarkReply(Reply):
     id: UUID
     item_id: UUID
-    author: str
+    author: str = Field(description="Their name.")
     about: str = Field(description="“note”, a text criterion’s key, or “reasoning for” a key.")
     text: str
-    quote: str
-    mode_ids: list[UUID]
+    quote: str = Field(description="The passage that a note is about.")
+    failure_mode_ids: list[UUID]
 
 
 class RemarkListing(Listing[RemarkReply]):
-    answers_held_back: bool
+    answers_held_back: bool = Field(description="Some in this queue are hidden from you.")
 
 
 @router.get(QUEUE + "/remarks")
@@ -76,10 +79,10 @@ def list_remarks(request: ApiRequest, queue_id: UUID, query: Query[RemarkSearch]
     queue, after = find_queue(request, queue_id), as_uuid(query.cursor)
     if query.cursor and after is None:
         raise Invalid("This cursor did not come from this listing.", "cursor")
-    if query.mode and query.ungrouped:
-        raise Invalid("Ask for one mode or for the ungrouped, not both.", "mode")
+    if query.failure_mode and query.ungrouped:
+        raise Invalid("Ask for one failure_mode or for the ungrouped, not both.", "ungrouped")
     remarks = Remarks(queue, request.auth, round_if_named(queue, query.round))
-    mode = _mode(request, queue_id, query.mode) if query.mode else None
+    mode = _mode(request, queue_id, query.failure_mode) if query.failure_mode else None
     found = remarks.page(size=query.limit + 1, after=after, mode=mode, ungrouped=query.ungrouped)
     page = found[: query.limit]
     return RemarkListing(
@@ -90,27 +93,36 @@ def list_remarks(request: ApiRequest, queue_id: UUID, query: Query[RemarkSearch]
 
 
 @router.post(MODES)
-def create_mode(request: ApiRequest, queue_id: UUID, body: NewMode) -> ModeReply:
+def create_failure_mode(
+    request: ApiRequest, queue_id: UUID, body: NewFailureMode
+) -> FailureModeReply:
     """One with this name, in any letter case, is returned."""
     queue = find_queue(request, queue_id)
     with transaction.atomic():
         mode = modes.ensure_mode(queue=queue, name=body.name, actor=request.auth)
-        return update_mode(request, queue_id, mode.id, ModeChange(**body.sent("name")))
+        return update_failure_mode(
+            request, queue_id, mode.id, FailureModeChange(**body.sent("name"))
+        )
 
 
 @router.get(MODES)
-def list_modes(
-    request: ApiRequest, queue_id: UUID, page: Query[Paging], round: str | None = None
-) -> Listing[ModeReply]:
+def list_failure_modes(
+    request: ApiRequest, queue_id: UUID, query: Query[RoundSearch]
+) -> Listing[FailureModeReply]:
+    """Oldest first. `round` narrows their counts."""
     queue = find_queue(request, queue_id)
-    items = Remarks(queue, request.auth, round_if_named(queue, round)).items_by_mode()
-    return page.each(
-        queue.failure_modes.all(), lambda mode: ModeReply.of(mode, items=len(items[mode.id]))
+    items = Remarks(queue, request.auth, round_if_named(queue, query.round)).items_by_mode()
+    return query.each(
+        queue.failure_modes.all(),
+        lambda mode: FailureModeReply.of(mode, item_count=len(items[mode.id])),
     )
 
 
 @router.patch(MODE)
-def update_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID, body: ModeChange) -> ModeReply:
+def update_failure_mode(
+    request: ApiRequest, queue_id: UUID, mode_id: UUID, body: FailureModeChange
+) -> FailureModeReply:
+    """Changes only the fields that are sent."""
     mode = _mode(request, queue_id, mode_id)
     texts = {"name": mode.name, "description": mode.description} | body.sent()
     modes.rename_mode(queue=mode.queue, mode_id=mode_id, actor=request.auth, **texts)
@@ -118,7 +130,9 @@ def update_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID, body: ModeCh
 
 
 @router.post(MODE + "/merge")
-def merge_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID, body: ModeMerge) -> ModeReply:
+def merge_failure_mode(
+    request: ApiRequest, queue_id: UUID, mode_id: UUID, body: FailureModeMerge
+) -> FailureModeReply:
     """Moves its remarks `into` another mode, which is returned, and deletes it."""
     queue = find_queue(request, queue_id)
     modes.merge_modes(queue=queue, mode_id=mode_id, into_id=body.into, actor=request.auth)
@@ -126,13 +140,14 @@ def merge_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID, body: ModeMer
 
 
 @router.delete(MODE)
-def delete_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> None:
+def delete_failure_mode(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> None:
     """Its remarks stay."""
     modes.delete_mode(queue=find_queue(request, queue_id), mode_id=mode_id, actor=request.auth)
 
 
 @router.put(FILING)
 def file_remark(request: ApiRequest, queue_id: UUID, mode_id: UUID, remark_id: UUID) -> RemarkReply:
+    """Files it under this failure mode. It may be under several."""
     return _file(request, queue_id, mode_id, remark_id, filed=True)
 
 
@@ -140,11 +155,12 @@ def file_remark(request: ApiRequest, queue_id: UUID, mode_id: UUID, remark_id: U
 def unfile_remark(
     request: ApiRequest, queue_id: UUID, mode_id: UUID, remark_id: UUID
 ) -> RemarkReply:
+    """Takes it out of this failure mode."""
     return _file(request, queue_id, mode_id, remark_id, filed=False)
 
 
 @router.post(MODES + "/relabel")
-def relabel_by_mode(request: ApiRequest, queue_id: UUID, body: Relabelling) -> RoundReply:
+def relabel_by_failure_mode(request: ApiRequest, queue_id: UUID, body: Relabelling) -> RoundReply:
     """Adds the modes to the rubric as a multiple choice, and opens a round to answer it in."""
     queue, me = find_queue(request, queue_id), request.auth
     round = round_if_named(queue, body.round)
@@ -156,9 +172,11 @@ def _mode(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> FailureMode:
     return one_of(find_queue(request, queue_id).failure_modes.all(), mode_id, "failure mode")
 
 
-def _mode_reply(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> ModeReply:
+def _mode_reply(request: ApiRequest, queue_id: UUID, mode_id: UUID) -> FailureModeReply:
     mode = _mode(request, queue_id, mode_id)
-    return ModeReply.of(mode, items=len(Remarks(mode.queue, request.auth).items_by_mode()[mode.id]))
+    return FailureModeReply.of(
+        mode, item_count=len(Remarks(mode.queue, request.auth).items_by_mode()[mode.id])
+    )
 
 
 def _file(
@@ -172,4 +190,4 @@ def _file(
 
 
 def _remark_reply(remark: Remark) -> RemarkReply:
-    return RemarkReply.of(remark, mode_ids=[mode.id for mode in remark.modes])
+    return RemarkReply.of(remark, failure_mode_ids=[mode.id for mode in remark.modes])

@@ -9,9 +9,11 @@ from ninja import Query, Schema
 from pydantic import Field
 
 from accounts.base.errors import Invalid
+from accounts.base.ids import as_uuid
 from accounts.base.text import clean_name
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import file_chunks
+from annotation.api.core.identity import by_wire_id
 from annotation.api.core.lookups import find_queue
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.router import QUEUE, NativeRouter
@@ -21,6 +23,7 @@ from annotation.intake.importing.options import ImportOptions
 from annotation.intake.jobs import SAFE_TO_REPEAT, start_import, start_label_import
 from annotation.intake.models import Job, Upload
 from annotation.intake.uploads import CHUNK_BYTES, discard_upload, store_upload
+from annotation.traces.models import Project
 
 router = NativeRouter(tags=["Imports and jobs"])
 
@@ -33,9 +36,9 @@ FILE_BODY = {"requestBody": {"required": True, "content": _BYTES}}
 
 class FileImport(Schema):
     name: str = Field(description="The file’s name, which is also the default project’s.")
-    project: str = ""
+    project: str = Field("", description="A name or an id. A new name makes a project.")
     queue: str = Field("", description="A name or an id. A new name makes a queue.")
-    round: str = ""
+    round: str = Field("", description="A name or an id. A new name starts a round.")
     dataset: str = Field(
         "", description="Alone, the dataset to fill. Otherwise, the one that the file answers."
     )
@@ -49,7 +52,7 @@ class FileImport(Schema):
 class LabelImport(Schema):
     name: str = Field("labels", description="The file’s name.")
     machine: bool = Field(False, description="A judge’s scores, rather than people’s reviews.")
-    round: str = ""
+    round: str = Field("", description="A name or an id.")
 
 
 def takes_file(path: str) -> bool:
@@ -69,7 +72,8 @@ def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
         pair=query.pair,
         models=query.model or None,
     )
-    options = ImportOptions(query.project, query.queue, query.round, query.dataset, fields)
+    project = _project_name(request, query.project)
+    options = ImportOptions(project, query.queue, query.round, query.dataset, fields)
     # Pairs get their queue from the defaults, and the round is checked against that.
     Destination(request.auth.workspace, request.auth, options.with_defaults(query.name)).check()
     upload = _stored(request, query.name)
@@ -85,6 +89,12 @@ def import_feedback(request: ApiRequest, queue_id: UUID, query: Query[LabelImpor
         member=request.auth, upload=upload, queue=queue, machine=query.machine, round=query.round
     )
     return _started(job, upload)
+
+
+def _project_name(request: ApiRequest, name_or_id: str) -> str:
+    as_id = as_uuid(name_or_id)
+    found = Project.objects.filter(by_wire_id(request.auth.workspace_id, [as_id] if as_id else []))
+    return found.values_list("name", flat=True).first() or name_or_id
 
 
 def _stored(request: ApiRequest, name: str) -> Upload:

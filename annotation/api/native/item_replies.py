@@ -24,7 +24,9 @@ class ReviewReply(Reply):
     state: ReviewState
     submitted_at: datetime | None
     seconds_spent: float | None
-    rubric_version: int | None
+    rubric_version: int | None = Field(
+        description="The queue’s `rubric_version` when it was submitted."
+    )
     reason: str = Field(description="Why they could not judge it.")
     answers: dict[str, FullAnswer] | None = Field(description="By key. Null while held back.")
 
@@ -34,15 +36,15 @@ class ItemReply(Dated):
 
     round_id: UUID
     kind: Kind
-    status: ItemStatus
-    title: str
+    status: ItemStatus = Field(description="`waiting` until its trace has arrived.")
+    title: str = Field(description="The start of its input.")
     trace_id: str | None
     run_id: str | None
     thread_id: str | None
-    second_trace_id: str | None
-    origin: Origin
+    second_trace_id: str | None = Field(description="A pair’s other trace.")
+    origin: Origin = Field(description="How it got into the queue.")
     added_by: Person | None = Field(description="Null for a rule and for the command line.")
-    review_count: int
+    review_count: int = Field(description="Submitted reviews.")
     completed_at: datetime | None
     reviews: list[ReviewReply] = Field(description="Submitted ones, and those of “can’t judge”.")
     settled: dict[str, FullAnswer] = Field(description="Final values, by key.")

@@ -21,6 +21,7 @@ from annotation.api.native.schemas import (
     MemberName,
     NewRoundName,
     Paging,
+    ProjectName,
     Reply,
 )
 from annotation.api.native.selections import ItemFilters, ItemSelection
@@ -86,20 +87,22 @@ class Sending(ItemSelection):
 
 
 class TwoProjects(Body):
-    first: str = Field(description="A project’s name or id.")
-    second: str
-    by: PairBy | None = Field(None, description="Null is the first of these that pairs any.")
+    first: ProjectName
+    second: ProjectName
+    by: PairBy | None = Field(
+        None, description="How traces are matched. Null is the first way that pairs any."
+    )
     round: NewRoundName = None
     dry_run: bool = Field(False, description="Only say what would be made.")
 
 
 class PairingReply(Reply):
     by: PairBy
-    pairs: int
-    added: int
-    left_in_first: int
-    left_in_second: int
-    differing_inputs: int
+    pairs: int = Field(description="Those found.")
+    added: int = Field(description="Those that the round lacked. 0 in a dry run.")
+    left_in_first: int = Field(description="Traces without a partner.")
+    left_in_second: int = Field(description="Traces without a partner.")
+    differing_inputs: int = Field(description="Pairs whose two inputs are not equal.")
 
 
 @router.post(ITEMS)
@@ -147,7 +150,7 @@ def list_items(request: ApiRequest, queue_id: UUID, query: Query[ItemSearch]) ->
 
 @router.get(ITEM)
 def read_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> ItemReply:
-    """Its status and its reviews. Its content is under `review`."""
+    """Its status and its reviews. Its content is at `GET …/review`."""
     queue = find_queue(request, queue_id)
     return next(item_replies(request.auth, queue, [one_of(queue.items.live(), item_id, "item")]))
 

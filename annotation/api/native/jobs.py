@@ -21,9 +21,9 @@ class JobReply(Dated):
     """A small job is done when it is returned. The ids say where its result is."""
 
     state: Job.State
-    stage: str
-    done: int
-    total: int | None
+    stage: str = Field(description="What it is doing now, in words.")
+    done: int = Field(description="How much of `total` is done.")
+    total: int | None = Field(description="Null until it is known.")
     summary: str
     warnings: list[str]
     error: str = Field(description="Why it failed.")
@@ -35,6 +35,7 @@ class JobReply(Dated):
 
 @router.get(JOB)
 def read_job(request: ApiRequest, job_id: UUID) -> JobReply:
+    """Ask until its `state` is done or failed."""
     job = _find(request, job_id)
     jobs.resume_if_silent(job)
     return job_reply(job)

@@ -43,13 +43,13 @@ class TargetNote(NewNote):
 
 
 class NoteSearch(Paging):
-    trace_id: str | None = None
-    run_id: str | None = None
-    thread_id: str | None = None
+    trace_id: str | None = Field(None, description="Name one trace, run or thread.")
+    run_id: str | None = Field(None, description="With `trace_id`, unless it is a UUID.")
+    thread_id: str | None = Field(None, description="Alone.")
 
 
 @router.post(ITEM + "/notes")
-def write_item_note(
+def create_item_note(
     request: ApiRequest, queue_id: UUID, item_id: UUID, body: ItemNote
 ) -> NoteReply:
     """All the item’s reviewers see it. 409 if others hold every seat."""
@@ -69,7 +69,7 @@ def write_item_note(
 
 
 @router.post(NOTES)
-def add_note(request: ApiRequest, body: TargetNote) -> NoteReply:
+def create_note(request: ApiRequest, body: TargetNote) -> NoteReply:
     """Outside any queue."""
     (target,) = read_targets(request.auth.workspace_id, [body.about])
     note = notes.add_note(
@@ -92,7 +92,7 @@ def list_notes(request: ApiRequest, query: Query[NoteSearch]) -> Listing[NoteRep
 
 
 @router.patch(NOTE)
-def edit_note(request: ApiRequest, note_id: UUID, body: NoteText) -> NoteReply:
+def update_note(request: ApiRequest, note_id: UUID, body: NoteText) -> NoteReply:
     """For its author."""
     note = find_public(request, Note.objects.all(), note_id)
     return note_reply(notes.edit_note(note=note, member=request.auth, text=body.text))

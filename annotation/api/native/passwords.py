@@ -27,7 +27,7 @@ class PasswordChange(Body):
 
 class PasswordLink(Reply):
     link: str = Field(description="It works once, and cannot be read again.")
-    mailed: bool
+    mailed: bool = Field(description="False if mail is not set up, or failed.")
 
 
 @router.put("/api/v1/me/password")
@@ -51,7 +51,7 @@ def _locked_out() -> Throttled:
 
 
 @router.post("/api/v1/members/{member_id}/password-link")
-def issue_password_link(request: ApiRequest, member_id: UUID) -> PasswordLink:
+def create_member_password_link(request: ApiRequest, member_id: UUID) -> PasswordLink:
     """For admins. It is mailed if mail is set up. 403 for someone who is in another workspace."""
     admin = refuse_non_admin(request.auth)
     member = one_of(people_in(request), member_id, "member")

@@ -70,13 +70,13 @@ class NewInvitation(Body):
 class InvitationReply(Dated):
     email: str
     role: Role
-    queue_ids: list[UUID]
+    queue_ids: list[UUID] = Field(description="The queues that a guest is given.")
     expires_at: datetime
 
 
 class IssuedInvitation(InvitationReply):
     link: str = Field(description="It works once, and cannot be read again.")
-    mailed: bool
+    mailed: bool = Field(description="False if mail is not set up, or failed.")
 
 
 class NewKey(Body):
@@ -85,7 +85,7 @@ class NewKey(Body):
 
 class KeyReply(Dated):
     name: str
-    prefix: str
+    prefix: str = Field(description="The start of the key, to tell it by.")
     member: Person
     last_used_at: datetime | None
 
@@ -103,6 +103,7 @@ def read_me(request: ApiRequest) -> MeReply:
 
 @router.patch("/api/v1/me")
 def rename_me(request: ApiRequest, body: Naming) -> MeReply:
+    """Your name, in every workspace."""
     rename_user(user=request.auth.user, name=body.name)
     return read_me(request)
 
@@ -127,6 +128,7 @@ def rename_workspace(request: ApiRequest, body: Naming) -> WorkspaceReply:
 
 @router.get("/api/v1/members")
 def list_members(request: ApiRequest, page: Query[Paging]) -> Listing[MemberReply]:
+    """Oldest first, with guests and deactivated members."""
     return page.each(people_in(request), _member_reply)
 
 
@@ -168,20 +170,21 @@ def delete_invitation(request: ApiRequest, invitation_id: UUID) -> None:
 
 
 @router.post("/api/v1/keys")
-def issue_key(request: ApiRequest, body: NewKey) -> IssuedKey:
+def create_api_key(request: ApiRequest, body: NewKey) -> IssuedKey:
     """Another key for the same member."""
     key, secret = create_key(member=request.auth, name=body.name)
     return IssuedKey.of(_key_reply(key), key=secret)
 
 
 @router.get("/api/v1/keys")
-def list_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]:
+def list_api_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]:
     """Your own; for an admin, everyone’s."""
     return page.each(keys_managed_by(request.auth).select_related("member__user"), _key_reply)
 
 
 @router.delete("/api/v1/keys/{key_id}")
-def delete_key(request: ApiRequest, key_id: UUID) -> None:
+def delete_api_key(request: ApiRequest, key_id: UUID) -> None:
+    """Revokes it at once. Your own; for an admin, anyone’s."""
     revoke_key(key=one_of(keys_managed_by(request.auth), key_id, "key"))
 
 

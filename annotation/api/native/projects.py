@@ -38,23 +38,29 @@ class ProjectSettingsReply(Dated):
     prune_queued: bool
 
 
+class ProjectSearch(Paging):
+    name: str | None = Field(None, description="The whole name.")
+
+
 class RejectionReply(Dated):
     run_id: str
     name: str
     reason: str
-    excerpt: str
+    excerpt: str = Field(description="The start of what was sent.")
 
 
 @router.get(PROJECTS)
 def list_projects(
-    request: ApiRequest, page: Query[Paging], name: str | None = None
+    request: ApiRequest, query: Query[ProjectSearch]
 ) -> Listing[ProjectSettingsReply]:
+    """Oldest first, with experiments."""
     found = Project.objects.filter(workspace=request.auth.workspace_id)
-    return page.each(found if name is None else found.filter(name=name), _reply)
+    return query.each(found if query.name is None else found.filter(name=query.name), _reply)
 
 
 @router.get(PROJECT)
 def read_project(request: ApiRequest, project_id: UUID) -> ProjectSettingsReply:
+    """Its name and retention. LangSmith’s session has its statistics."""
     return _reply(find_public(request, Project.objects.all(), project_id))
 
 

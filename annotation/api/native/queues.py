@@ -33,7 +33,7 @@ from annotation.api.native.schemas import (
     Reply,
     person,
 )
-from annotation.intake.demo import create_demo_queue
+from annotation.intake import demo
 from annotation.queues import collaborators, lifecycle
 from annotation.queues.models import Collaborator, Mode, Queue, QueueKind, RubricEntry
 from annotation.queues.progress import progress_of_queues
@@ -52,34 +52,49 @@ class QueueSettings(Body):
     default_dataset: str | None = Field(None, description="A name or an id.")
     instructions: str = Field("", description="Markdown, shown beside every item.")
     rubric: list[NewRubricEntry] = Field(
-        [], max_length=MOST_AT_ONCE, description="Replaced whole. Left out, a starter rubric."
+        default_factory=list,
+        max_length=MOST_AT_ONCE,
+        description="A new queue without one gets a starter rubric.",
     )
-    mode: Mode = Field(Mode.COUNT, description="Naming `assigned` reviewers sets it to assigned.")
-    reviewers_per_item: int = 1
-    assigned: list[MemberName] = Field([], max_length=MOST_AT_ONCE)
+    mode: Mode = Field(
+        default_factory=lambda: Mode.COUNT,
+        description="Whose reviews complete an item: any `reviewers_per_item` people’s, "
+        "everyone’s, or each assigned reviewer’s. A new queue has count, or assigned if "
+        "`assigned` names anyone.",
+    )
+    reviewers_per_item: int = Field(1, description="In count mode.")
+    assigned: list[MemberName] = Field(
+        [], max_length=MOST_AT_ONCE, description="The assigned reviewers."
+    )
     assigned_only: bool = Field(False, description="Only assigned reviewers may review.")
-    guests: list[MemberName] = Field([], max_length=MOST_AT_ONCE)
-    reservations: bool = True
-    reservation_minutes: int = 10
-    hide_until_submitted: bool = Field(False, description="Machine scores and others’ notes.")
+    guests: list[MemberName] = Field(
+        [], max_length=MOST_AT_ONCE, description="The guests who may review here."
+    )
+    reservations: bool = Field(True, description="Opening an item holds a seat for its reviewer.")
+    reservation_minutes: int = Field(10, description="How long a seat is held without activity.")
+    hide_until_submitted: bool = Field(
+        False, description="Hide machine scores and others’ notes until then."
+    )
     blind: bool = Field(True, description="Shuffle a pair’s sides and hide their names.")
 
 
 class NewQueueSettings(QueueSettings):
     name: str
-    kind: QueueKind = QueueKind.SINGLE
+    kind: QueueKind = Field(QueueKind.SINGLE, description="It cannot be changed later.")
 
 
 class QueueSearch(Paging):
     name: str | None = Field(None, description="The whole name.")
     search: str = Field("", description="A part of the name.")
-    kind: QueueKind | None = None
+    kind: QueueKind | None = Field(None, description="Only queues of this kind.")
     project: str | None = Field(None, description="A name or an id.")
-    assigned_to_me: bool = False
+    assigned_to_me: bool = Field(
+        False, description="Only those where you are an assigned reviewer."
+    )
 
 
 class ProgressReply(Reply):
-    """The last four are one person’s."""
+    """Counts of items. The last four are one person’s: yours, unless a member is named."""
 
     total: int
     pending: int = Field(description="Open or waiting.")
@@ -87,20 +102,20 @@ class ProgressReply(Reply):
     completed: int
     percent: int = Field(description="Rounded down.")
     left: int = Field(description="Items that need this person’s review.")
-    submitted: int
-    needs_others: int
-    cant_judge: int
+    submitted: int = Field(description="Items that this person has reviewed.")
+    needs_others: int = Field(description="Of those, the ones that are still open.")
+    cant_judge: int = Field(description="Items that this person could not judge.")
 
 
 class QueueReply(Dated):
     name: str
     kind: QueueKind
     description: str
-    project: str | None
-    default_dataset: str | None
+    project: str | None = Field(description="Its name.")
+    default_dataset: str | None = Field(description="Its name.")
     instructions: str
     rubric: list[RubricEntryReply]
-    rubric_version: int
+    rubric_version: int = Field(description="It rises with each change of the rubric.")
     mode: Mode
     reviewers_per_item: int
     assigned: list[Person]
@@ -116,6 +131,7 @@ class QueueReply(Dated):
 
 @router.post(QUEUES)
 def create_queue(request: ApiRequest, body: NewQueueSettings) -> QueueReply:
+    """Only `name` is needed. Two queues may share one."""
     me, kind = request.auth, body.kind.value
     settings = _settings(request, Queue(workspace=me.workspace, kind=kind), body)
     return _reply(
@@ -123,10 +139,10 @@ def create_queue(request: ApiRequest, body: NewQueueSettings) -> QueueReply:
     )
 
 
-@router.post(QUEUES + "/demo", summary="Create Demo Queue")
-def create_demo(request: ApiRequest) -> QueueReply:
+@router.post(QUEUES + "/demo")
+def create_demo_queue(request: ApiRequest) -> QueueReply:
     """A queue of made-up conversations, to try things on."""
-    return _reply(request.auth, create_demo_queue(member=request.auth))
+    return _reply(request.auth, demo.create_demo_queue(member=request.auth))
 
 
 @router.get(QUEUES)
@@ -143,6 +159,7 @@ def list_queues(request: ApiRequest, query: Query[QueueSearch]) -> Listing[Queue
 
 @router.get(QUEUE)
 def read_queue(request: ApiRequest, queue_id: UUID) -> QueueReply:
+    """Its settings, rubric and reviewers, and your progress."""
     return _reply(request.auth, find_queue(request, queue_id))
 
 

@@ -14,7 +14,7 @@ from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.items import read_item
 from annotation.api.native.rounds import RoundReply, round_reply
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
-from annotation.api.native.schemas import Body, Listing, Paging, Reply, RoundName
+from annotation.api.native.schemas import Body, InRound, Listing, Paging, Reply, RoundName
 from annotation.api.native.selections import ItemFilters
 from annotation.queues.rounds import round_if_named
 from annotation.queues.rubrics import rubric_of
@@ -34,7 +34,9 @@ _FILE = {
 
 
 class ExportChoices(ItemFilters):
-    format: Literal["csv", "jsonl", "preferences"] = "csv"
+    format: Literal["csv", "jsonl", "preferences"] = Field(
+        "csv", description="`preferences` is for a pairwise queue."
+    )
     all: bool = Field(False, description="Unreviewed items too.")
     expected: bool = Field(False, description="Add each example’s reference output.")
     history: bool = Field(False, description="jsonl: each review’s earlier versions too.")
@@ -77,14 +79,14 @@ class QueueReport(Reply):
 
     queue: dict[str, str]
     round: dict[str, str] | None
-    items: int
+    items: int = Field(description="How many there are.")
     reviewed_items: int
     reviews: int
     held_back_items: int = Field(description="Left out until you have reviewed them yourself.")
     criteria: list[CriterionReport]
-    reviewers: list[Block]
-    judge_keys: list[Any]
-    samples: list[Block]
+    reviewers: list[Block] = Field(description="Each one’s work and pace.")
+    judge_keys: list[Any] = Field(description="The machine scores that can be checked.")
+    samples: list[Block] = Field(description="The recorded draws that `sample` may name.")
 
 
 class GroupReply(Reply):
@@ -92,14 +94,13 @@ class GroupReply(Reply):
     item_ids: list[UUID]
 
 
-class DisputeSearch(Paging):
-    round: RoundName | None = None
+class DisputeSearch(InRound, Paging):
     criterion: str | None = Field(None, description="A key. Null is any choice or score.")
     settled: bool = Field(False, description="Also those that have their final values.")
 
 
 class CriterionKey(Body):
-    key: str
+    key: str = Field(description="A criterion of the queue’s rubric.")
 
 
 class FinalValue(FullAnswer, CriterionKey):

@@ -38,21 +38,23 @@ class OwnReview(Reply):
 class ContentReply(Reply):
     """A trace, a run, a thread’s turn or a pair’s side. A blind side has only a token and texts."""
 
-    side: Literal["A", "B"] | None = None
+    side: Literal["A", "B"] | None = Field(None, description="On a pair: where it is shown to you.")
     token: str | None = Field(None, description="Names this side, for you, in answers and notes.")
-    input_text: str
-    output_text: str
+    input_text: str = Field(description="The input as plain text.")
+    output_text: str = Field(description="The output as plain text.")
     trace_id: str | None = None
     run_id: str | None = None
     project: str | None = None
-    inputs: Any = None
-    outputs: Any = None
+    inputs: Any = Field(None, description="Exactly as stored.")
+    outputs: Any = Field(None, description="Exactly as stored.")
     metadata: Any = None
 
 
 class MachineScore(Reply):
     key: str
-    value: str
+    value_text: str = Field(
+        description="As the review page words it. `GET /feedback` has the value."
+    )
     author: str
     reasoning: str
 
@@ -69,7 +71,9 @@ class ItemToReview(Reply):
     id: UUID
     round_id: UUID
     kind: Kind
-    contents: list[ContentReply]
+    contents: list[ContentReply] = Field(
+        description="One; or a thread’s turns, or a pair’s two sides."
+    )
     review: OwnReview
     notes: list[NoteReply]
     scores: list[MachineScore]
@@ -77,9 +81,9 @@ class ItemToReview(Reply):
 
 
 class SeatReply(ItemToReview):
-    can_write: bool
+    can_write: bool = Field(description="Whether you may answer and write notes.")
     refusal: str = Field(description="Why you can only read it.")
-    reserved_until: datetime | None
+    reserved_until: datetime | None = Field(description="Null if you hold no reservation.")
 
 
 def note_reply(note: Note, letter: str = "") -> NoteReply:
@@ -113,7 +117,7 @@ def item_to_review(evidence: Evidence) -> ItemToReview:
         contents=sides or [_content(evidence, content, None) for content in contents],
         review=own_review(evidence),
         notes=[note_reply(note, letter) for note, letter in evidence.notes],
-        scores=[MachineScore.of(score) for score in evidence.scores],
+        scores=[MachineScore.of(score, value_text=score.value) for score in evidence.scores],
         is_hiding=evidence.is_hiding,
     )
 

@@ -2,6 +2,7 @@
 
 from uuid import UUID
 
+from ninja import Query, Schema
 from pydantic import Field
 
 from accounts.base.errors import Conflict, NotFound
@@ -19,7 +20,7 @@ from annotation.api.native.review_replies import (
     seat_reply,
 )
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
-from annotation.api.native.schemas import Body, Reply
+from annotation.api.native.schemas import Body, InRound, MemberName, Reply
 from annotation.feedback.answers import clean_answer
 from annotation.feedback.models import Preference
 from annotation.queues import reviews, seats
@@ -49,7 +50,11 @@ class Answering(Body):
 
 
 class Reason(Body):
-    reason: str
+    reason: str = Field(description="Members see it on the queue’s page.")
+
+
+class Withdrawal(Schema):
+    reviewer: MemberName | None = Field(None, description="An id or an email. Null is you.")
 
 
 class NextReply(Reply):
@@ -66,9 +71,9 @@ def visit_to(request: ApiRequest, queue_id: UUID, round: str | None = None) -> V
 
 
 @router.post(QUEUE + "/next")
-def take_next_item(request: ApiRequest, queue_id: UUID, round: str | None = None) -> NextReply:
+def take_next_item(request: ApiRequest, queue_id: UUID, query: Query[InRound]) -> NextReply:
     """Reserves the next item that needs you, or returns the one that you hold."""
-    visit = visit_to(request, queue_id, round)
+    visit = visit_to(request, queue_id, query.round)
     seat = reserve_next(queue=visit.queue, member=visit.member, round=visit.round)
     standing = progress_of(visit.queue, visit.member, visit.round)
     item = seat_reply(visit, seat) if seat else None
@@ -134,11 +139,12 @@ def submit_review(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answ
 
 @router.delete(ITEM + "/review")
 def withdraw_review(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, reviewer: str | None = None
+    request: ApiRequest, queue_id: UUID, item_id: UUID, query: Query[Withdrawal]
 ) -> None:
     """Turns a submitted review back into a draft. An admin may name another `reviewer`."""
     queue = find_queue(request, queue_id)
-    author = request.auth if reviewer is None else member_named(request, reviewer, "reviewer")
+    named = query.reviewer
+    author = request.auth if named is None else member_named(request, named, "reviewer")
     review = seats.review_of(item_in(queue, item_id), author)
     if review is None:
         raise NotFound(f"{author} has not reviewed this item.")
@@ -153,7 +159,7 @@ def requeue_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> OwnRevie
 
 
 @router.post(ITEM + "/cant-judge", summary="Mark As Can’t Judge")
-def cant_judge(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Reason) -> OwnReview:
+def mark_cant_judge(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Reason) -> OwnReview:
     """Takes the item out of your work, without counting as a review."""
     visit = visit_to(request, queue_id)
     review = reviews.cant_judge(

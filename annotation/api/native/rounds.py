@@ -18,6 +18,7 @@ from annotation.api.native.schemas import (
     Body,
     CountReply,
     Dated,
+    InRound,
     Listing,
     Naming,
     Paging,
@@ -47,16 +48,18 @@ class NewRound(Body):
 
 class ShareReply(Reply):
     label: str
-    share: float
-    passes: bool | None
+    share: float = Field(description="From 0 to 1.")
+    passes: bool | None = Field(description="Null if the criterion does not say.")
 
 
 class FigureReply(Reply):
     """An item counts once: its votes share its weight, unless it was settled."""
 
     key: str
-    items: int
-    measure: Literal["mean", "pass_rate", "yes_rate"] | None
+    item_count: int = Field(description="Items with an answer to it.")
+    measure: Literal["mean", "pass_rate", "yes_rate"] | None = Field(
+        description="What `value` is. Null if it has no one figure."
+    )
     value: float | None
     distribution: list[ShareReply]
 
@@ -89,14 +92,15 @@ class TeamProgress(Reply):
 
 
 class ActivityReply(Dated):
-    actor: Person | None
+    actor: Person | None = Field(description="Null for the command line.")
     action: Activity.Action
-    summary: str
+    summary: str = Field(description="In words.")
     undone_at: datetime | None
 
 
 @router.post(QUEUE + "/rounds")
-def open_round(request: ApiRequest, queue_id: UUID, body: NewRound) -> RoundReply:
+def create_round(request: ApiRequest, queue_id: UUID, body: NewRound) -> RoundReply:
+    """An empty one. Adding items under a new name also starts one."""
     round = rounds.open_round(
         queue=find_queue(request, queue_id), actor=request.auth, name=body.name
     )
@@ -105,17 +109,20 @@ def open_round(request: ApiRequest, queue_id: UUID, body: NewRound) -> RoundRepl
 
 @router.get(QUEUE + "/rounds")
 def list_rounds(request: ApiRequest, queue_id: UUID, page: Query[Paging]) -> Listing[RoundReply]:
+    """Oldest first, each with its progress and figures."""
     queue = find_queue(request, queue_id)
     return page.listing(queue.rounds.all(), lambda found: _replies(request.auth, queue, found))
 
 
 @router.get(ROUND)
 def read_round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> RoundReply:
+    """Its progress, and each criterion’s average and distribution."""
     return round_reply(request.auth, _round(request, queue_id, round_id))
 
 
 @router.patch(ROUND)
 def rename_round(request: ApiRequest, queue_id: UUID, round_id: UUID, body: Naming) -> RoundReply:
+    """Its items stay in it."""
     round = _round(request, queue_id, round_id)
     rounds.rename_round(round=round, name=body.name, actor=request.auth)
     return round_reply(request.auth, round)
@@ -128,10 +135,10 @@ def delete_round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> None:
 
 
 @router.get(QUEUE + "/progress")
-def read_progress(request: ApiRequest, queue_id: UUID, round: str | None = None) -> TeamProgress:
+def read_progress(request: ApiRequest, queue_id: UUID, query: Query[InRound]) -> TeamProgress:
     """Who has done what, and who holds what."""
     queue = find_queue(request, queue_id)
-    chosen = round_if_named(queue, round)
+    chosen = round_if_named(queue, query.round)
     return TeamProgress(
         progress=ProgressReply.of(progress_of(queue, request.auth, chosen)),
         stuck=stuck_reason(queue) or None,
@@ -164,8 +171,8 @@ def list_activity(
     )
 
 
-@router.post(QUEUE + "/activity/{activity_id}/undo", summary="Undo Deletion")
-def undo(request: ApiRequest, queue_id: UUID, activity_id: UUID) -> CountReply:
+@router.post(QUEUE + "/activity/{activity_id}/undo")
+def undo_item_deletion(request: ApiRequest, queue_id: UUID, activity_id: UUID) -> CountReply:
     """Restores the items of a deletion, with their reviews."""
     entry = one_of(find_queue(request, queue_id).activity.all(), activity_id, "deletion")
     return CountReply.of(undo_deletion(activity=entry, actor=request.auth))
@@ -195,5 +202,10 @@ def _figure(chart: Chart) -> FigureReply:
     measure, value = chart.figure or (None, None)
     shares = [ShareReply.of(bar) for bar in chart.bars]
     return FigureReply.of(
-        chart, key=chart.criterion.key, measure=measure, value=value, distribution=shares
+        chart,
+        key=chart.criterion.key,
+        item_count=chart.items,
+        measure=measure,
+        value=value,
+        distribution=shares,
     )

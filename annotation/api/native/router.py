@@ -13,7 +13,8 @@ QUEUES = "/api/v1/queues"
 QUEUE = QUEUES + "/{queue_id}"
 ITEM = QUEUE + "/items/{item_id}"
 
-_DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+_CAUSE = {"type": "string", "description": "A sentence that names the cause."}
+_DETAIL = {"type": "object", "properties": {"detail": _CAUSE}, "required": ["detail"]}
 _REFUSAL = {"description": "Refused", "content": {"application/json": {"schema": _DETAIL}}}
 
 

@@ -31,18 +31,24 @@ router = NativeRouter(tags=["Rules and samples"])
 
 RULE = QUEUE + "/rules/{rule_id}"
 
+PickedKind = Literal["trace", "run", "thread"]
+
 
 class Picking(Body):
     project: str | None = Field(None, description="A name or an id. Null is every project.")
-    filter: str = ""
-    kind: Literal["trace", "run", "thread"] = "trace"
+    filter: str = Field(
+        "", description="In the filter language, such as neq(error, null). Empty is all."
+    )
+    kind: PickedKind = Field("trace", description="What becomes an item.")
     round: NewRoundName = None
 
 
 class RuleChange(Picking):
     name: str = ""
-    sampling_percent: float = 100
-    max_pending: int | None = None
+    sampling_percent: float = Field(100, description="The share of the matches that it adds.")
+    max_pending: int | None = Field(
+        None, description="It pauses while this many of its items are pending."
+    )
     enabled: bool = True
 
 
@@ -51,8 +57,8 @@ class NewRule(RuleChange):
 
 
 class TimeRange(Body):
-    since: Time | None = None
-    until: Time | None = None
+    since: Time | None = Field(None, description="The earliest start time. Null is no bound.")
+    until: Time | None = Field(None, description="Only what started before this. Null is no bound.")
 
 
 class Matches(Picking, TimeRange):
@@ -60,41 +66,41 @@ class Matches(Picking, TimeRange):
 
 
 class NewSample(Matches):
-    size: int
+    size: int = Field(description="How many to draw.")
 
 
 class RuleReply(Dated):
     queue_id: UUID
     name: str
-    project: str | None
+    project: str | None = Field(description="Its name.")
     filter: str
-    kind: str
-    round: str | None
+    kind: PickedKind
+    round: str | None = Field(description="Its name.")
     sampling_percent: float
     max_pending: int | None
     enabled: bool
-    paused: bool = Field(description="It has reached `max_pending`.")
+    is_paused: bool = Field(description="It has reached `max_pending`.")
     active_since: datetime | None
-    added_count: int
+    added_count: int = Field(description="Items that it has added.")
     last_added_at: datetime | None
-    last_error: str
+    last_error: str = Field(description="Why it last failed, or empty.")
     updated_at: datetime
 
 
 class SampleReply(Dated):
-    rule_id: UUID | None
+    rule_id: UUID | None = Field(description="Null unless a rule drew it.")
     round_id: UUID | None
-    project: str | None
+    project: str | None = Field(description="Its name.")
     filter: str
-    kind: str
+    kind: PickedKind
     seed: str
     sampling_percent: float | None
-    was_capped: bool = Field(description="It is no random draw.")
-    window_start: datetime | None
-    window_end: datetime | None
-    population_size: int
-    size: int
-    closed_at: datetime | None
+    was_capped: bool = Field(description="A cap held its rule back, so it is no random draw.")
+    since: datetime | None
+    until: datetime | None
+    population_size: int = Field(description="How many matched.")
+    size: int = Field(description="How many were drawn.")
+    closed_at: datetime | None = Field(description="Null while its rule still adds to it.")
 
 
 @router.post(QUEUE + "/rules")
@@ -108,12 +114,14 @@ def create_rule(request: ApiRequest, queue_id: UUID, body: NewRule) -> RuleReply
 
 @router.get(QUEUE + "/rules")
 def list_rules(request: ApiRequest, queue_id: UUID, page: Query[Paging]) -> Listing[RuleReply]:
+    """Oldest first."""
     rules = find_queue(request, queue_id).rules.select_related("project", "round")
     return page.each(rules, _rule_reply)
 
 
 @router.get(RULE)
 def read_rule(request: ApiRequest, queue_id: UUID, rule_id: UUID) -> RuleReply:
+    """Its settings, its state and what it has added."""
     return _rule_reply(_rule(request, queue_id, rule_id))
 
 
@@ -144,6 +152,7 @@ def count_backfill(
 
 @router.post(RULE + "/backfill")
 def start_backfill(request: ApiRequest, queue_id: UUID, rule_id: UUID, body: TimeRange) -> JobReply:
+    """Applies the rule to what has already arrived."""
     rule = _rule(request, queue_id, rule_id)
     matching = backfill_matching(rule=rule, actor=request.auth, **dict(body))
     return job_reply(start_job(member=request.auth, **queueing.backfill_plan(rule, matching)))
@@ -156,8 +165,8 @@ def draw_sample(request: ApiRequest, queue_id: UUID, body: NewSample) -> JobRepl
     return _start_adding(request, queue_id, body, body.size)
 
 
-@router.post(QUEUE + "/add-matching")
-def add_matching(request: ApiRequest, queue_id: UUID, body: Matches) -> JobReply:
+@router.post(QUEUE + "/items/add-matching")
+def add_matching_items(request: ApiRequest, queue_id: UUID, body: Matches) -> JobReply:
     """Queues all that match, oldest first."""
     return _start_adding(request, queue_id, body, None)
 
@@ -207,9 +216,14 @@ def _rule_reply(rule: Rule) -> RuleReply:
         queue_id=wire_id(rule.queue),
         project=rule.project and rule.project.name,
         round=rule.round and rule.round.name,
-        paused=is_paused(rule),
+        is_paused=is_paused(rule),
     )
 
 
 def _sample_reply(sample: Sample) -> SampleReply:
-    return SampleReply.of(sample, project=sample.project_name or None)
+    return SampleReply.of(
+        sample,
+        project=sample.project_name or None,
+        since=sample.window_start,
+        until=sample.window_end,
+    )

@@ -18,6 +18,7 @@ Entry = TypeVar("Entry")
 MOST_AT_ONCE = 1000
 
 MemberName = Annotated[str, Field(description="A member’s id or email address.")]
+ProjectName = Annotated[str, Field(description="A project’s name or id.")]
 RoundName = Annotated[str, Field(description="A round’s name or id.")]
 NewRoundName = Annotated[
     str | None,
@@ -41,6 +42,10 @@ class Reply(BaseModel):
         return cls(**read, **given)
 
 
+class InRound(Schema):
+    round: RoundName | None = Field(None, description="A name or an id. Null is every round.")
+
+
 class Naming(Body):
     name: str
 
@@ -50,6 +55,8 @@ class CountReply(Reply):
 
 
 class Person(Reply):
+    """A member of the workspace."""
+
     id: UUID
     email: str
     name: str
@@ -71,7 +78,7 @@ class Listing(Reply, Generic[Entry]):
 
 class Paging(Schema):
     cursor: str | None = Field(None, description="The `next_cursor` of the page before.")
-    limit: int = Field(100, ge=1, le=LARGEST_PAGE)
+    limit: int = Field(100, ge=1, le=LARGEST_PAGE, description="The most results in a page.")
 
     def listing(
         self,

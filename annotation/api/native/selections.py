@@ -11,15 +11,17 @@ from pydantic import BaseModel, Field
 from accounts.base.errors import Invalid
 from accounts.base.text import storable
 from accounts.models import Member
-from annotation.api.native.schemas import MOST_AT_ONCE, Body, MemberName, RoundName
+from annotation.api.native.schemas import MOST_AT_ONCE, Body, RoundName
 from annotation.queues.item_filters import FILTERS, Status, select_items
 from annotation.queues.models import Item, Queue
 
 
 class Filters(BaseModel):
-    status: Status | None = None
+    status: (
+        Annotated[Status, Field(description="The `needs_` ones are as you see them.")] | None
+    ) = None
     round: RoundName | None = None
-    reviewer: MemberName | None = None
+    reviewer: Annotated[str, Field(description="An id or an email: their reviews.")] | None = None
     criterion: Annotated[str, Field(description="A key: items with an answer to it.")] | None = None
     answer: Annotated[str, Field(description="A label, true, >=3, or part of a text.")] | None = (
         None
@@ -48,7 +50,7 @@ class ItemSelection(Filters, Body):
     """Either `item_ids` or `all_matching`. The filters narrow both."""
 
     item_ids: list[UUID] | None = Field(None, min_length=1, max_length=MOST_AT_ONCE)
-    all_matching: bool = False
+    all_matching: bool = Field(False, description="Every item that passes the filters.")
 
     def params(self) -> QueryDict:
         if self.all_matching == bool(self.item_ids):

@@ -34,9 +34,9 @@ class StepReply(Reply):
     """On a blind side only tools keep their names, and there is no id or model."""
 
     index: int = Field(description="From 0, in order of arrival.")
-    depth: int
+    depth: int = Field(description="The root’s is 0.")
     name: str
-    kind: str
+    kind: str = Field(description="In words, such as “Model call”.")
     status: str = Field(description=", ".join(Status.values))
     latency: float | None = Field(description="In seconds.")
     total_tokens: int | None
