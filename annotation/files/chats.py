@@ -15,9 +15,12 @@ SPEAKER_KEYS = ("role", "from")
 CONTENT_KEYS = frozenset(
     {"content", "value", "parts", "text", "message", "tool_calls", "function_call"}
 )
-ASSISTANTS = frozenset({"assistant", "gpt", "model", "ai", "bot", "chatgpt", "function_call"})
 USERS = frozenset({"user", "human"})
-SPEAKERS = ASSISTANTS | USERS | {"system", "developer", "tool", "function", "observation"}
+ASSISTANTS = frozenset({"assistant", "gpt", "chatgpt", "model", "ai", "bot", "chatbot"})
+TOOLS = frozenset({"tool", "function", "observation", "ipython"})
+# In ShareGPT, the assistant's calls have a speaker of their own.
+CALLER = "function_call"
+SPEAKERS = USERS | ASSISTANTS | TOOLS | {CALLER, "system", "developer"}
 OPENS_LIKE_A_LIST_OF_OBJECTS = re.compile(r"\s*\[\s*\{")
 # Python's parser needs a few hundred times the text's size.
 MAX_PYTHON_LITERAL = 200_000
@@ -61,7 +64,7 @@ def _decoded(text: str) -> Any:
 
 
 def ends_with_answer(chat: list[Message]) -> bool:
-    return speaker(chat[-1]) in ASSISTANTS
+    return speaker(chat[-1]) in (*ASSISTANTS, CALLER)
 
 
 def has_question(chat: list[Message]) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from uuid import UUID
 
+from django.db import transaction
+
 from accounts.base.bulk import BATCH_SIZE
 from accounts.models import Workspace
 from annotation.queues.arrivals import targets_removed
@@ -10,8 +12,9 @@ from annotation.traces.models import Project, Trace
 from annotation.traces.store.deletion import delete_traces
 
 
+@transaction.atomic
 def remove_traces(*, workspace: Workspace, trace_ids: Sequence[UUID]) -> None:
-    """One batch of them."""
+    """One batch of them. A fault halfway must not leave open items that have nothing to show."""
     traces = Trace.objects.filter(pk__in=trace_ids)
     record_ids = dict(traces.values_list("public_id", "record_id"))
     threads = delete_traces(workspace.id, trace_ids)

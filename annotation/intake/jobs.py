@@ -30,7 +30,6 @@ log = logging.getLogger("tracejury.jobs")
 
 IMPORT = "import"
 LABELS = "labels"
-UNFINISHED = (Job.State.PENDING, Job.State.RUNNING)
 # Up to here an import takes a second or two, so it runs in the request.
 AT_ONCE_BYTES = {IMPORT: 3 * 2**20, LABELS: 2**15}
 PROGRESS_SECONDS = 0.4
@@ -124,7 +123,7 @@ def _is_small(upload: Upload, limit: int) -> bool:
 def run_job(job_id: str) -> None:
     """Safe to run again at any point: the work passes over what it has stored."""
     with transaction.atomic():
-        job = Job.objects.select_for_update().filter(pk=job_id, state__in=UNFINISHED).first()
+        job = Job.objects.select_for_update().filter(pk=job_id, state__in=Job.UNFINISHED).first()
         if job is None:
             return
         job.attempts += 1

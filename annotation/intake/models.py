@@ -33,6 +33,8 @@ class Job(Row):
         DONE = "done"
         FAILED = "failed"
 
+    UNFINISHED = (State.PENDING, State.RUNNING)
+
     workspace = models.ForeignKey(Workspace, models.CASCADE, related_name="+")
     started_by = models.ForeignKey(Member, models.PROTECT, null=True, related_name="+")
     kind = Line()

@@ -57,7 +57,7 @@ def discard_upload(upload: Upload) -> None:
 
 def _discard_abandoned() -> None:
     old = Upload.objects.filter(created_at__lt=timezone.now() - KEPT_FOR)
-    for upload in old.exclude(jobs__state__in=[Job.State.PENDING, Job.State.RUNNING])[:10]:
+    for upload in old.exclude(jobs__state__in=Job.UNFINISHED)[:10]:
         discard_upload(upload)
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from annotation.files.chats import ASSISTANTS, CALLER, TOOLS, USERS
 from annotation.transcript.content import (
     read_block,
     read_content,
@@ -30,14 +31,13 @@ from annotation.transcript.values import (
     words,
 )
 
-_SHAREGPT_CALL = "function_call"
 _ROLES = {
-    **dict.fromkeys(("user", "human"), USER),
-    **dict.fromkeys(("assistant", "ai", "gpt", "model", "bot", "chatbot"), ASSISTANT),
-    **dict.fromkeys(("tool", "function", "observation", "ipython"), TOOL),
+    **dict.fromkeys(USERS, USER),
+    **dict.fromkeys(ASSISTANTS, ASSISTANT),
+    **dict.fromkeys(TOOLS, TOOL),
     SYSTEM: SYSTEM,
     DEVELOPER: DEVELOPER,
-    _SHAREGPT_CALL: _SHAREGPT_CALL,
+    CALLER: CALLER,
 }
 _LANGCHAIN_TYPES = {
     name: kind.lower()
@@ -104,7 +104,7 @@ def read_message(role: str, fields: dict[str, Any]) -> Message:
     content_key = next((key for key in _CONTENT_KEYS if fields.get(key) is not None), "content")
     content = fields.get(content_key)
     name = first_text(fields, "name")
-    if role == _SHAREGPT_CALL:
+    if role == CALLER:
         role, parts = ASSISTANT, [read_tool_call(call) for call in as_list(decoded(content))]
     elif role == TOOL:
         name, parts = "", _tool_parts(content, fields)

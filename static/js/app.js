@@ -33,6 +33,8 @@
 
   document.addEventListener("htmx:configRequest", ({ detail }) => {
     detail.headers["X-CSRFToken"] = csrfToken();
+    // An address may hold a long filter, for which a header has no room.
+    if (location.href.length > 4096) delete detail.headers["HX-Current-URL"];
   });
   document.addEventListener("htmx:beforeSwap", ({ detail }) => {
     if (isSignIn(detail.xhr.responseURL)) {

@@ -113,6 +113,9 @@ def test_markup_that_a_form_or_an_address_gets_back_stays_text(admin, client_for
             transaction.set_rollback(True)
         for response in responses:
             if response.get("Content-Type", "").startswith("text/html"):
+                policy = response["Content-Security-Policy"]
+                assert "default-src 'self'" in policy.split("; "), route.pattern
+                assert "script-src" not in policy and "unsafe" not in policy, route.pattern
                 echoes += "&lt;img data-live" in response.text
                 if "<img data-live" in response.text or "<b data-live" in response.text:
                     problems.append(route.pattern)

@@ -38,6 +38,7 @@ def test_usual_names_are_input_and_output(ask, reply):
     [
         CHAT,
         [{"from": "human", "value": "Hi"}, {"from": "gpt", "value": "Hello"}],
+        [{"role": "USER", "message": "Hi"}, {"role": "CHATBOT", "message": "Hello"}],
         [
             ASKED,
             {

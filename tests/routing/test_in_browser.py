@@ -80,7 +80,8 @@ def test_a_selection_and_a_sample_go_to_a_queue(page, workspace, queue):
     make_queue(workspace, name="Newer")
     send_many(workspace, 60, error="Timeout")
     send(workspace, root("fine"))
-    page.goto("/traces/")
+    # This address is longer than a header may be.
+    page.goto(f'/traces/?filter=neq(name,"{"é" * 2000}")')
     page.get_by_label("Status").select_option("Failed")
     expect(page.get_by_text("60 traces")).to_be_visible()
 

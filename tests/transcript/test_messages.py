@@ -379,3 +379,9 @@ def test_saying_the_same_thing_twice_is_shown_twice():
 
 def test_an_output_that_repeats_its_input_is_shown_once():
     assert said(({"messages": chat("a")}, {"messages": chat("a", "b")})) == ["a", "b"]
+
+
+@pytest.mark.parametrize("speaker", ["gpt", "chatgpt", "Chatbot"])
+def test_whoever_answers_in_an_import_is_shown_as_the_assistant(speaker):
+    [message] = read_messages([{"from": speaker, "value": "Yes."}])
+    assert (message.role, message.parts) == ("assistant", [Text("Yes.")])

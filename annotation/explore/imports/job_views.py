@@ -12,7 +12,7 @@ from django.views.decorators.vary import vary_on_headers
 from accounts.access import fetch
 from accounts.htmx import from_htmx, go_to
 from annotation.intake.importing.outcome import Outcome
-from annotation.intake.jobs import IMPORT, LABELS, UNFINISHED, resume_if_silent, retry_job
+from annotation.intake.jobs import IMPORT, LABELS, resume_if_silent, retry_job
 from annotation.intake.models import Job
 
 
@@ -26,9 +26,13 @@ def job(request: HttpRequest, job_id: UUID) -> HttpResponse:
     resume_if_silent(job)
     against = request.GET.get("against")
     is_polling = from_htmx(request)
-    if is_polling and job.state not in UNFINISHED:
+    if is_polling and job.state not in Job.UNFINISHED:
         return go_to(request, onward_from(request, job, against))
-    context = {"job": job, "is_unfinished": job.state in UNFINISHED, "links": _links(job, against)}
+    context = {
+        "job": job,
+        "is_unfinished": job.state in Job.UNFINISHED,
+        "links": _links(job, against),
+    }
     return render(
         request, "imports/job.html#progress" if is_polling else "imports/job.html", context
     )
