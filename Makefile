@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# Without cached bytecode, every process that a test starts would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint constraints
 
 # Options go in ARGS: make run ARGS="--port 8080", make test ARGS="tests/queues".
@@ -37,5 +40,5 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Tracejury and its test tools into $(VENV) ..."
-	@$(INSTALL) --editable '.[dev]'
+	@$(INSTALL) $(if $(CI),--no-compile) --editable '.[dev]'
 	@touch $@ $(VENV)/.installed

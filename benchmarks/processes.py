@@ -107,6 +107,6 @@ class Program:
 
 
 def clean_environment(**settings: str) -> dict[str, str]:
-    """Without settings that would point a program at a real installation."""
-    foreign = ("TRACEJURY_", "DJANGO_", "DATABASE_URL", "LABEL_STUDIO_", "POSTGRE")
+    """Without settings that would point a program at a real installation, or slow its start."""
+    foreign = ("TRACEJURY_", "DJANGO_", "DATABASE_URL", "LABEL_STUDIO_", "POSTGRE", "PYTHONDONT")
     return {k: v for k, v in os.environ.items() if not k.startswith(foreign)} | settings

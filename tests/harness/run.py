@@ -16,6 +16,7 @@ from tests.harness.programs import (
 )
 
 NO_TESTS_COLLECTED = 5
+ON_POSTGRES = "database and (both_databases or not browser)"
 
 
 def install_system_packages():
@@ -71,7 +72,7 @@ def main():
     if programs := find_postgres():
         with Postgres(programs) as postgres:
             url = postgres.url("tracejury")
-            results.append(passes("PostgreSQL", "-m", "database and not browser", database_url=url))
+            results.append(passes("PostgreSQL", "-m", ON_POSTGRES, database_url=url))
     for what in left_out():
         print(f"\n{'!' * 80}\nLEFT OUT {what}\n{'!' * 80}", file=sys.stderr)
         results.append(not in_ci())

@@ -10,7 +10,6 @@ from django.utils import timezone
 from accounts.base.errors import Conflict
 from annotation.feedback.models import Feedback
 from annotation.queues import item_status, reviews
-from annotation.queues.collaborators import members_changed
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Activity, Item, Review
 from annotation.queues.progress import progress_of
@@ -18,14 +17,16 @@ from annotation.queues.rounds import ensure_round
 from annotation.queues.rubrics import rubric_of
 from annotation.queues.seats import open_item
 from annotation.queues.serving import reserve_next
+from annotation.team.members import change_member
 from tests.builders import answers, enqueue, make_queue, make_traces
 from tests.factories import MemberFactory
 from tests.queues.model import Model, ModelItem
 
+MODES = ["count", "everyone", "count", "assigned"]
 MOVES = {
     "next": 8, "open": 3, "draft": 3, "submit": 9, "requeue": 3, "cant_judge": 2, "hand_back": 1,
     "withdraw": 1, "expire": 2, "add": 3, "delete": 1, "restore": 1, "reopen": 2, "complete": 1,
-    "change_mode": 2, "change_members": 1,
+    "change_mode": 2, "change_members": 2,
 }  # fmt: skip
 
 
@@ -37,6 +38,8 @@ class Game:
         self.rounds = {name: ensure_round(queue=self.queue, name_or_id=name) for name in "ab"}
         self.verdicts = {v: answers(self.queue, verdict=v) for v in ("Pass", "Fail")}
         self.ids, self.on_screen = {}, {}
+        # Each game keeps to one mode for the most part, or it would get deep into none.
+        self.modes = [*MODES, *[MODES[seed % len(MODES)]] * 6]
         for _ in range(3):
             self.add(None, None)
 
@@ -162,7 +165,7 @@ class Game:
 
     def change_mode(self, *_):
         model, active = self.model, [p for p in self.people if p in self.model.active]
-        model.mode = self.random.choice(["count", "count", "count", "everyone", "assigned"])
+        model.mode = self.random.choice(self.modes)
         model.n = self.random.randint(1, 3)
         model.reservations = model.mode != "everyone" and self.random.random() < 0.8
         chosen = self.random.sample(active, self.random.randint(1, len(active)))
@@ -180,9 +183,7 @@ class Game:
 
     def change_members(self, person, _):
         other, model = self.random.choice([p for p in self.people if p != person]), self.model
-        other.is_active = not other.is_active
-        other.save()
-        members_changed(other.workspace)
+        change_member(member=other, is_active=other not in model.active)
         model.active ^= {other}
         model.assigned &= model.active
         model.held.pop(other, None)

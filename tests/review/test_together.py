@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import pytest
 from django.urls import reverse
 from django.utils import timezone
 from playwright.sync_api import expect
@@ -16,6 +17,7 @@ from tests.review.reviewer import Requests, Reviewer
 SECRET = "my private critique"
 
 
+@pytest.mark.both_databases
 def test_the_second_person_reads_a_reserved_item_gets_it_on_expiry_and_never_sees_answers(
     page_for, workspace, admin, member
 ):
