@@ -120,6 +120,11 @@ class Supervisor(Arbiter):
             self.next_start = time.monotonic() + RESTART_PAUSE_SECONDS
             self._start_task_worker()
 
+    def spawn_workers(self) -> None:
+        # Gunicorn pauses between them, and clients that were waiting would all stay with the first.
+        for _ in range(self.num_workers - len(self.WORKERS)):
+            self.spawn_worker()
+
     def handle_term(self) -> None:
         log.info("Shutting down, once the requests under way have finished.")
         super().handle_term()
