@@ -120,6 +120,18 @@ def test_csv_suits_excel_in_any_script_and_json_lines_loses_nothing(workspace, m
     ]
 
 
+@pytest.mark.parametrize("value", [[10**30, 1.0, 1e-7, float("inf"), "\0\u2028"], "cut \ud83d"])
+def test_an_expected_output_comes_back_exactly(workspace, value):
+    dataset = create_dataset(workspace=workspace, name="Odd")
+    add_examples(dataset=dataset, records=[ExampleRecord(inputs={"q": 1}, outputs={"a": value})])
+    run = RunRecord("e", "e", inputs="?", example_ref=dataset.examples.get().public_id)
+    ingest(workspace=workspace, runs=[run])
+    queue = make_queue(workspace)
+    enqueue(queue, [Target.trace("e")])
+    [line] = lines(queue, unreviewed=True, expected_output=True)
+    assert repr(line["expected_output"]) == repr({"a": value})
+
+
 def test_only_the_latest_submission_counts_and_history_has_the_rest(workspace, member):
     queue = make_queue(workspace, 3)
     revised, drafted, deleted = items_of(queue)

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import cache
 from typing import Any
 from uuid import UUID
 
 from django.db.models import Q
+from pydantic_core import to_json
 
 from accounts.base import exact_json
 from accounts.base.among import Among
@@ -52,7 +53,10 @@ def jsonl_chunks(export: Export) -> Iterator[bytes]:
 
 
 def _members(record: Record) -> str:
-    return exact_json.dumps(record)[1:-1]
+    try:
+        return to_json(record)[1:-1].decode()  # Several times faster, and as exact.
+    except ValueError:  # It refuses lone surrogates and deep nesting.
+        return exact_json.dumps(record)[1:-1]
 
 
 def _contents(item: LabelledItem) -> str:
@@ -87,18 +91,21 @@ class _Labels:
     """For one batch. Choices and ratings recur in it, so each is worked out once."""
 
     def __init__(self, names: Names, history: dict[str, list[Record]] | None) -> None:
-        self.names, self.history = names, history
+        self.history, self._key = history, cache(names.key)
         self._person = cache(lambda role, member_id: _person(role, member_id, names))
         self._answer = cache(lambda id_, given: _answer(given, names.key(id_)))
         self._final = cache(lambda id_, *answers: final_of(names.criteria[id_], *answers))
 
     def of(self, item: LabelledItem) -> Record:
-        key_of = self.names.key
+        key_of = self._key
         labels: Record = {"reviews": [self._review(item, each) for each in item.reviews]}
-        answered = {id_: key_of(id_) for review in item.reviews for id_ in review.answers}
+        answered: dict[str, tuple[Given, ...]] = {}
+        for review in item.reviews:
+            for id_, given in review.answers.items():
+                answered[id_] = (*answered.get(id_, ()), given)
         final = {
-            key: self._final(id_, item.answers_to(id_), item.settled.get(id_))
-            for id_, key in answered.items()
+            key_of(id_): self._final(id_, votes, item.settled.get(id_))
+            for id_, votes in answered.items()
         }
         if item.target.second_trace_ref:
             final = {key: winner(item, vote) or vote for key, vote in final.items()}
@@ -135,7 +142,7 @@ class _Labels:
     def _answers(
         self, item: LabelledItem, given: dict[str, Given], swapped: bool | None
     ) -> dict[str, Record]:
-        answers = {self.names.key(id_): self._answer(id_, each) for id_, each in given.items()}
+        answers = {self._key(id_): self._answer(id_, each) for id_, each in given.items()}
         if item.target.second_trace_ref:
             for key, answer in answers.items():
                 vote = answer["value"]
@@ -164,7 +171,7 @@ def _person(role: str, member_id: str, names: Names) -> Record:
 
 def time_text(moment: datetime) -> str:
     # Read raw, SQLite's times are UTC without saying so.
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat()
+    return moment.isoformat() + ("" if moment.tzinfo else "+00:00")
 
 
 def _notes(

@@ -25,8 +25,9 @@ from annotation.results.exports.selection import Export
 from annotation.results.raw import id_text, raw_rows
 from annotation.traces.targets import Kind, Target
 
-_FIRST_BATCH, _LARGEST_BATCH = 20, 500
+_FIRST_BATCH, _LARGEST_BATCH = 20, 1000
 _CHARACTERS_PER_BATCH = 8_000_000
+_TYPES = {Kind.RUN: "span", Kind.THREAD: "session", Kind.PAIR: "pair"}
 
 
 @dataclass(eq=False, slots=True)
@@ -71,10 +72,9 @@ class LabelledItem:
 
     @property
     def type(self) -> str:
-        kind = self.target.kind
-        if kind == Kind.TRACE:
-            return "experiment_trace" if self.contents[0].example_ref else "trace"
-        return {Kind.RUN: "span", Kind.THREAD: "session", Kind.PAIR: "pair"}[kind]
+        return _TYPES.get(self.target.kind) or (
+            "experiment_trace" if self.contents[0].example_ref else "trace"
+        )
 
     @property
     def content_id(self) -> str:
@@ -89,10 +89,8 @@ class LabelledItem:
         `how` names reviewers by their ids as text.
         """
         key = str(criterion.id)
-        return final_of(criterion, self.answers_to(key), self.settled.get(key), how)
-
-    def answers_to(self, criterion_id: str) -> tuple[Given, ...]:
-        return tuple([r.answers[criterion_id] for r in self.reviews if criterion_id in r.answers])
+        given = [review.answers[key] for review in self.reviews if key in review.answers]
+        return final_of(criterion, given, self.settled.get(key), how)
 
 
 def final_of(
@@ -213,15 +211,16 @@ def _add_answers(items: dict[str, LabelledItem], member: Member | None) -> None:
             items[item_id].cant_judge.append((dashed(reviewer_id), reason))
 
     given = cache(_given)
-    for item_id, review_id, source, criterion_id, *answer in raw_rows(
+    for row in raw_rows(
         Feedback.objects.filter(Among("item_id", items)).one_per_vote(),
         *(id_text("item_id"), id_text("review_id"), "source", id_text("criterion_id")),
         *(id_text("author_id"), "key", "score", "value", "choices", "assessment", "reasoning"),
     ):
+        item_id, review_id, source, criterion_id = row[:4]
         if review_id in reviews:
-            reviews[review_id].answers[_dashed_again(criterion_id)] = given(*answer)
+            reviews[review_id].answers[_dashed_again(criterion_id)] = given(*row[4:])
         elif source == Source.ADJUDICATION:
-            items[item_id].settled[_dashed_again(criterion_id)] = given(*answer)
+            items[item_id].settled[_dashed_again(criterion_id)] = given(*row[4:])
     _hold_back([item for item in items.values() if item.reviews or item.settled], member)
 
 
