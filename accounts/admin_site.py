@@ -145,7 +145,12 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         # Django would load everything that hangs on them, which may be a million rows.
-        return [str(obj) for obj in objs], {self.opts.verbose_name_plural: len(objs)}, set(), []
+        lines = [f"{obj}. {self.effect_of_deleting(obj)}" for obj in objs]
+        return lines, {self.opts.verbose_name_plural: len(objs)}, set(), []
+
+    def effect_of_deleting(self, obj: Any) -> str:
+        """What goes with it and what stays, for the page that asks."""
+        return ""
 
     def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> None:
         with transaction.atomic():

@@ -3,12 +3,11 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
-from django.utils.text import Truncator
 
 from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin
-from accounts.base import exact_json
 from accounts.base.errors import Invalid
+from accounts.base.text import counted
 from datasets_app.datasets import create_dataset, delete_dataset, update_dataset
 from datasets_app.examples import delete_examples, update_example
 from datasets_app.models import Dataset, Example
@@ -27,6 +26,10 @@ class DatasetAdmin(WorkspaceAdmin):
         else:
             workspace = current_member(request).workspace
             vars(obj).update(vars(create_dataset(workspace=workspace, **form.cleaned_data)))
+
+    def effect_of_deleting(self, obj: Dataset) -> str:
+        examples = counted(obj.example_count, "example")
+        return f"This deletes its {examples} for good, corrections included."
 
     def delete_model(self, request: HttpRequest, obj: Dataset) -> None:
         delete_dataset(dataset=obj)
@@ -48,7 +51,7 @@ class ExampleAdmin(WorkspaceAdmin):
         return super().get_queryset(request).filter(deleted_at=None)
 
     def input(self, example: Example) -> str:
-        return Truncator(exact_json.dumps(example.inputs)[:200]).chars(120)
+        return str(example)
 
     def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
@@ -58,6 +61,9 @@ class ExampleAdmin(WorkspaceAdmin):
         if "metadata" in content and not isinstance(content["metadata"], dict):
             raise Invalid("Metadata must be a JSON object, such as {}.", "metadata")
         update_example(example=obj, actor=current_member(request), **content)
+
+    def effect_of_deleting(self, obj: Example) -> str:
+        return "Its trace stays."
 
     def delete_model(self, request: HttpRequest, obj: Example) -> None:
         delete_examples(dataset=obj.dataset, examples=Example.objects.filter(pk=obj.pk))

@@ -4,6 +4,7 @@ from django.utils import timezone
 
 from accounts.base.fields import ExactJSON, Line, Text
 from accounts.base.models import PublicRow, Row
+from accounts.base.text import shortened, storable
 from accounts.models import Member, Workspace
 
 
@@ -78,6 +79,16 @@ class Example(PublicRow, ExampleContent):
             models.Index(fields=["dataset", "input_hash"], name="example_input"),
             models.Index(fields=["dataset", "record_id"], name="example_record"),
         ]
+
+    def __str__(self) -> str:
+        """The first text of its input."""
+        value = self.inputs
+        while value and isinstance(value, dict | list):
+            if isinstance(value, list):
+                value = value[0]
+            else:
+                value = value.get("content") or next(iter(value.values()))
+        return shortened(storable(str(value or "No input")[:200]), 80)
 
 
 class ExampleVersion(Row, ExampleContent):

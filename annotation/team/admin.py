@@ -5,6 +5,8 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.utils.formats import date_format
+from django.utils.timezone import localtime
 
 from accounts.admin_site import WorkspaceAdmin
 from accounts.base.text import counted
@@ -37,8 +39,9 @@ class MemberAdmin(WorkspaceAdmin):
         return member.user.email
 
     @admin.display(description="last sign-in", ordering="user__last_login")
-    def last_sign_in(self, member: Member) -> Any:
-        return member.user.last_login or "Never"
+    def last_sign_in(self, member: Member) -> str:
+        moment = member.user.last_login
+        return date_format(localtime(moment), "DATETIME_FORMAT") if moment else "Never"
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         template, context = invitation_step(request)

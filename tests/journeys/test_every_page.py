@@ -25,10 +25,13 @@ VIOLATIONS = """async (options) => {
 OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 # Controls that a strip or a table scrolls out of sight, or that stick out of the review's pane.
 OUT_OF_VIEW = """() =>
-  [...document.querySelectorAll(".tabs > a, .table .button, .answer-actions .button")]
+  [...document.querySelectorAll(".tabs > a, .table .button, .row-link, .answer-actions .button")]
   .filter((each) => each.checkVisibility())
   .filter((each) => each.getBoundingClientRect().right > innerWidth - 6)
   .map((each) => each.ariaLabel ?? each.textContent.trim())"""
+
+# What Python or a database would print, where a person should read words.
+RAW = re.compile(r"\w+ object \(|\d\d:\d\d:\d\d\.\d+")
 
 
 def test_every_page_is_accessible_quiet_and_fits(
@@ -89,6 +92,7 @@ def problems_on(page, address):
     page.set_viewport_size({"width": PHONE, "height": 900})
     page.goto(address)
     expect(page.locator(".htmx-request")).to_have_count(0)
+    yield from (f"shows “{raw}”" for raw in RAW.findall(page.inner_text("body")))
     for scheme, options in (("dark", ON_COLOURS), ("light", AXE_OPTIONS)):
         page.emulate_media(color_scheme=scheme)
         yield from (f"{scheme}: {each}" for each in page.evaluate(VIOLATIONS, options))

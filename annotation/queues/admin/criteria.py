@@ -57,5 +57,8 @@ class CriterionAdmin(WorkspaceAdmin):
         else:
             obj.pk = create_criterion(workspace=member.workspace, **definition).pk
 
+    def effect_of_deleting(self, obj: Criterion) -> str:
+        return "Its answers stay, and rubrics that use it keep working."
+
     def delete_model(self, request: HttpRequest, obj: Criterion) -> None:
         delete_criterion(criterion=obj)

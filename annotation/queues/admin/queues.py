@@ -108,5 +108,8 @@ class QueueAdmin(WorkspaceAdmin):
     def construct_change_message(self, *args: Any, **kwargs: Any) -> list[Any]:
         return []  # The Activity tab has it.
 
+    def effect_of_deleting(self, obj: Queue) -> str:
+        return "Its traces stay, and so do their feedback and notes."
+
     def delete_model(self, request: HttpRequest, obj: Queue) -> None:
         delete_queue(queue=obj, actor=current_member(request))

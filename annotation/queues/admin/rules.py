@@ -166,6 +166,9 @@ class RuleAdmin(WorkspaceAdmin):
     def save_model(self, request: HttpRequest, obj: Rule, form: Any, change: bool) -> None:
         obj.pk = form.save_rule(obj.queue, request).pk
 
+    def effect_of_deleting(self, obj: Rule) -> str:
+        return "The items that it added stay."
+
     def delete_model(self, request: HttpRequest, obj: Rule) -> None:
         delete_rule(rule=obj, actor=current_member(request))
 
