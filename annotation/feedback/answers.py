@@ -1,10 +1,13 @@
 """A person's answer to one criterion: checking it, and its form as feedback."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from django.conf import settings
+from django.db.models import Q
 
+from accounts.base import exact_json
 from accounts.base.errors import Invalid, TooLarge
 from accounts.base.text import number_text
 from annotation.feedback.models import Assessment, Criterion, CriterionType, Feedback, Preference
@@ -153,6 +156,12 @@ def current_labels(criterion: Criterion, saved: Any) -> list[str]:
     renamed = {each["label"]: each.get("renamed_to") for each in criterion.retired_categories}
     labels = saved if isinstance(saved, list) else [saved]
     return list(dict.fromkeys(renamed.get(label) or label for label in labels))
+
+
+def saved_as(labels: list[str]) -> Q:
+    """Feedback that chose any of these labels. For several choices, `value` is a list's JSON."""
+    any_of = "|".join(re.escape(exact_json.dumps(label)) for label in labels)
+    return Q(value__in=labels) | Q(score=None, value__regex=rf"[\[,]({any_of})[,\]]")
 
 
 def passes(criterion: Criterion, value: Any) -> bool | None:

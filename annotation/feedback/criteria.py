@@ -9,7 +9,8 @@ from django.utils import timezone
 from accounts.base.errors import Invalid
 from accounts.base.refs import clean_ref
 from accounts.models import Workspace
-from annotation.feedback.models import Criterion, CriterionType, Feedback
+from annotation.feedback.answers import saved_as
+from annotation.feedback.models import Criterion, CriterionType, Feedback, FeedbackQuerySet
 from annotation.feedback.validation import validate_criterion
 
 DEFINITION = (
@@ -78,6 +79,7 @@ def update_criterion(*, criterion: Criterion, **changes: Any) -> list[str]:
     if after.key != before.key and after.queue_id is None and _live_namesake(after):
         raise Invalid(f"Another criterion has the key “{after.key}”.", "key")
     if after.type == CriterionType.CATEGORICAL:
+        _refuse_reused_names(before, after, answers)
         after.retired_categories = _former_categories(before, after)
     changed = [name for name in EDITABLE if getattr(before, name) != getattr(after, name)]
     if changed:
@@ -98,13 +100,30 @@ def successors(before: Criterion, after: Criterion) -> dict[float, float]:
     return {old: old for old in before.labels if old in unclaimed} | kept
 
 
+def _names_now(before: Criterion, after: Criterion) -> dict[str, str]:
+    return {before.labels[old]: after.labels[new] for old, new in successors(before, after).items()}
+
+
+def _refuse_reused_names(before: Criterion, after: Criterion, answers: FeedbackQuerySet) -> None:
+    """Answers saved under an option's earlier name would pass to whichever took that name."""
+    now = _names_now(before, after)
+    for former in before.retired_categories:
+        label, owner = former["label"], now.get(former.get("renamed_to", ""))
+        is_taken_over = label in after.labels.values() and owner not in (None, label)
+        if is_taken_over and answers.filter(saved_as([label])).exists():
+            raise Invalid(
+                f"Answers given as “{label}” now count as “{owner}”. Give the other option "
+                "another name.",
+                "categories",
+            )
+
+
 def _former_categories(before: Criterion, after: Criterion) -> list[dict[str, Any]]:
     """Every label that is no longer offered. One that was replaced says what it was `renamed_to`.
 
     Numbers may be dealt anew at any time, so only this tells what an old answer is called today.
     """
-    now = {before.labels[old]: after.labels[new] for old, new in successors(before, after).items()}
-    former = []
+    now, former = _names_now(before, after), []
     for category in [*before.retired_categories, *before.categories]:
         if category["label"] not in after.labels.values():
             name = now.get(category.get("renamed_to", category["label"]))

@@ -101,6 +101,13 @@ def _store_batch(workspace: Workspace, records: list[ScoreRecord]) -> None:
             _said_before(workspace.id, record).exclude(public_id=record.public_id).delete()
 
 
+def refuse_replacing_a_label(workspace_id: UUID, public_id: str) -> None:
+    """`store_scores` passes over such an id, so that it never spoils a batch of traces."""
+    same_id = Feedback.objects.filter(workspace=workspace_id, public_id=public_id)
+    if public_id and same_id.filter(source__in=_PEOPLES).exists():
+        raise Forbidden("The feedback with this id is a person’s label, which this cannot replace.")
+
+
 def _said_before(workspace_id: UUID, record: ScoreRecord) -> FeedbackQuerySet:
     """Its author's feedback on its subject: to its criterion or, with none, under its key."""
     return Feedback.objects.filter(

@@ -1,13 +1,11 @@
 """The `answer` filter: what it may be for each type of criterion, and the feedback it matches."""
 
-import re
-
 from django.db.models import Case, Exists, OuterRef, Q, When
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
-from annotation.feedback.answers import current_labels
+from annotation.feedback.answers import current_labels, saved_as
 from annotation.feedback.criteria import retired_options
 from annotation.feedback.models import Criterion, CriterionType, Feedback, Preference, Source
 from annotation.feedback.validation import finite_number
@@ -78,7 +76,4 @@ def prevails(criterion: Criterion, is_equal: Q) -> Q:
 def _choosing(criterion: Criterion, label: str) -> Q:
     """Answers saved under this label, or under an earlier name of it."""
     former = [each["label"] for each in criterion.retired_categories]
-    saved = [name for name in [label, *former] if current_labels(criterion, name) == [label]]
-    # For several choices, `value` is the JSON text of a list.
-    any_of = "|".join(re.escape(exact_json.dumps(name)) for name in saved)
-    return Q(value__in=saved) | Q(score=None, value__regex=rf"[\[,]({any_of})[,\]]")
+    return saved_as([n for n in [label, *former] if current_labels(criterion, n) == [label]])

@@ -1,6 +1,6 @@
 """A queue's rubric: reading it, replacing it, and changing the criteria that it uses."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 from uuid import UUID
 
@@ -129,19 +129,26 @@ def replace_rubric(queue: Queue, entries: Sequence[RubricEntry]) -> list[str]:
     return changes or (["reordered it"] if order != order_before else [])
 
 
+def asked_before(queue: Queue, given: Criterion, taken: Collection[UUID] = ()) -> Criterion | None:
+    """The queue's own criterion that this unsaved one will become, and whose answers it keeps.
+
+    Number its options after that one's. A number used again would be taken for a rename.
+    """
+    own = Criterion.objects.filter(queue_id=queue.id, type=given.type)
+    if given.public_id:
+        return own.filter(public_id=clean_ref(given.public_id)).first()
+    return own.filter(key=given.key).exclude(pk__in=taken).last()
+
+
 def _save_criterion(queue: Queue, given: Criterion, named: set[Any]) -> tuple[Criterion, bool]:
     if not given._state.adding and given.queue_id is None:
         return given, False
-    own = Criterion.objects.filter(queue_id=queue.id)
-    if not given._state.adding:
-        stored = own.filter(pk=given.pk).first()
-    elif given.public_id:
-        stored = own.filter(public_id=clean_ref(given.public_id), type=given.type).first()
+    if given._state.adding:
+        stored = asked_before(queue, given, named)
         if stored and stored.id in named:
             raise Invalid(f"Two criteria have the id “{given.public_id}”.", "rubric")
     else:
-        # The same key and type again is the same question, and keeps its answers.
-        stored = own.filter(key=given.key, type=given.type).exclude(pk__in=named).last()
+        stored = Criterion.objects.filter(queue_id=queue.id, pk=given.pk).first()
     if stored is None:
         given.workspace_id, given.queue_id = queue.workspace_id, queue.id
         given.save(force_insert=True)

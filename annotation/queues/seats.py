@@ -110,7 +110,7 @@ def review_of(item: Item, member: Member) -> Review | None:
     return next(iter(_reviews_by(item.id, member.id)), None)
 
 
-def _locked_review_of(item: Item, member: Member) -> Review | None:
+def locked_review_of(item: Item, member: Member) -> Review | None:
     """The queue's lock does not keep out an autosave: see `autosave.py`."""
     return next(iter(_reviews_by(item.id, member.id, locking=True)), None)
 
@@ -130,7 +130,7 @@ def _held(queue_id: UUID, now: datetime) -> QuerySet[Review, tuple[UUID, UUID]]:
 def sit(reservations: Reservations, item: Item, *, opening: bool) -> Seat:
     """Reserve the item if that is possible, and say whether the person may write on it."""
     queue, member = reservations.queue, reservations.member
-    review = _locked_review_of(item, member)
+    review = locked_review_of(item, member)
     if is_shut_out(queue, member):
         return Seat(item, review, "" if review else ASSIGNED_ONLY)
     is_done = review and review.state in (ReviewState.SUBMITTED, ReviewState.CANT_JUDGE)
@@ -175,14 +175,17 @@ def renew_reservation(*, queue: Queue, item_id: UUID, member: Member) -> Seat:
 
 def review_for_writing(queue: Queue, item: Item, member: Member, *, renew: bool) -> Review:
     """Under the queue's lock: the person's review, if they may write on the item."""
-    if not renew and (review := _locked_review_of(item, member)):
+    if not renew and (review := locked_review_of(item, member)):
         return review
     reservations = Reservations(queue, member)
     seat = sit(reservations, item, opening=False)
     if seat.refusal and is_shut_out(queue, member):
         raise Forbidden(seat.refusal)
-    # A script may answer before the trace has arrived. No page offers that.
-    is_early = item.status == ItemStatus.WAITING and reservations.seat_is_free(item)
-    if seat.refusal and not is_early:
+    # A script may answer before the trace has arrived, or after completing the item outright.
+    # No page offers that.
+    is_unserved = item.status == ItemStatus.WAITING or (
+        item.status == ItemStatus.COMPLETED and item.completed_outright
+    )
+    if seat.refusal and not (is_unserved and reservations.seat_is_free(item)):
         raise Conflict(seat.refusal)
     return seat.review or start_review(item, member)

@@ -12,7 +12,7 @@ from annotation.feedback.models import Criterion, CriterionType
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.locks import managing
 from annotation.queues.models import Queue, Round, RubricEntry
-from annotation.queues.rubrics import rubric_of
+from annotation.queues.rubrics import asked_before, rubric_of
 from annotation.results.models import FailureMode, FailureModeEntry
 from annotation.results.new_rounds import send_to_new_round
 from annotation.results.remarks import Remark, Remarks
@@ -104,7 +104,8 @@ def relabel(*, queue: Queue, item_ids: Sequence[UUID], actor: Member) -> Round:
         rubric = rubric_of(fresh)
         entry = _entry_for_modes(fresh, rubric)
         labels = list(dict.fromkeys([*(mode.name for mode in modes), NONE_OF_THESE]))
-        entry.criterion.categories = number_categories(labels, entry.criterion)
+        earlier = asked_before(fresh, entry.criterion)
+        entry.criterion.categories = number_categories(labels, earlier)
         entry.criterion.passing_values = []
         numbers = {label: number for number, label in entry.criterion.labels.items()}
         entry.value_descriptions = {numbers[mode.name]: mode.description for mode in modes}

@@ -21,6 +21,7 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis.errors import Unsatisfiable
 
 from accounts.base.ids import as_uuid
+from tests.factories import key_for
 from tests.furnished import MARKER, furnish
 from tests.harness.routes import SYNONYMS, Route, id_of
 from tests.own_api.script import Script
@@ -35,15 +36,34 @@ AWKWARD = {
     float: [float("nan"), float("inf"), -1e308, 1e308],
 }
 RUBRIC_KEYS = ["verdict", "critique"]
+# These take an id that need not have arrived, and look for it in the key's own workspace.
+TAKE_ANY_ID = {
+    "PATCH /api/v1/runs/{run_id}",
+    "GET /api/v1/annotation-queues/{run_id}/queues",
+    "GET /api/v2/threads/{thread_id}/stats",
+    "GET /api/v2/threads/{thread_id}/traces",
+}
 NAMED_BY = {"first": "project", "second": "project", "to": "member", "reviewer": "member"}
+
+
+def _status(client, request):
+    with transaction.atomic():
+        content_type = request.headers.get("Content-Type", "application/json")
+        response = client.generic(
+            request.method, request.path_url, request.body or b"", content_type
+        )
+        response.getvalue()
+        transaction.set_rollback(True)
+    return response.status_code
 
 
 class Sender:
     """Puts real ids and awkward values into generated requests, and undoes what each does."""
 
-    def __init__(self, things, sound, key, log):
+    def __init__(self, things, sound, key, foreign_key, log):
         self.things, self.sound, self.log = things, sound, log
         self.client = Client(headers={"x-api-key": key}, raise_request_exception=False)
+        self.outsider = Client(headers={"x-api-key": foreign_key})
         self.random = random.Random(SEED)
         self.faults, self.answered, self.tried = {}, set(), set()
 
@@ -52,22 +72,23 @@ class Sender:
         if request is None:
             return
         self.log.clear()
-        with transaction.atomic():
-            content_type = request.headers.get("Content-Type", "application/json")
-            response = self.client.generic(
-                request.method, request.path_url, request.body or b"", content_type
-            )
-            response.getvalue()
-            transaction.set_rollback(True)
-        status, label = response.status_code, case.operation.label
+        status, label = _status(self.client, request), case.operation.label
         if status < 300:
             self.answered.add(label)
+            self._try_from_outside(case, request)
         # A job or a rule that fails is logged, and does not show in the status.
         errors = [each for each in self.log.records if each.levelno >= logging.ERROR]
         if status >= 500 or 300 <= status < 400 or errors:
             cause = logging.Formatter().format(errors[0])[-900:] if errors else ""
             sent = f"{request.path_url[:500]} {ascii(request.body)[:500]}"
             self.faults.setdefault((label, cause[-40:]), f"{label}: {status}\n{sent}\n{cause}")
+
+    def _try_from_outside(self, case, request):
+        """A request that works gets past the validation, to where the workspace is checked."""
+        label = case.operation.label
+        names_a_thing = case.path_parameters and label not in TAKE_ANY_ID
+        if names_a_thing and (status := _status(self.outsider, request)) != 404:
+            self.faults[label, "outside"] = f"{label}: {status} for another workspace's key"
 
     def _prepared(self, case):
         for name, value in list((case.path_parameters or {}).items()):
@@ -147,10 +168,12 @@ class Sender:
 
 
 @pytest.mark.timeout(0 if "FUZZ_EXAMPLES" in os.environ else 900)
-def test_no_generated_request_gets_a_500_or_a_redirect(admin, member, api_key, client, caplog):
+def test_no_generated_request_gets_a_500_a_redirect_or_into_another_workspace(
+    admin, member, outsider, api_key, client, caplog
+):
     things = furnish(admin)
     sound = sound_requests(things, member, Script(key=api_key))
-    sender = Sender(things, sound, api_key, caplog)
+    sender = Sender(things, sound, api_key, key_for(outsider), caplog)
     schema = schemathesis.openapi.from_dict(client.get("/api/openapi.json").json())
     operations = [result.ok() for result in schema.get_all_operations()]
     assert sound.keys() <= {each.label for each in operations}

@@ -3,6 +3,9 @@
 import pytest
 from django.http import QueryDict
 
+from accounts.base.errors import Invalid
+from annotation.feedback.models import Feedback
+from annotation.queues import locks
 from annotation.queues.item_filters import select_items
 from annotation.queues.pages.item_rows import item_rows
 from annotation.queues.pages.round_charts import round_charts
@@ -10,6 +13,7 @@ from annotation.queues.reviews import current_answers, save_draft
 from annotation.queues.rubrics import change_criterion, rubric_of
 from annotation.queues.submissions import shown_answer
 from tests.builders import answers, entry, items_of, make_queue, review
+from tests.own_api.script import Script, at
 
 
 @pytest.fixture(params=[False, True], ids=["one choice", "several"])
@@ -127,3 +131,37 @@ def test_a_draft_does_not_choose_what_takes_a_retired_number(queue, member, thir
     now = number(queue, "Kind", "Rude (very)", third)
     saved.review.refresh_from_db()
     assert [answer.value for answer in current_answers(saved.review, [now]).values()] == [expected]
+
+
+def test_a_name_with_answers_cannot_pass_from_a_renamed_option_to_another(queue, member):
+    review(items_of(queue)[0], member, tone="Kind")
+    number(queue, "Warm", "Curt", "Odd")
+    for labels in (["Warm", "Kind", "Odd"], ["Warm", "Curt", "Odd", "Kind"]):
+        with pytest.raises(Invalid, match="“Kind” now count as “Warm”"):
+            number(queue, *labels)
+    # Nobody answered under this name, and an option may always take its own back.
+    number(queue, "Warm", "Curt", "Rude (very)")
+    assert number(queue, "Kind", "Curt", "Rude (very)").criterion.labels[1] == "Kind"
+
+
+def test_a_choice_that_a_script_removes_and_asks_again_renames_nothing(queue, member):
+    script, item = Script(member), items_of(queue)[0]
+    review(item, member, tone="Kind")
+    tone = {"key": "tone", "type": "categorical", "categories": ["Cold", "Hot"]}
+    for criterion in ({"key": "remark", "type": "freeform"}, tone):
+        script.patch(at(queue), {"rubric": [{"criterion": criterion}]})
+    [row] = item_rows(queue, member, [item], rubric_of(queue))
+    assert [chips[0].text for _, chips in row.answers] == ["Kind"]
+
+
+def test_a_script_that_submits_during_a_renumbering_stores_its_label(queue, member, monkeypatch):
+    lock = locks._lock
+
+    def renumber_then_lock(queue_id):
+        monkeypatch.undo()
+        number(queue, "Odd", "Rude (very)", "Kind")
+        return lock(queue_id)
+
+    monkeypatch.setattr(locks, "_lock", renumber_then_lock)
+    Script(member).put(at(queue, items_of(queue)[0]) + "/review", {"answers": {"tone": "Kind"}})
+    assert Feedback.objects.get().value in ("Kind", ["Kind"])

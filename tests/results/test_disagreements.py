@@ -12,6 +12,7 @@ from annotation.results.adjudication import settle, unsettle
 from annotation.results.disputes import disputed_items
 from tests.builders import entry, items_of, make_queue
 from tests.factories import MemberFactory
+from tests.queue_pages.forms import controls_of
 from tests.results.scenarios import label, pairs_of, pairwise_queue, part_of, score, verdicts
 
 
@@ -143,6 +144,15 @@ def test_choices_are_compared_by_meaning_after_a_renumbering(workspace, admin, m
     queue.refresh_from_db()
     label(items, member, issue=["Late", "Rude", both, "Missing", "Late"])
     assert disputed(queue) == [items[1], items[4]]
+
+
+def test_settling_after_a_renumbering_stores_what_the_page_showed(client_for, member, items):
+    client, verdict = client_for(member), criterion_of(items[0].queue)
+    form = controls_of(client.get(page_url(items[1])))
+    swapped = [{"value": 0, "label": "Pass"}, {"value": 1, "label": "Fail"}]
+    change_criterion(criterion=verdict, actor=None, categories=swapped)
+    client.post(page_url(items[1]), form | {f"answer-{verdict.id}": "1"})
+    assert Feedback.objects.get(source="adjudication").value == "Pass"
 
 
 def test_the_page_goes_through_them_and_ends(client_for, member, items):

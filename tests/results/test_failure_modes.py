@@ -2,7 +2,7 @@ import pytest
 from django.urls import reverse
 
 from accounts.base.errors import Invalid
-from annotation.feedback.answers import Answer
+from annotation.feedback.answers import Answer, current_labels
 from annotation.feedback.notes import add_note
 from annotation.queues.item_status import delete_items
 from annotation.queues.lifecycle import update_queue
@@ -125,6 +125,19 @@ def test_relabelling_adds_a_multiple_choice_and_a_round_whose_results_rank_the_m
         "Slow": 0,
         "None of these": 4,
     }
+
+
+def test_relabelling_anew_with_other_modes_leaves_the_old_answers(client_for, queue, admin):
+    relabel, rubric = reverse("relabel", args=[queue.public_id]), rubric_of(queue)
+    file_under(queue, admin, "Tone", "Rude")
+    client_for(admin).post(relabel, {"items": "reviewed"})
+    update_queue(queue=queue, actor=admin, rubric=rubric)
+    queue.failure_modes.all().delete()
+    file_under(queue, admin, "Slow")
+    client_for(admin).post(relabel, {"items": "reviewed"})
+    criterion = rubric_of(queue)[-1].criterion
+    assert "Slow" in criterion.labels.values()
+    assert current_labels(criterion, "Tone") == ["Tone"]
 
 
 def test_relabelling_without_modes_changes_nothing(client_for, queue, admin):

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from annotation.feedback.models import Note
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Review, ReviewVersion
-from annotation.queues.rubrics import rubric_of
+from annotation.queues.rubrics import change_criterion, rubric_of
 from tests.factories import PASSWORD
 from tests.harness.browser import assert_accessible
 from tests.review.queues import entry, labels, make_queue
@@ -79,6 +79,19 @@ def test_unsent_work_survives_a_reload_and_goes_to_its_own_item(page, queue, adm
     me.wait_until(Note.objects.exists)
     assert (Note.objects.get().trace_ref, drafted(admin)) == ("t1", [[0], "too curt"])
     assert (me.chosen("verdict"), drafted(admin, "t2")) == ([], [])
+
+
+def test_unsent_work_keeps_its_choice_when_the_options_change(page, queue):
+    me, verdict = Reviewer(page, queue), rubric_of(queue)[0].criterion
+    page.route("**/draft/", lambda route: route.abort())
+    me.press("2")
+    me.sees_state("Not saved")
+    # The unsent choice is Fail, which had the number 0.
+    for names, expected in [("Pass Fail", ["Fail"]), ("Bad Pass", ["Bad"]), ("Pass New", [])]:
+        options = [{"value": n, "label": label} for n, label in enumerate(names.split())]
+        change_criterion(criterion=verdict, actor=None, categories=options)
+        page.reload()
+        assert me.chosen("verdict") == expected
 
 
 def test_work_survives_an_expired_sign_in(page, queue, admin):

@@ -11,10 +11,12 @@ from django.test.utils import CaptureQueriesContext
 from annotation.feedback.models import Feedback, Note
 from annotation.intake.ingest import ingest, ingest_scores
 from annotation.queues.lifecycle import update_queue
+from annotation.queues.locks import one_step
 from annotation.queues.models import Review
 from annotation.queues.rubric_fields import rubric_fields
 from annotation.queues.rubrics import change_criterion
 from annotation.review import side_list
+from annotation.review.views import answering
 from annotation.traces.models import Attachment
 from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
@@ -40,14 +42,25 @@ def test_done_returns_the_next_item_and_names_it_in_the_address(mine, queue):
     assert "<html" not in response.text and "no-store" in response["Cache-Control"]
 
 
-def test_a_page_that_was_open_while_options_were_renumbered_stores_what_it_showed(mine, queue):
+@pytest.mark.parametrize("during_the_request", [False, True])
+def test_a_page_that_was_open_while_options_were_renumbered_stores_what_it_showed(
+    mine, queue, monkeypatch, during_the_request
+):
     first = items_of(queue)[0]
     page = mine.get("review_item", first).text
     shown = re.findall(r'name="(shown-[^"]+)" value="([^"]*)"', page)
     verdict = queue.rubric.first().criterion
     (passed, _), (failed, _) = verdict.labels.items()
     swapped = [{"value": failed, "label": "Pass"}, {"value": passed, "label": "Fail"}]
-    change_criterion(criterion=verdict, actor=None, categories=swapped)
+
+    def renumbered(queue):
+        change_criterion(criterion=verdict, actor=None, categories=swapped)
+        return queue
+
+    if during_the_request:
+        monkeypatch.setattr(answering, "one_step", lambda queue: one_step(renumbered(queue)))
+    else:
+        renumbered(queue)
     extra = {name: html.unescape(value) for name, value in shown}
     mine.answer("review_submit", first, extra=extra, verdict=str(passed))
     assert Feedback.objects.get().value == "Pass"

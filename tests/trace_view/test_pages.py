@@ -83,7 +83,7 @@ def test_markup_and_awkward_ids_stay_text(client, workspace):
                 "type": "categorical",
                 "categories": [{"value": 0, "label": "Bad"}, {"value": 1, "label": "Good"}],
             },
-            "0",
+            "Bad",
             "Bad",
         ),
     ],

@@ -4,6 +4,7 @@ import pytest
 from datadog_api_client.exceptions import ApiException
 from django.utils import timezone
 
+from annotation.feedback.answers import current_labels
 from annotation.feedback.criteria import create_criterion
 from annotation.intake.ingest import ingest
 from annotation.queues.item_extras import update_extra
@@ -229,6 +230,18 @@ def test_replacing_the_schema_leaves_earlier_answers(datadog, workspace):
         "quality": 3,
         "intent": ["cancel"],
     }
+
+
+@pytest.mark.parametrize("named", [{"id": "i"}, {}])
+def test_a_label_that_is_dropped_and_added_with_other_values_renames_none(datadog, named):
+    queue = datadog.create_queue(INTENT)
+    again = {**named, "name": "intent", "type": "categorical", "values": ["late", "lost"]}
+    for labels in ([QUALITY], [again]):
+        schema = {"annotation_schema": {"label_schemas": labels}}
+        datadog.call("update_llm_obs_annotation_queue_label_schema", queue.id, attributes=schema)
+    criterion = RubricEntry.objects.get().criterion
+    assert criterion.public_id == "i"
+    assert current_labels(criterion, INTENT["values"]) == INTENT["values"]
 
 
 def test_a_shared_criterion_survives_a_round_trip_but_cannot_be_edited(datadog, workspace):

@@ -259,3 +259,16 @@ def test_an_annotation_outside_any_item_is_the_members_own(fuse, workspace, admi
         trace.public_id,
     )
     assert (read(fuse)["safe"].source, read(fuse)["safe"].queue_id) == ("ANNOTATION", queue_id)
+
+
+def test_an_item_completed_before_its_first_score_takes_as_many_as_it_has_seats(
+    fuse, fuse_for, workspace, member
+):
+    [item] = items_of(make_queue(workspace, 1))
+    complete(fuse, item)
+    assert send(fuse, answer(item, "verdict", "Pass")) == []
+    [refused] = send(fuse_for(key_for(member)), answer(item, "verdict", "Fail"))
+    assert "needs no more reviews" in refused
+    item.refresh_from_db()
+    assert (item.status, item.review_count) == ("completed", 1)
+    assert Feedback.objects.get().value == "Pass"

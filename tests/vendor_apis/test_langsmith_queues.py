@@ -9,12 +9,14 @@ import pytest
 from langsmith.utils import LangSmithAuthError, LangSmithError, LangSmithNotFoundError
 
 from annotation.feedback.criteria import create_criterion
+from annotation.feedback.models import Feedback
 from annotation.intake.ingest import ingest
 from annotation.queues.lifecycle import update_queue
-from annotation.queues.models import Queue, Review
-from annotation.queues.rubrics import rubric_of
+from annotation.queues.models import Queue, Review, ReviewVersion
+from annotation.queues.reviews import save_draft
+from annotation.queues.rubrics import change_criterion, rubric_of
 from annotation.traces.records import RunRecord
-from tests.builders import enqueue, entry, items_of, make_queue, make_traces, review
+from tests.builders import answers, enqueue, entry, items_of, make_queue, make_traces, review
 from tests.factories import key_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -304,6 +306,34 @@ def test_reviewers_answers_and_finals(smith, workspace, admin, member, wait):
     wait(queues.reviewers.delete(str(member.id), queue_id=queue.public_id))
     wait(queues.update(queue.public_id, reviewer_access_mode="any", num_reviewers_per_item=None))
     assert Queue.objects.get().mode == "everyone"
+
+
+def test_revising_one_key_keeps_a_draft_and_agrees_across_a_renumbering(
+    smith, workspace, admin, member, wait
+):
+    rubric = [entry("tone", options=["Kind", "Curt"]), entry("why", "freeform")]
+    queue = make_queue(workspace, 1, rubric=rubric, reviewers_per_item=2)
+    [item] = items_of(queue)
+    review(item, admin, tone="Curt")
+    review(item, member, tone="Kind")
+    typed = answers(queue, tone="Curt", why="Half a thought")
+    save_draft(queue=queue, item_id=item.id, member=admin, answers=typed, base_version=None)
+    swapped = [{"value": 1, "label": "Curt"}, {"value": 2, "label": "Kind"}]
+    change_criterion(criterion=rubric_of(queue)[0].criterion, actor=None, categories=swapped)
+
+    where = {"queue_id": queue.public_id, "item_id": str(item.id)}
+    key = wait(smith.annotation_queues.items.set_review("tone", value="Kind", **where))
+    assert (key.state, key.answer.score) == ("agreed", 2)
+    assert "Half a thought" in str(ReviewVersion.objects.get(outcome="conflict").answers)
+
+
+def test_feedback_with_the_id_of_a_label_is_refused(smith, workspace, admin):
+    [item] = items_of(make_queue(workspace, 1))
+    review(item, admin, verdict="Pass")
+    label = Feedback.objects.get()
+    with pytest.raises(LangSmithError, match=r"403.*label"):
+        smith.create_feedback(uuid4(), "verdict", score=0, feedback_id=label.id)
+    assert Feedback.objects.get().value == "Pass"
 
 
 def test_populate_fills_single_and_pairwise_queues(smith, workspace, wait):

@@ -8,7 +8,8 @@ from ninja import Schema
 from accounts.base.errors import Invalid
 from annotation.feedback.criteria import number_categories
 from annotation.feedback.models import Criterion, CriterionType
-from annotation.queues.models import RubricEntry
+from annotation.queues.models import Queue, RubricEntry
+from annotation.queues.rubrics import asked_before, rubric_of
 from annotation.traces.formats.values import present
 
 _TYPES: dict[str, str] = {
@@ -65,11 +66,12 @@ def is_assessment(entry: RubricEntry) -> bool:
     return entry.has_assessment and entry.criterion.passing_values == [1]
 
 
-def rubric_from(schema: DatadogLabelSchema, current: list[RubricEntry]) -> list[RubricEntry]:
+def rubric_from(schema: DatadogLabelSchema, queue: Queue) -> list[RubricEntry]:
     """A label is a current one by its id, or else by name. It keeps what Datadog cannot say."""
     ids = [label.id for label in schema.label_schemas if label.id]
     if len(set(ids)) < len(ids):
         raise Invalid("label_schemas: two labels have the same id.", "id")
+    current = rubric_of(queue)
     by_id = {entry.criterion.public_id: entry for entry in current}
     by_name = {e.criterion.key: e for e in current if e.criterion.public_id not in ids}
     entries = []
@@ -77,11 +79,11 @@ def rubric_from(schema: DatadogLabelSchema, current: list[RubricEntry]) -> list[
         known = by_id.get(label.id) if label.id else by_name.pop(label.name, None)
         if known and known.criterion.type != _TYPES[label.type]:
             known = None
-        entries.append(_entry(label, known))
+        entries.append(_entry(label, known, queue))
     return entries
 
 
-def _entry(label: DatadogLabel, known: RubricEntry | None) -> RubricEntry:
+def _entry(label: DatadogLabel, known: RubricEntry | None, queue: Queue) -> RubricEntry:
     _check(label, known)
     entry = known or RubricEntry(
         criterion=Criterion(
@@ -95,7 +97,8 @@ def _entry(label: DatadogLabel, known: RubricEntry | None) -> RubricEntry:
         criterion.key, criterion.min, criterion.max = label.name, label.min, label.max
         criterion.whole_numbers = bool(label.is_integer)
         if label.type == "categorical":
-            criterion.categories = number_categories(label.values or [], criterion)
+            earlier = criterion if known else asked_before(queue, criterion)
+            criterion.categories = number_categories(label.values or [], earlier)
             criterion.passing_values = [
                 v for v in criterion.passing_values if v in criterion.labels
             ]

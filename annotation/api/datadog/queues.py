@@ -123,7 +123,7 @@ def replace_label_schema(
 ) -> dict[str, Any]:
     """Earlier answers stay as they were."""
     queue = find_queue(request.auth, queue_id)
-    rubric = rubric_from(body.data.attributes.annotation_schema, rubric_of(queue))
+    rubric = rubric_from(body.data.attributes.annotation_schema, queue)
     update_queue(queue=queue, actor=request.auth, rubric=rubric)
     return get_label_schema(request, queue_id)
 
@@ -131,7 +131,7 @@ def replace_label_schema(
 def _settings(given: DatadogQueueChanges, queue: Queue, member: Member) -> dict[str, Any]:
     settings = present(name=given.name, description=given.description)
     if given.annotation_schema is not None:
-        settings["rubric"] = rubric_from(given.annotation_schema, rubric_of(queue))
+        settings["rubric"] = rubric_from(given.annotation_schema, queue)
     reviewers = assigned_reviewers(queue)
     if given.reviewer_emails is not None:
         reviewers = settings["assigned"] = [_reviewer(member, e) for e in given.reviewer_emails]

@@ -19,7 +19,7 @@ from annotation.queues.models import Item, ItemStatus, Queue, Review
 from annotation.queues.reviews import current_answers, save_draft, submit_review
 from annotation.queues.rounds import get_round
 from annotation.queues.rubrics import rubric_of
-from annotation.queues.seats import review_of
+from annotation.queues.seats import locked_review_of
 from annotation.queues.submissions import Unanswered
 from annotation.traces.presence import arrived
 from annotation.traces.spellings import respelled, spellings
@@ -53,7 +53,7 @@ def give_answer(
         if criterion not in [entry.criterion for entry in rubric]:
             message = f"configId: the queue “{fresh.name}” does not ask for “{criterion.key}”."
             raise Invalid(message, "configId")
-        key, review = str(criterion.id), review_of(item, member)
+        key, review = str(criterion.id), locked_review_of(item, member)
         is_revision = bool(review and review.is_submitted and review.draft is None)
         answers = current_answers(review, rubric)
         assessment = answers.get(key, Answer()).assessment
@@ -76,7 +76,7 @@ def give_answer(
 
 def submit_pending(queue: Queue, item: Item, member: Member) -> None:
     """Under the queue's lock. A draft that no score went into is a person's unfinished work."""
-    review = review_of(item, member)
+    review = locked_review_of(item, member)
     if not (review and review.draft and (pending := _pending(item, review))):
         return
     earlier, answers = _submitted_ids(review), current_answers(review, rubric_of(queue))

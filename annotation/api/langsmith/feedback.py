@@ -18,7 +18,7 @@ from annotation.api.langsmith.feedback_replies import WIRE_SOURCES, feedback_rep
 from annotation.api.langsmith.queues.configs import check_enforced
 from annotation.api.langsmith.run_ids import targets_named
 from annotation.feedback.models import Feedback, FeedbackQuerySet
-from annotation.feedback.scores import delete_score
+from annotation.feedback.scores import delete_score, refuse_replacing_a_label
 from annotation.intake.ingest import ingest_scores, revise_score
 from annotation.results.exports.download import HELD_BACK_HEADER
 from annotation.traces.formats.langsmith import read_feedback
@@ -52,6 +52,7 @@ class FeedbackChange(Schema):
 def create_feedback(request: ApiRequest) -> dict[str, Any]:
     """Its run need not have arrived. Sending the same id again replaces it."""
     score = read_feedback(read_json(request))
+    refuse_replacing_a_label(request.auth.workspace_id, score.public_id)
     check_enforced(request, score)
     aim_scores(request, [score])
     ingest_scores(workspace=request.auth.workspace, scores=[score])

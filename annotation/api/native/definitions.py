@@ -16,7 +16,7 @@ from annotation.api.native.schemas import Body, Dated, Reply
 from annotation.feedback.criteria import number_categories, retired_options
 from annotation.feedback.models import Criterion, CriterionType
 from annotation.queues.models import Queue, RubricEntry
-from annotation.queues.rubrics import preference_entry, rubric_of
+from annotation.queues.rubrics import asked_before, preference_entry, rubric_of
 
 
 class NumberedLabel(Body):
@@ -166,7 +166,8 @@ def _criterion(
     if not isinstance(given, str):
         before = by_key[given.key].criterion if given.key in by_key else None
         own = before if before and before.queue_id else None
-        return Criterion(**given.definition(own), extra=own.extra if own else {})
+        earlier = asked_before(queue, Criterion(key=given.key.strip(), type=given.type.value))
+        return Criterion(**given.definition(earlier), extra=own.extra if own else {})
     as_id: UUID | None = as_uuid(given)
     for key, entry in by_key.items():
         if given == key or as_id == wire_id(entry.criterion):

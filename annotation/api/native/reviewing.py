@@ -25,7 +25,7 @@ from annotation.feedback.answers import clean_answer
 from annotation.feedback.models import Preference
 from annotation.queues import reviews, seats
 from annotation.queues.answer_forms import is_behind
-from annotation.queues.locks import item_in
+from annotation.queues.locks import item_in, one_step
 from annotation.queues.models import Review
 from annotation.queues.progress import progress_of
 from annotation.queues.rounds import round_if_named
@@ -124,14 +124,16 @@ def submit_review(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answ
     """
     visit = visit_to(request, queue_id)
     sides = sides_of(visit, item_id)
-    saved = reviews.submit_review(
-        queue=visit.queue,
-        item_id=item_id,
-        member=visit.member,
-        answers=read_answers(body.answers, rubric_of(visit.queue), sides),
-        base_version=body.base_version,
-        swapped=sides[0].stored_as == Preference.SECOND if sides else None,
-    )
+    # Labels become numbers under the lock, so that nobody renumbers the options in between.
+    with one_step(visit.queue) as queue:
+        saved = reviews.submit_review(
+            queue=queue,
+            item_id=item_id,
+            member=visit.member,
+            answers=read_answers(body.answers, rubric_of(queue), sides),
+            base_version=body.base_version,
+            swapped=sides[0].stored_as == Preference.SECOND if sides else None,
+        )
     if saved.conflict:
         raise _outdated(saved)
     return own_review(Evidence(visit, saved.item, saved.review))

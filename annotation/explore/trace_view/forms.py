@@ -5,12 +5,13 @@ from typing import Any
 from django import forms
 
 from accounts.base.numbers import as_finite
-from accounts.base.text import MAX_NAME_LENGTH, number_text
+from accounts.base.text import MAX_NAME_LENGTH
 from accounts.forms import Form
 from accounts.models import Member
 from annotation.feedback.answers import Answer
 from annotation.feedback.models import Assessment, Criterion, CriterionType, Feedback, Source
 from annotation.feedback.scores import give_feedback, store_scores
+from annotation.queues.rubric_fields import postable
 from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
 
@@ -82,11 +83,13 @@ def _answer_field(criterion: Criterion) -> forms.Field:
         )
     if criterion.type != CriterionType.CATEGORICAL:
         return _text_field()
-    choices = [(number_text(number), label) for number, label in criterion.labels.items()]
+    # By label, since the options may get other numbers while the form is open.
+    labels = {postable(label): label for label in criterion.labels.values()}
+    choices, coerce = list(labels.items()), labels.__getitem__
     if criterion.multiple:
         return forms.TypedMultipleChoiceField(
-            choices=choices, coerce=float, widget=forms.CheckboxSelectMultiple
+            choices=choices, coerce=coerce, widget=forms.CheckboxSelectMultiple
         )
     if len(choices) > _MOST_BUTTONS:
-        return forms.TypedChoiceField(choices=[("", "Choose…"), *choices], coerce=float)
-    return forms.TypedChoiceField(choices=choices, coerce=float, widget=forms.RadioSelect)
+        return forms.TypedChoiceField(choices=[("", "Choose…"), *choices], coerce=coerce)
+    return forms.TypedChoiceField(choices=choices, coerce=coerce, widget=forms.RadioSelect)

@@ -10,6 +10,7 @@ from accounts.base.text import number_text
 from annotation.feedback.criteria import number_categories
 from annotation.feedback.models import Criterion, CriterionType
 from annotation.queues.models import Queue
+from annotation.queues.rubrics import asked_before
 
 TYPES = [choice for choice in CriterionType.choices if choice[0] != CriterionType.PREFERENCE]
 # The plain fields that only some types have.
@@ -53,7 +54,7 @@ def define(
         setattr(criterion, name, given[name] if applies else getattr(blank, name))
     criterion.categories, criterion.passing_values = [], []
     if criterion.type == CriterionType.CATEGORICAL:
-        _number(options, stored or _predecessor(criterion, queue))
+        _number(options, stored or (asked_before(queue, criterion) if queue else None))
     elif criterion.type == CriterionType.CONTINUOUS:
         if any(option.number is None for option in options):
             raise Invalid("Say which score each label or description belongs to.", "categories")
@@ -63,15 +64,6 @@ def define(
     if criterion.type in (CriterionType.CATEGORICAL, CriterionType.BOOLEAN):
         criterion.passing_values = [option.number for option in options if option.passes]
     return criterion
-
-
-def _predecessor(criterion: Criterion, queue: Queue | None) -> Criterion | None:
-    """A question that was removed and is asked again gets its answers back, and so its numbers."""
-    if queue is None:
-        return None
-    return Criterion.objects.filter(
-        queue_id=queue.id, key=criterion.key, type=criterion.type
-    ).last()
 
 
 def _number(options: Sequence[Option], known: Criterion | None) -> None:

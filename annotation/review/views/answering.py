@@ -61,6 +61,9 @@ def submit(request: HttpRequest, visit: Visit, item_id: UUID) -> HttpResponse:
     answers, version = read_answers(request.POST, rubric, votes), read_version(request.POST)
     shown_first = preference_named(votes, request.POST.get("left", "")) if votes else None
     with one_step(visit.queue) as queue:
+        if queue.rubric_version != visit.queue.rubric_version:
+            rubric = rubric_of(queue)
+            answers = read_answers(request.POST, rubric, votes)
         saved = reviews.submit_review(
             queue=queue,
             item_id=item_id,

@@ -14,6 +14,15 @@
     outbox.put(keyOf(), { url, item, version, body: values.toString() }, AUTOSAVE_MS);
   }
 
+  // Options may have other numbers by now. One is known by its label, or if renamed by its number.
+  function postedAs({ name, value }, values) {
+    const shown = name.replace(/^answer/, "shown");
+    if (shown === name || !values.has(shown)) return value;
+    const [then, now] = [values.get(shown), form().elements[shown]?.value].map((text) => new URLSearchParams(text));
+    const same = [...then].find(([, label]) => label === now.get(value));
+    return same?.[0] ?? ([...now.values()].includes(then.get(value)) ? null : value);
+  }
+
   function restore() {
     // A reload can be drawn just before the old page's last draft is stored, and acknowledged.
     const last = storage.get("acknowledged");
@@ -24,7 +33,7 @@
     const values = new URLSearchParams((entry() ?? last).body);
     for (const control of form().querySelectorAll(".criterion [name]")) {
       if (control.matches(keys.TEXT_BOX)) control.value = values.get(control.name) ?? "";
-      else control.checked = values.getAll(control.name).includes(control.value);
+      else control.checked = values.getAll(control.name).includes(postedAs(control, values));
     }
     if (entry()) outbox.put(keyOf(), {});
     else document.getElementById("save-state").dataset.state = "Saved";

@@ -70,6 +70,8 @@ def _answer(criterion: Criterion, feedback: Feedback) -> dict[str, Any] | None:
     if not isinstance(value, list):
         return {"score": value}
     labels = [criterion.labels.get(choice, choice) for choice in value]
+    retired = {each["label"]: each["value"] for each in criterion.retired_categories}
+    scores = [retired.get(choice) if isinstance(choice, str) else choice for choice in value]
     if criterion.multiple or len(labels) != 1:
-        return {"scores": feedback.choices, "values": labels}
-    return {"score": feedback.score, "value": labels[0]}
+        return {"scores": scores, "values": labels}
+    return {"score": scores[0], "value": labels[0]}

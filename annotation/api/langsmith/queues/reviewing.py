@@ -145,7 +145,7 @@ def set_item_review(
         item_id=item.id,
         member=request.auth,
         answers=answers,
-        base_version=review.version,
+        base_version=review.submitted_version,
     )
     return _key_reply(item, key)
 
