@@ -84,7 +84,9 @@ def _database() -> dict[str, Any]:
         database["OPTIONS"] = {
             "transaction_mode": "IMMEDIATE",
             "timeout": environment.seconds("TRACEJURY_BUSY_SECONDS", 8.0),
-            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+            # A batch touches more pages than SQLite's default cache and checkpoint interval hold.
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; "
+            "PRAGMA cache_size=-8000; PRAGMA wal_autocheckpoint=4000",
         }
     else:
         database["ENGINE"] = "accounts.base.postgresql"

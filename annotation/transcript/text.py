@@ -27,6 +27,8 @@ Side = Literal["input", "output"]
 
 PREVIEW_LENGTH = 200
 _OPENING_LENGTH = 80
+# Most texts have no more white space than this to drop from a line, and the rest are read again.
+_SPARE = 16
 # These bound the work of a preview, whatever the size of the payload.
 _MOST_ENTRIES = 30
 _MOST_FIELDS = 6
@@ -64,7 +66,9 @@ def preview(payload: Any, side: Side) -> str:
 
 
 def _line(text: str, length: int) -> str:
-    line = " ".join(text[: length * 3].split())
+    line = " ".join(text[: length + _SPARE].split())
+    if len(line) <= length < len(text):
+        line = " ".join(text[: length * 3].split())
     if not line.isprintable():
         line = storable(line)
     if len(line) > length or len(text) > length * 3:
