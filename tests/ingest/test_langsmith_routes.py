@@ -131,18 +131,15 @@ def test_answers_to_an_open_item_are_held_back_and_cannot_be_changed_here(
     assert (answer["value"], answer["feedback_source"]["user_name"]) == ("Fail", "Admin")
     api.send("PATCH", f"feedback/{answer['id']}", {"value": "Pass"}, status=403)
     api.send("DELETE", f"feedback/{answer['id']}", status=403)
-    api.post(
-        "feedback", {"id": answer["id"], "run_id": post["id"], "key": "verdict", "value": "Pass"}
-    )
+    changed = {"id": answer["id"], "run_id": post["id"], "key": "verdict", "value": "Pass"}
+    api.post("feedback", changed, status=403)
     assert Feedback.objects.get().value == "Fail"
 
     theirs = {"x-api-key": key_for(member)}
     listing = api.send("GET", "feedback", **theirs)
     assert (listing.json(), listing["X-Answers-Held-Back"]) == ([], "true")
     api.get(f"feedback/{answer['id']}", status=404, **theirs)
-    api.post(
-        "feedback", {"id": answer["id"], "run_id": post["id"], "key": "k"}, status=404, **theirs
-    )
+    api.post("feedback", changed, status=403, **theirs)
     assert api.get(f"runs/{post['id']}", **theirs)["feedback_stats"] is None
     assert api.get("sessions?include_stats=True", **theirs)[0]["feedback_stats"] == {}
     assert api.post("runs/query", {"filter": 'eq(feedback_key, "verdict")'}, **theirs)["runs"] == []

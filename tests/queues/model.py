@@ -90,7 +90,8 @@ class Model:
         return person in item.held_once or (item.status == "completed" and not self.limited)
 
     def write(self, item, person, renew):
-        if (person in item.held_once and not renew) or self.sit(item, person, opening=False):
+        may = (person in item.held_once and not renew) or self.sit(item, person, opening=False)
+        if may or (item.status == "completed" and item.outright and self.seat_free(item, person)):
             item.held_once.add(person)
             return True
         return False
