@@ -83,8 +83,7 @@ def _clean_number(criterion: Criterion, value: Any) -> float:
 
 
 def _clean_choices(criterion: Criterion, value: Any) -> list[float] | None:
-    labels = criterion.labels
-    numbers = {label: number for number, label in labels.items()}
+    labels, numbers = criterion.labels, criterion.numbers
     chosen = set()
     for choice in value if isinstance(value, list) else [value]:
         number = numbers.get(choice) if isinstance(choice, str) else choice
@@ -144,7 +143,7 @@ def answer_of(feedback: Feedback, criterion: Criterion) -> Answer:
     """Stored feedback as an answer to its criterion as that is now."""
     value = feedback.score if feedback.value is None else feedback.value
     if feedback.choices is not None:
-        numbers = {label: number for number, label in criterion.labels.items()}
+        numbers = criterion.numbers
         labels = current_labels(criterion, feedback.value)
         # A retired category stays a label, which no control offers.
         value = [numbers.get(label, label) for label in labels]

@@ -94,7 +94,7 @@ def successors(before: Criterion, after: Criterion) -> dict[float, float]:
 
     A category whose label is still there goes with it. One whose number has a new label is renamed.
     """
-    numbers = {label: number for number, label in after.labels.items()}
+    numbers = after.numbers
     kept = {old: numbers[label] for old, label in before.labels.items() if label in numbers}
     unclaimed = after.labels.keys() - kept.values()
     return {old: old for old in before.labels if old in unclaimed} | kept

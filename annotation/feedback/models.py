@@ -74,6 +74,10 @@ class Criterion(PublicRow):
     def labels(self) -> dict[float, str]:
         return {category["value"]: category["label"] for category in self.categories}
 
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {category["label"]: category["value"] for category in self.categories}
+
 
 class Source(models.TextChoices):
     REVIEW = "review", "Review"

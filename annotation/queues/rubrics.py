@@ -90,8 +90,7 @@ def descriptions_by_number(criterion: Criterion, descriptions: Any) -> dict[str,
     """Keys may be numbers, or labels that are not the text of another category's number."""
     if not isinstance(descriptions, dict):
         raise Invalid(f"The descriptions of “{criterion.key}” must be an object.", "rubric")
-    numbers: dict[Any, float] = {label: number for number, label in criterion.labels.items()}
-    numbers |= {number_text(number): number for number in criterion.labels}
+    numbers = criterion.numbers | {number_text(number): number for number in criterion.labels}
     cleaned = {}
     for name, text in descriptions.items():
         try:

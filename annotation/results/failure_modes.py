@@ -107,7 +107,7 @@ def relabel(*, queue: Queue, item_ids: Sequence[UUID], actor: Member) -> Round:
         earlier = asked_before(fresh, entry.criterion)
         entry.criterion.categories = number_categories(labels, earlier)
         entry.criterion.passing_values = []
-        numbers = {label: number for number, label in entry.criterion.labels.items()}
+        numbers = entry.criterion.numbers
         entry.value_descriptions = {numbers[mode.name]: mode.description for mode in modes}
         update_queue(queue=fresh, actor=actor, rubric=rubric)
     return send_to_new_round(queue=queue, item_ids=item_ids, stem="Relabel", actor=actor)

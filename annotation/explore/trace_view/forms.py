@@ -4,15 +4,13 @@ from typing import Any
 
 from django import forms
 
-from accounts.base.numbers import as_finite
 from accounts.base.text import MAX_NAME_LENGTH
 from accounts.forms import Form
 from accounts.models import Member
 from annotation.feedback.answers import Answer
-from annotation.feedback.models import Assessment, Criterion, CriterionType, Feedback, Source
-from annotation.feedback.scores import give_feedback, store_scores
+from annotation.feedback.models import Assessment, Criterion, CriterionType
+from annotation.feedback.scores import give_feedback
 from annotation.queues.rubric_fields import postable
-from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
 
 _MOST_BUTTONS = 10
@@ -45,29 +43,8 @@ class FeedbackForm(Form):
     def save(self, member: Member, target: Target) -> None:
         given = self.cleaned_data
         answer = Answer(given["value"], given["assessment"], given["reasoning"])
-        if self.criterion:
-            give_feedback(member=member, target=target, criterion=self.criterion, answer=answer)
-            return
-        earlier = Feedback.objects.about(target).filter(
-            workspace=member.workspace_id,
-            author=member,
-            source=Source.MEMBER,
-            criterion=None,
-            key=given["key"],
-        )
-        number = as_finite(answer.value)
-        record = ScoreRecord(
-            given["key"],
-            target,
-            public_id=earlier.values_list("public_id", flat=True).first() or "",
-            score=number,
-            value=answer.value if number is None else None,
-            assessment=answer.assessment,
-            reasoning=answer.reasoning,
-            source=Source.MEMBER,
-            author_id=member.id,
-        )
-        store_scores(workspace=member.workspace, records=[record])
+        criterion = self.criterion or given["key"]
+        give_feedback(member=member, target=target, criterion=criterion, answer=answer)
 
 
 def _text_field(**options: Any) -> forms.CharField:

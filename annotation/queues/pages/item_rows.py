@@ -172,7 +172,7 @@ def _answers(
 def _texts(row: Any, criterion: Criterion, models: PairModels) -> Iterator[tuple[str, bool | None]]:
     value = shown_value(row.score, row.value)
     if row.choices is not None:
-        numbers = {label: number for number, label in criterion.labels.items()}
+        numbers = criterion.numbers
         for label in current_labels(criterion, row.value):
             yield label, passes(criterion, numbers.get(label))
     elif value is None or value == "":

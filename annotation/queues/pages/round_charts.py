@@ -81,7 +81,7 @@ class Chart:
     def _passes(self, vote: Any) -> bool | None:
         if isinstance(vote, tuple):
             # A retired option's number may by now be that of one which passes.
-            offered = {label: number for number, label in self.criterion.labels.items()}
+            offered = self.criterion.numbers
             vote = [offered.get(label) for label in vote]
         return passes(self.criterion, vote)
 
@@ -158,9 +158,11 @@ def round_charts(
         .order_by("round_id", "criterion_id", "item_id")
         .values_list("round_id", "criterion_id", "item_id", "source", "score", "value", "choices")
     )
-    pairs = {row[2] for row in answers if row[2]} if queue.is_pairwise else set()
+    # Votes on pairs are gone through twice, so they are kept. Other answers stream.
+    found = list(answers) if queue.is_pairwise else answers.iterator()
+    pairs = {row[2] for row in found if row[2]} if queue.is_pairwise else set()
     models = models_of(queue, list(pairs))
-    for (round_id, criterion_id, item_id), rows in groupby(answers.iterator(), lambda row: row[:3]):
+    for (round_id, criterion_id, item_id), rows in groupby(found, lambda row: row[:3]):
         chart = charts[round_id][criterion_id]
         cast = [(row[3], _vote(chart.criterion, models.get(item_id, {}), *row[4:])) for row in rows]
         settled = [vote for source, vote in cast if source == Source.ADJUDICATION]

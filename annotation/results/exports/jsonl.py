@@ -97,14 +97,13 @@ class _Labels:
         self._final = cache(lambda id_, *answers: final_of(names.criteria[id_], *answers))
 
     def of(self, item: LabelledItem) -> Record:
-        key_of = self._key
         labels: Record = {"reviews": [self._review(item, each) for each in item.reviews]}
         answered: dict[str, tuple[Given, ...]] = {}
         for review in item.reviews:
             for id_, given in review.answers.items():
                 answered[id_] = (*answered.get(id_, ()), given)
         final = {
-            key_of(id_): self._final(id_, votes, item.settled.get(id_))
+            self._key(id_): self._final(id_, votes, item.settled.get(id_))
             for id_, votes in answered.items()
         }
         if item.target.second_trace_ref:
@@ -113,7 +112,7 @@ class _Labels:
         if item.settled:
             answers = self._answers(item, item.settled, None)
             labels["adjudications"] = {
-                key_of(id_): answers[key_of(id_)] | self._person("by", given.author_id)
+                self._key(id_): answers[self._key(id_)] | self._person("by", given.author_id)
                 for id_, given in item.settled.items()
             }
         if item.cant_judge:

@@ -57,7 +57,7 @@ class Scale:
         # The rubric no longer says whether a retired option passes.
         self._offered = set(self.options)
         self.combinations: dict[tuple[float, ...], int] = {}
-        self._numbers = {label: number for number, label in criterion.labels.items()}
+        self._numbers = criterion.numbers
 
     def number(self, answer: Stored) -> float:
         if self.is_preference:
