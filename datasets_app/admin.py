@@ -8,35 +8,10 @@ from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin
 from accounts.base.errors import Invalid
 from datasets_app.datasets import (
-    consequences_of_deleting_dataset,
     consequences_of_deleting_examples,
-    create_dataset,
-    delete_dataset,
-    update_dataset,
 )
 from datasets_app.examples import delete_examples, update_example
-from datasets_app.models import Dataset, Example
-
-
-@admin.register(Dataset)
-class DatasetAdmin(WorkspaceAdmin):
-    fields = ["name", "description"]
-    list_display = ["name", "example_count", "updated_at"]
-    search_fields = ["name", "description"]
-    ordering = ["name"]
-
-    def save_model(self, request: HttpRequest, obj: Dataset, form: Any, change: bool) -> None:
-        if change:
-            update_dataset(dataset=obj, **form.cleaned_data)
-        else:
-            workspace = current_member(request).workspace
-            vars(obj).update(vars(create_dataset(workspace=workspace, **form.cleaned_data)))
-
-    def consequences_of_deleting(self, obj: Dataset) -> list[str]:
-        return consequences_of_deleting_dataset(obj)
-
-    def delete_model(self, request: HttpRequest, obj: Dataset) -> None:
-        delete_dataset(dataset=obj)
+from datasets_app.models import Example
 
 
 @admin.register(Example)

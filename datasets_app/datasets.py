@@ -1,5 +1,6 @@
 """Creating, changing and deleting datasets."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django.db import transaction
@@ -69,10 +70,14 @@ def consequences_of_deleting_examples(dataset: Dataset, count: int) -> list[str]
     ]
 
 
-def delete_dataset(*, dataset: Dataset) -> None:
-    """Delete the dataset and its examples. Its experiments stay, as plain projects."""
+def delete_dataset(*, dataset: Dataset, after_batch: Callable[[], None] = lambda: None) -> None:
+    """Delete the dataset and its examples. Its experiments stay, as plain projects.
+
+    Pages and the API start this as a job, in `annotation.intake.dataset_deletion`.
+    """
     for ids in id_batches(dataset.examples.all()):
         Example.objects.filter(pk__in=ids).only("pk").delete()
+        after_batch()
     dataset.delete()
 
 

@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -11,6 +13,11 @@ from accounts.models import Member, Workspace
 FROM_REVIEW = "reviewed:"
 
 
+class DatasetManager(models.Manager["Dataset"]):
+    def get_queryset(self) -> models.QuerySet["Dataset"]:
+        return super().get_queryset().filter(deleted_at=None)
+
+
 class Dataset(PublicRow):
     workspace = models.ForeignKey(Workspace, models.CASCADE, db_index=False)
     name = Line()
@@ -22,6 +29,10 @@ class Dataset(PublicRow):
     recipe = ExactJSON(null=True, editable=False)
     example_count = models.BigIntegerField(default=0, editable=False)
     updated_at = models.DateTimeField(default=timezone.now, editable=False)
+    # Set while a job deletes its examples. The row goes last.
+    deleted_at = models.DateTimeField(null=True, editable=False)
+
+    objects: ClassVar[DatasetManager] = DatasetManager()
 
     class Meta:
         constraints = [

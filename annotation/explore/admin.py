@@ -1,4 +1,4 @@
-"""Admin for saved views and rules. Rules are here since Backfill needs a layer above the queues."""
+"""Admin for saved views, and for rules and datasets, whose jobs lie above their own apps."""
 
 from typing import Any
 from uuid import UUID
@@ -13,11 +13,14 @@ from django.utils.html import format_html
 from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin
 from annotation.explore.table.backfill import backfill_step
+from annotation.intake.dataset_deletion import start_deleting_dataset
 from annotation.jobs.models import Job
 from annotation.queues.admin.rules import RuleAdmin
 from annotation.queues.models import Rule
 from annotation.search import saved_views
 from annotation.traces.models import SavedView
+from datasets_app.datasets import consequences_of_deleting_dataset, create_dataset, update_dataset
+from datasets_app.models import Dataset
 
 
 @admin.register(Rule)
@@ -41,6 +44,27 @@ class BackfillingRuleAdmin(RuleAdmin):
             text = '{} has started, and carries on by itself. <a href="{}">See how far it is</a>.'
             messages.success(request, format_html(text, step.title, reverse("job", args=[step.id])))
         return redirect(self.list_url)
+
+
+@admin.register(Dataset)
+class DatasetAdmin(WorkspaceAdmin):
+    fields = ["name", "description"]
+    list_display = ["name", "example_count", "updated_at"]
+    search_fields = ["name", "description"]
+    ordering = ["name"]
+
+    def save_model(self, request: HttpRequest, obj: Dataset, form: Any, change: bool) -> None:
+        if change:
+            update_dataset(dataset=obj, **form.cleaned_data)
+        else:
+            workspace = current_member(request).workspace
+            vars(obj).update(vars(create_dataset(workspace=workspace, **form.cleaned_data)))
+
+    def consequences_of_deleting(self, obj: Dataset) -> list[str]:
+        return consequences_of_deleting_dataset(obj)
+
+    def delete_model(self, request: HttpRequest, obj: Dataset) -> None:
+        start_deleting_dataset(dataset=obj)
 
 
 class SavedViewForm(forms.ModelForm[SavedView]):

@@ -60,16 +60,24 @@ def start_job(
 
 
 def follow_up(
-    kind: str, workspace_id: UUID, subject: UUID, size: int, actor: Member | None = None
+    kind: str,
+    workspace_id: UUID,
+    subject: UUID,
+    size: int,
+    actor: Member | None = None,
+    wait: bool = False,
 ) -> None:
-    """Call it in the transaction that makes the work necessary. `size` is about how many rows."""
+    """Call it in the transaction that makes the work necessary. `size` is about how many rows.
+
+    With `wait`, even a large job is done before the commit returns.
+    """
     job = Job(workspace_id=workspace_id, started_by=actor, kind=kind, total=size)
     job.arguments = {"id": str(subject)}
     if size <= BATCH_SIZE:
         _work_of(kind)(job, no_progress)
     else:
         record(job)
-        transaction.on_commit(lambda: proceed(job) if has_worker else finish(job))
+        transaction.on_commit(lambda: proceed(job) if has_worker and not wait else finish(job))
 
 
 def size_of(*row_sets: QuerySet[Any]) -> int:

@@ -15,6 +15,7 @@ from annotation.erasing.job import start_erasure
 from annotation.feedback.models import Feedback
 from annotation.feedback.notes import add_note
 from annotation.intake import queueing
+from annotation.intake.dataset_deletion import start_deleting_dataset
 from annotation.intake.deletion import delete_project
 from annotation.intake.importing.gold import GoldOptions
 from annotation.intake.importing.options import ImportOptions
@@ -48,7 +49,7 @@ from annotation.queues.rounds import ensure_round
 from annotation.queues.rules.backfill import backfill_matching, backfill_rule
 from annotation.queues.rules.editing import create_rule, delete_rule
 from annotation.queues.work import dealing, item_changes
-from annotation.queues.work.adding import send_items, start_new_round
+from annotation.queues.work.adding import add_experiments, send_items, start_new_round
 from annotation.queues.work.excluding import exclude, include
 from annotation.queues.work.gold_in_bulk import start_making_gold
 from annotation.queues.work.reviews import cant_judge, hand_back
@@ -61,7 +62,8 @@ from annotation.team.members import change_member
 from annotation.traces.models import Project, Run, Trace
 from annotation.traces.records import RunRecord
 from datasets_app.datasets import ensure_dataset
-from datasets_app.models import Example
+from datasets_app.examples import ExampleRecord, add_examples
+from datasets_app.models import Dataset, Example
 from tests.audit.helpers import audit
 from tests.builders import enqueue, items_of, make_queue, make_traces, review
 from tests.factories import MemberFactory, WorkspaceFactory
@@ -381,6 +383,19 @@ def erasing(w):
     return lambda: finish(start_erasure(every, everything=True).job)
 
 
+@scenario("add_experiments")
+def adding_experiments(w):
+    projects = [traces(w.workspace, name)[0].project for name in "bc"]
+    return lambda: add_experiments(queue=w.queue, projects=projects, actor=w.ada)
+
+
+@scenario("delete_dataset")
+def deleting_a_dataset(w):
+    dataset = ensure_dataset(workspace=w.workspace, name="Old")
+    add_examples(dataset=dataset, records=[ExampleRecord({"question": n}) for n in range(5)])
+    return lambda: start_deleting_dataset(dataset=dataset)
+
+
 @scenario("pair")
 def pairing(w):
     first = Project.objects.get(workspace=w.workspace)
@@ -427,6 +442,7 @@ def state_of(workspace):
         "rules": rows(Rule, in_queue, "name enabled added_count"),
         "samples": rows(Sample, in_queue, "size population_size"),
         "drawn": rows(SampleMember, "sample__queue__workspace", "trace_ref drawn rule__name"),
+        "datasets": rows(Dataset, "workspace", "name example_count"),
         "examples": rows(Example, "workspace", "inputs"),
         "suggested": [
             (name, len(ids)) for name, ids in rows(Suggestion, in_queue, "name remark_ids")

@@ -19,6 +19,7 @@ from annotation.api.core.values import Time, refuse_unknown
 from annotation.api.langsmith.sessions import NoTags, find_project, wanted_metadata
 from annotation.files.rows import read_rows
 from annotation.files.source import Source
+from annotation.intake.dataset_deletion import start_deleting_dataset
 from annotation.results.exports.datasets import export_dataset
 from annotation.results.exports.download import download
 from annotation.traces.formats.values import as_dict
@@ -204,7 +205,8 @@ def update_dataset(request: ApiRequest, dataset_id: UUID, body: DatasetChange) -
 @router.delete("/api/v1/datasets/{dataset_id}")
 def delete_dataset(request: ApiRequest, dataset_id: UUID) -> dict[str, Any]:
     """Deletes its examples too. Its experiments stay, as plain projects."""
-    datasets.delete_dataset(dataset=find_dataset(request, dataset_id))
+    # A script may go on to create examples with the same ids, so the old ones must be gone.
+    start_deleting_dataset(dataset=find_dataset(request, dataset_id), wait=True)
     return {}
 
 

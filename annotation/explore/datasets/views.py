@@ -21,6 +21,7 @@ from accounts.versions import VersionedForm
 from annotation.explore.datasets.dialogs import dialog
 from annotation.explore.datasets.experiments import experiments_context
 from annotation.explore.datasets.rows import example_rows
+from annotation.intake.dataset_deletion import start_deleting_dataset
 from annotation.queues.pages.editing import posted, show_or_save
 from annotation.queues.pages.fields import TextField
 from annotation.results.exports.datasets import export_dataset
@@ -30,7 +31,6 @@ from datasets_app.datasets import (
     consequences_of_deleting_dataset,
     consequences_of_deleting_examples,
     create_dataset,
-    delete_dataset,
     update_dataset,
 )
 from datasets_app.examples import delete_examples, search_examples
@@ -88,7 +88,7 @@ def _of_deleting(request: HttpRequest, dataset_ref: str) -> list[str]:
 @require_POST
 def delete(request: HttpRequest, dataset_ref: str) -> HttpResponse:
     dataset, _ = fetch(request, Dataset.objects.all(), dataset_ref)
-    delete_dataset(dataset=dataset)
+    start_deleting_dataset(dataset=dataset)
     messages.success(request, f"Deleted “{dataset.name}”. Its experiments stay, as projects.")
     return redirect("datasets")
 

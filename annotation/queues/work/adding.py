@@ -30,6 +30,7 @@ from annotation.queues.work.bulk import BulkAction, counts_of, ids_of
 from annotation.queues.work.counters import Tally, take_positions
 from annotation.queues.work.item_changes import COMPLETE, bring_back
 from annotation.traces.erased import erased_among
+from annotation.traces.models import Project
 from annotation.traces.presence import arrived
 from annotation.traces.spellings import respelled
 from annotation.traces.targets import Kind, Target
@@ -213,6 +214,15 @@ def send_items(
     return added_by(finish(start_sending(queue, round or ensure_round(queue=queue), ids, actor)))
 
 
+def add_experiments(*, queue: Queue, projects: Sequence[Project], actor: Member) -> Added:
+    """Add all their traces: one project after another, each in the order of arrival."""
+    refs: list[str] = []
+    for project in projects:
+        refs += project.traces.order_by("id").values_list("public_id", flat=True)
+    round = ensure_round(queue=queue)
+    return added_by(finish(EXPERIMENTS.start(queue, refs, actor, round=str(round.id))))
+
+
 def consequences_of_sending_items(items: QuerySet[Item], round: Round | None) -> list[str]:
     """`round` is None if the items go to a new round."""
     if round is None:
@@ -268,6 +278,11 @@ def added_by(job: Job) -> Added:
     )
 
 
+def _add_traces(queue: Queue, job: Job, refs: list[str]) -> dict[str, int]:
+    targets = [Target.trace(ref) for ref in refs]
+    return add_for_job(queue, job, targets, origin=Origin.EXPERIMENT, only_present=True)
+
+
 def _send(queue: Queue, job: Job, ids: list[Any]) -> dict[str, int]:
     targets = [item.target for item in Item.objects.filter(pk__in=ids).order_by("id")]
     return add_for_job(queue, job, targets, origin=Origin.HAND)
@@ -286,5 +301,8 @@ def _opened(job: Job) -> str:
 
 SEND = BulkAction(
     "send_items", "Adding items", _send, lambda job: f"{job.arguments['name']}: {added_by(job)}"
+)
+EXPERIMENTS = BulkAction(
+    "add_experiments", "Adding traces", _add_traces, lambda job: str(added_by(job))
 )
 NEW_ROUND = BulkAction("new_round", "Filling a new round", _send_within, _opened)

@@ -8,7 +8,6 @@ from django.db.models import Exists, OuterRef, Prefetch, prefetch_related_object
 from django.http import StreamingHttpResponse
 from ninja import Field, Query, Router, Schema
 
-from accounts.base.bulk import BATCH_SIZE
 from accounts.base.errors import Invalid
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import by_wire_id, wire_id
@@ -20,15 +19,13 @@ from annotation.api.langsmith.queues.lookups import QUEUE, QUEUES, item_ids_of_r
 from annotation.api.langsmith.queues.rubric_items import RubricItem, rubric_from, rubric_item_reply
 from annotation.api.langsmith.sessions import find_project
 from annotation.queues import lifecycle
-from annotation.queues.models import Collaborator, Mode, Origin, Queue, Review, ReviewState
+from annotation.queues.models import Collaborator, Mode, Queue, Review, ReviewState
 from annotation.queues.pairing import add_pairs, find_pairs
-from annotation.queues.work.adding import add_items
+from annotation.queues.work.adding import add_experiments
 from annotation.queues.work.progress import progress_of_queues
 from annotation.results.exports import Export, export_queue
-from annotation.search.paging import values_by_key
 from annotation.traces.formats.values import present
 from annotation.traces.models import Project
-from annotation.traces.targets import Target
 
 router = Router(tags=["LangSmith: queues"])
 
@@ -179,21 +176,7 @@ def _fill(request: ApiRequest, queue: Queue, projects: list[Project]) -> int:
             queue=queue, pairing=find_pairs(projects[0], projects[1]), actor=request.auth
         )
         return pairing.added.added if pairing.added else 0
-    targets = (
-        Target.trace(ref)
-        for project in projects
-        for batch in values_by_key(
-            project.traces.all(), ["public_id"], order=["id"], size=BATCH_SIZE
-        )
-        for (ref,) in batch
-    )
-    return add_items(
-        queue=queue,
-        targets=targets,
-        origin=Origin.EXPERIMENT,
-        actor=request.auth,
-        only_present=True,
-    ).added
+    return add_experiments(queue=queue, projects=projects, actor=request.auth).added
 
 
 def _settings(request: ApiRequest, body: QueueChange, queue: Queue) -> dict[str, Any]:
