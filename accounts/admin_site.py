@@ -19,7 +19,7 @@ from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.db import transaction
-from django.db.models import Field, Model, QuerySet
+from django.db.models import Field, Model, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
@@ -93,6 +93,7 @@ class Confined(BaseModelAdmin[Any]):
     """What admins and inlines share. The site has checked that the visitor is an admin."""
 
     view_on_site: Any = False
+    may_add = may_change = may_delete = True
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return in_workspace(super().get_queryset(request), request)
@@ -106,16 +107,16 @@ class Confined(BaseModelAdmin[Any]):
         return field
 
     def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return True
+        return self.may_add
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return True
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return True
+        return self.may_change
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return True
+        return self.may_delete
 
     def has_module_permission(self, request: HttpRequest) -> bool:
         return True
@@ -152,13 +153,24 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
     The form is `Versioned`, and its version covers everything that the form and its inlines show.
     """
 
+    # The rows of the workspace that it shows at all.
+    limited_to = Q()
+    # Fields that are chosen when a row is added, or that only a saved row has.
+    readonly_once_saved: list[str] = []
     version_hint = ""
+    ordering = ["-id"]
     change_form_template = "admin/workspace_change_form.html"
     delete_confirmation_template = delete_selected_confirmation_template = "admin/deleting.html"
     action_form = AskingActionForm
     paginator = CappedPaginator
     show_facets = admin.ShowFacets.NEVER
     show_full_result_count = False
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return super().get_queryset(request).filter(self.limited_to)
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return [*self.readonly_fields, *(self.readonly_once_saved if obj else [])]
 
     def get_list_filter(self, request: HttpRequest) -> Any:
         def confined(entry: Any) -> Any:
@@ -291,10 +303,7 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
 class ReadOnlyAdmin(WorkspaceAdmin):
     """Its rows cannot be added, changed or deleted. Its actions still work."""
 
-    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
-
-    has_change_permission = has_delete_permission = has_add_permission
+    may_add = may_change = may_delete = False
 
 
 def _follow_link(request: HttpRequest, model: type[Model], object_id: str) -> None:

@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q
 from django.http import HttpRequest
 
 from accounts.access import current_member
@@ -24,16 +24,11 @@ class ExampleAdmin(WorkspaceAdmin):
     list_filter = ["dataset"]
     list_select_related = ["dataset"]
     search_fields = ["inputs", "outputs", "=record_id"]
-    ordering = ["-id"]
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Example]:
-        return super().get_queryset(request).filter(deleted_at=None)
+    limited_to = Q(deleted_at=None)
+    may_add = False
 
     def input(self, example: Example) -> str:
         return str(example)
-
-    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
 
     def save_model(self, request: HttpRequest, obj: Example, form: Any, change: bool) -> None:
         content = {name: form.cleaned_data[name] for name in form.changed_data}

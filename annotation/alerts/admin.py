@@ -39,12 +39,10 @@ class WebhookAdmin(WorkspaceAdmin):
     search_fields = ["name", "shown_url"]
     ordering = ["id"]
     actions = ["test", "make_new_secret"]
+    readonly_once_saved = ["format"]
 
     def get_fields(self, request: HttpRequest, obj: Webhook | None = None) -> Any:
         return ["url", "format", "events", "queue", "name", *(["enabled"] if obj else [])]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Webhook | None = None) -> list[str]:
-        return ["format"] if obj else []
 
     @admin.display(ordering="shown_url")
     def address(self, webhook: Webhook) -> str:
@@ -96,7 +94,6 @@ class DeliveryAdmin(ReadOnlyAdmin):
     list_filter = ["webhook"]
     list_select_related = ["webhook"]
     search_fields = ["=message_id"]
-    ordering = ["-id"]
     fields = ["message_id", "webhook", "event", "created_at", "state", "attempts"]
     fields += ["tried_at", "status", "error", "due_at", "body"]
     actions = ["resend"]

@@ -13,7 +13,6 @@ class ErasureAdmin(ReadOnlyAdmin):
     list_display = ["created_at", "reference", "project_name", "traces", "by", "finished_at"]
     list_select_related = ["erased_by__user"]
     search_fields = ["reference", "project_name"]
-    ordering = ["-id"]
     fields = ["id", "reference", "project_name", "by", "created_at", "finished_at", "erased"]
 
     def traces(self, erasure: Erasure) -> int:

@@ -33,6 +33,7 @@ class MemberAdmin(WorkspaceAdmin):
     readonly_fields = ["name", "email", "last_sign_in", "signs_in_with"]
     actions = ["deactivate", "reactivate"]
     change_list_template = "admin/members_change_list.html"
+    may_delete = False  # Their reviews need an author. Deactivate them instead.
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Member]:
         # Without the authors of imported labels, who never joined.
@@ -64,9 +65,6 @@ class MemberAdmin(WorkspaceAdmin):
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         template, context = invitation_step(request)
         return self.render_inside(request, context["heading"], template, context)
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False  # Their reviews need an author. Deactivate them instead.
 
     def save_model(self, request: HttpRequest, obj: Member, form: Any, change: bool) -> None:
         given: dict[str, Any] = {"role": obj.role, "is_active": obj.is_active}
@@ -100,15 +98,12 @@ class ApiKeyAdmin(WorkspaceAdmin):
     list_display_links = None
     list_select_related = ["member__user"]
     search_fields = ["name", "prefix", "member__user__name", "member__user__email"]
-    ordering = ["-id"]
     fields = readonly_fields = ("name", "member", "prefix", "scope", *_KEY_TIMES)
     actions = ["revoke"]
+    may_delete = False
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         return redirect("api_keys")
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
 
     @admin.action(description="Revoke selected keys")
     def revoke(self, request: HttpRequest, keys: QuerySet[ApiKey]) -> None:

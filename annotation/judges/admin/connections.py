@@ -33,14 +33,12 @@ class ConnectionAdmin(WorkspaceAdmin):
     search_fields = ["name", "model"]
     ordering = ["name"]
     actions = ["test"]
+    readonly_once_saved = ["last_test"]
 
     def get_fields(self, request: HttpRequest, obj: Connection | None = None) -> Any:
         removal = ["remove_key"] if obj and obj.sealed_key else []
         shown = self.get_readonly_fields(request, obj)
         return ["name", "base_url", "model", "key", *removal, *connections.LIMITS, *shown]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Connection | None = None) -> list[str]:
-        return ["last_test"] if obj else []
 
     @method_decorator(sensitive_post_parameters("key"))
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:

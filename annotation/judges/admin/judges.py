@@ -52,8 +52,15 @@ class JudgeAdmin(WorkspaceAdmin):
     list_display = ["key", "queue", "criterion", "connection", "current_version", "its_page"]
     list_select_related = ["queue", "criterion", "connection"]
     search_fields = ["key"]
-    ordering = ["-id"]
     actions = ["run_on_labelled", "run_on_queue", "stop"]
+    readonly_once_saved = [
+        "key",
+        "queue",
+        "criterion",
+        "versions_so_far",
+        "latest_runs",
+        "its_page",
+    ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Judge]:
         return super().get_queryset(request) & live_judges()
@@ -63,10 +70,6 @@ class JudgeAdmin(WorkspaceAdmin):
             return ["queue", "criterion_key", "connection", "model", "prompt"]
         edited = ["connection", "current_version", "model", "prompt"]
         return ["key", "queue", "criterion", *edited, "versions_so_far", "latest_runs", "its_page"]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Judge | None = None) -> list[str]:
-        fixed = ["key", "queue", "criterion", "versions_so_far", "latest_runs", "its_page"]
-        return fixed if obj else []
 
     def formfield_for_foreignkey(self, db_field: Any, request: Any, **kwargs: Any) -> Any:
         if db_field.name == "queue":
@@ -154,13 +157,10 @@ class WatchAdmin(WorkspaceAdmin):
     list_display = ["judge", "project", "sampling_percent", "daily_cap", "today", "enabled"]
     list_select_related = ["judge", "project"]
     fields = ["judge", *watching.SETTINGS]
-    ordering = ["-id"]
+    readonly_once_saved = ["judge"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Watch]:
         return super().get_queryset(request).filter(judge__in=live_judges())
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Watch | None = None) -> list[str]:
-        return ["judge"] if obj else []
 
     def locked_first(self, obj: Watch) -> list[QuerySet[Any]]:
         return [Queue.objects.filter(pk=obj.judge.queue_id)]

@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
@@ -31,11 +31,8 @@ class AuditAdmin(ReadOnlyAdmin):
     list_filter = [OutcomeFilter, "queue", "review__reviewer", "auditor"]
     list_select_related = ["queue", "review__reviewer__user", "auditor__user"]
     search_fields = ["comment"]
-    ordering = ["-id"]
     fields = ["queue", "item", "reviewer", "finding", "comment", "auditor", "created_at", "change"]
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Audit]:
-        return super().get_queryset(request).filter(queue__deleted_at=None)
+    limited_to = Q(queue__deleted_at=None)
 
     @admin.display(description="reviewer")
     def reviewer(self, audit: Audit) -> str:

@@ -2,7 +2,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
@@ -84,12 +84,8 @@ class GoldAdmin(WorkspaceAdmin):
     list_select_related = ["queue", "item", "set_by__user"]
     list_per_page = 50
     search_fields = ["explanation"]
-    ordering = ["-id"]
     readonly_fields = ["queue", "page", "answered_rightly", "set_by", "updated_at"]
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Gold]:
-        live = super().get_queryset(request).filter(queue__deleted_at=None)
-        return live.exclude(item__status=ItemStatus.DELETED)
+    limited_to = Q(queue__deleted_at=None) & ~Q(item__status=ItemStatus.DELETED)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         edited = ["known", "explanation", "use"]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -137,10 +137,7 @@ class ItemAdmin(ReadOnlyAdmin):
     sortable_by = ()
     fields = ["queue", "round", "status", "page"]
     actions = ["assign", "deal", "unassign", "to_front"]
-
-    def get_queryset(self, request: HttpRequest) -> Items:
-        live = super().get_queryset(request).filter(queue__deleted_at=None)
-        return live.exclude(status=ItemStatus.DELETED)
+    limited_to = Q(queue__deleted_at=None) & ~Q(status=ItemStatus.DELETED)
 
     def get_actions(self, request: HttpRequest) -> Any:
         actions = super().get_actions(request)

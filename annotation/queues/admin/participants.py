@@ -7,7 +7,7 @@ from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import NON_FIELD_ERRORS
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
@@ -77,18 +77,11 @@ class ParticipantAdmin(WorkspaceAdmin):
     list_filter = [StandingFilter, "queue"]
     list_select_related = ["queue", "member__user"]
     search_fields = ["member__user__name", "member__user__email", "queue__name"]
-    ordering = ["-id"]
     fields = ["queue", "member", "excluded", "reopen", "paused", "admitted", "max_items"]
     actions = ["exclude_reviews", "exclude_and_reopen", "include", "pause", "resume", "admit"]
-
-    def get_queryset(self, request: HttpRequest) -> Rows:
-        return super().get_queryset(request).filter(queue__deleted_at=None)
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
-        return ["queue", "member"] if obj else []
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False  # That would lift an exclusion without counting their reviews again.
+    limited_to = Q(queue__deleted_at=None)
+    readonly_once_saved = ["queue", "member"]
+    may_delete = False  # That would lift an exclusion without counting their reviews again.
 
     def get_changelist_instance(self, request: HttpRequest) -> Any:
         """Each queue's crew is read once for the page, rather than once for each row."""

@@ -87,7 +87,6 @@ class QueueAdmin(WorkspaceAdmin):
     list_filter = ["kind", "mode", "project"]
     list_select_related = ["project"]
     search_fields = ["name", "description"]
-    ordering = ["-id"]
     fieldsets = [
         (None, {"fields": ["name", "kind", "description", "project", "default_dataset"]}),
         (
@@ -105,6 +104,7 @@ class QueueAdmin(WorkspaceAdmin):
         ),
         ("Reservations", {"fields": ["reservations", "reservation_minutes"]}),
     ]
+    readonly_once_saved = ["kind"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Queue]:
         completed = Sum("rounds__completed_count")
@@ -136,9 +136,6 @@ class QueueAdmin(WorkspaceAdmin):
             ("Crew", crew),
             ("Privacy", privacy),
         ]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Queue | None = None) -> list[str]:
-        return ["kind"] if obj else []
 
     def get_inlines(self, request: HttpRequest, obj: Queue | None) -> list[Any]:
         rules = [] if obj and obj.is_pairwise else [RuleInline]

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.template.loader import render_to_string
 from django.urls import reverse
@@ -194,17 +194,12 @@ class RuleAdmin(WorkspaceAdmin):
     list_filter = ["enabled", "queue"]
     list_select_related = ["queue"]
     search_fields = ["name"]
-    ordering = ["-id"]
     actions = ["switch_on", "switch_off"]
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Rule]:
-        return super().get_queryset(request).filter(queue__deleted_at=None)
+    limited_to = Q(queue__deleted_at=None)
+    readonly_once_saved = ["queue", *_STANDING]
 
     def get_fields(self, request: HttpRequest, obj: Rule | None = None) -> Any:
-        return ["queue", *FIELDS, *self.get_readonly_fields(request, obj)[1:]]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Rule | None = None) -> list[str]:
-        return ["queue", *_STANDING] if obj else []
+        return ["queue", *FIELDS, *(_STANDING if obj else [])]
 
     def formfield_for_foreignkey(self, db_field: Any, request: Any, **kwargs: Any) -> Any:
         if db_field.name == "queue":

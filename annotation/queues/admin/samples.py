@@ -1,6 +1,5 @@
 from django.contrib import admin
-from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.db.models import Q
 from django.urls import reverse
 from django.utils.html import format_html
 
@@ -16,14 +15,11 @@ class SampleAdmin(ReadOnlyAdmin):
     list_filter = ["queue", "kind"]
     list_select_related = ["queue"]
     search_fields = ["project_name", "filter"]
-    ordering = ["-id"]
     fields = [
         *("queue", "round", "rule", "source", "filter", "window_start", "window_end"),
         *("size", "population_size", "how", "why", "created_at", "outlook"),
     ]
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Sample]:
-        return super().get_queryset(request).filter(queue__deleted_at=None)
+    limited_to = Q(queue__deleted_at=None)
 
     @admin.display(description="from")
     def source(self, sample: Sample) -> str:

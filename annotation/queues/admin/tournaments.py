@@ -2,7 +2,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q
 from django.http import HttpRequest
 
 from accounts.access import current_member
@@ -50,20 +50,12 @@ class TournamentAdmin(WorkspaceAdmin):
     form = TournamentAdminForm
     list_display = ["queue", "budget", "votes_given"]
     list_select_related = ["queue"]
-    ordering = ["-id"]
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Tournament]:
-        return super().get_queryset(request).filter(queue__deleted_at=None)
+    limited_to = Q(queue__deleted_at=None)
+    readonly_once_saved = ["queue", "experiments", "votes_given"]
+    may_delete = False  # To end one, close or delete its queue.
 
     def get_fields(self, request: HttpRequest, obj: Tournament | None = None) -> Any:
         return ["queue", *(["experiments", "votes_given"] if obj else ["projects"]), "budget"]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Tournament | None = None) -> list[str]:
-        return ["queue", "experiments", "votes_given"] if obj else []
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        """To end one, close or delete its queue."""
-        return False
 
     @admin.display(description="votes given")
     def votes_given(self, row: Tournament) -> str:
