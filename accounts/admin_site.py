@@ -297,7 +297,7 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
     def _keep_no_log(self, *args: Any, **kwargs: Any) -> Any:
         """Django's log would miss what pages and APIs change. A queue's Activity tab has it all."""
 
-    log_addition = log_change = log_deletions = _keep_no_log
+    construct_change_message = log_addition = log_change = log_deletions = _keep_no_log
 
 
 class ReadOnlyAdmin(WorkspaceAdmin):

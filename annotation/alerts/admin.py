@@ -32,6 +32,7 @@ class WebhookAdminForm(WebhookFields, forms.ModelForm[Webhook]):
 
 
 @admin.register(Webhook)
+@method_decorator(sensitive_post_parameters("url"), name="changeform_view")
 class WebhookAdmin(WorkspaceAdmin):
     form = WebhookAdminForm
     list_display = ["__str__", "address", "format", "queue", "enabled"]
@@ -47,10 +48,6 @@ class WebhookAdmin(WorkspaceAdmin):
     @admin.display(ordering="shown_url")
     def address(self, webhook: Webhook) -> str:
         return webhook.shown_url
-
-    @method_decorator(sensitive_post_parameters("url"))
-    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        return super().changeform_view(request, *args, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Webhook, form: Any, change: bool) -> None:
         saved, secret = form.store(obj if change else None, current_member(request))
@@ -98,7 +95,6 @@ class DeliveryAdmin(ReadOnlyAdmin):
     fields += ["tried_at", "status", "error", "due_at", "body"]
     actions = ["resend"]
 
-    @admin.display()
     def body(self, delivery: Delivery) -> str:
         return format_html("<pre>{}</pre>", json.dumps(sending.body_of(delivery), indent=2))
 

@@ -85,7 +85,6 @@ class SavedViewAdmin(WorkspaceAdmin):
     search_fields = ("name",)
     ordering = ("name",)
 
-    @admin.display(description="Table")
     def table(self, view: SavedView) -> str:
         return format_html('<a href="{}">Open</a>', reverse("saved_view", args=[view.id]))
 

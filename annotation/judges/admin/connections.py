@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 from django.utils.decorators import method_decorator
 from django.views.decorators.debug import sensitive_post_parameters
 
@@ -27,6 +27,7 @@ class ConnectionAdminForm(ConnectionFields, forms.ModelForm[Connection]):
 
 
 @admin.register(Connection)
+@method_decorator(sensitive_post_parameters("key"), name="changeform_view")
 class ConnectionAdmin(WorkspaceAdmin):
     form = ConnectionAdminForm
     list_display = ["name", "model", "base_url", "last_test"]
@@ -40,10 +41,6 @@ class ConnectionAdmin(WorkspaceAdmin):
         shown = self.get_readonly_fields(request, obj)
         return ["name", "base_url", "model", "key", *removal, *connections.LIMITS, *shown]
 
-    @method_decorator(sensitive_post_parameters("key"))
-    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        return super().changeform_view(request, *args, **kwargs)
-
     def save_model(self, request: HttpRequest, obj: Connection, form: Any, change: bool) -> None:
         obj.pk = form.store(obj if change else None, current_member(request)).pk
 
@@ -53,7 +50,6 @@ class ConnectionAdmin(WorkspaceAdmin):
     def delete_model(self, request: HttpRequest, obj: Connection) -> None:
         connections.delete_connection(connection=obj, actor=current_member(request))
 
-    @admin.display()
     def last_test(self, connection: Connection) -> str:
         if connection.tested_at is None:
             return "Not tested"

@@ -109,7 +109,6 @@ class JudgeAdmin(WorkspaceAdmin):
         rows = judge.versions.values_list("number", "model", "note")
         return format_html_join("", "<div>Version {}, {}. {}</div>", rows)
 
-    @admin.display()
     def latest_runs(self, judge: Judge) -> str:
         runs = JudgeRun.objects.filter(version__judge=judge).order_by("-id")[:5]
         rows = [

@@ -34,7 +34,6 @@ class AuditAdmin(ReadOnlyAdmin):
     fields = ["queue", "item", "reviewer", "finding", "comment", "auditor", "created_at", "change"]
     limited_to = Q(queue__deleted_at=None)
 
-    @admin.display(description="reviewer")
     def reviewer(self, audit: Audit) -> str:
         return str(audit.review.reviewer)
 
@@ -46,7 +45,6 @@ class AuditAdmin(ReadOnlyAdmin):
     def remark(self, audit: Audit) -> str:
         return Truncator(audit.comment).chars(80)
 
-    @admin.display(description="item")
     def item(self, audit: Audit) -> str:
         address = reverse("item", args=[audit.queue.public_id, audit.review.item_id])
         return format_html('<a href="{}">See the item</a>', address)

@@ -109,12 +109,10 @@ class GoldAdmin(WorkspaceAdmin):
             '{} <a href="{}">Edit it beside its transcript</a>', self.title(gold), address
         )
 
-    @admin.display(description="known answers")
     def known_answers(self, gold: Gold) -> str:
         row = _row_of(gold)
         return " ".join(["; ".join(f"{key}: {words}" for key, words in row.words), row.problem])
 
-    @admin.display(description="answered rightly")
     def answered_rightly(self, gold: Gold) -> str:
         row = _row_of(gold)
         doubt = " (most miss it)" if row.is_doubtful else ""

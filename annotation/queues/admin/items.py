@@ -200,14 +200,12 @@ class ItemAdmin(ReadOnlyAdmin):
         words = str(item.status_in_words)
         return f"{words}, gold" if item.row.is_gold else words
 
-    @admin.display(description="reviewers")
     def reviewers(self, item: Any) -> str:
         return ", ".join(
             f"{each.member} ({each.remark})" if each.remark else str(each.member)
             for each in item.row.reviewers
         )
 
-    @admin.display(description="assigned to")
     def assigned_to(self, item: Any) -> str:
         return ", ".join(map(str, item.row.assignees))
 

@@ -93,7 +93,6 @@ class ParticipantAdmin(WorkspaceAdmin):
                 row.standing_label = each.standing.label
         return listing
 
-    @admin.display(description="standing")
     def standing(self, row: Any) -> str:
         label = row.standing_label
         is_automatic = row.paused_for not in ("", Participant.Pause.BY_HAND)

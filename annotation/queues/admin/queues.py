@@ -211,9 +211,6 @@ class QueueAdmin(WorkspaceAdmin):
         if reason := policy_of(queue).stuck_reason:
             self.message_user(request, f"“{queue}” is stuck. {reason}", "warning")
 
-    def construct_change_message(self, *args: Any, **kwargs: Any) -> list[Any]:
-        return []  # The Activity tab has it.
-
     def consequences_of_deleting(self, obj: Queue) -> list[str]:
         return consequences_of_deleting_queue(obj)
 

@@ -215,7 +215,6 @@ class RuleAdmin(WorkspaceAdmin):
     def delete_model(self, request: HttpRequest, obj: Rule) -> None:
         _delete(request, obj)
 
-    @admin.display()
     def state(self, rule: Rule) -> str:
         if not rule.enabled:
             return "Off"
@@ -231,7 +230,6 @@ class RuleAdmin(WorkspaceAdmin):
     def backfill(self, rule: Rule) -> str:
         return _backfill_link(rule, "Backfill")
 
-    @admin.display()
     def earlier_traces(self, rule: Rule) -> str:
         return _earlier_traces(rule)
 

@@ -57,11 +57,9 @@ class TournamentAdmin(WorkspaceAdmin):
     def get_fields(self, request: HttpRequest, obj: Tournament | None = None) -> Any:
         return ["queue", *(["experiments", "votes_given"] if obj else ["projects"]), "budget"]
 
-    @admin.display(description="votes given")
     def votes_given(self, row: Tournament) -> str:
         return f"{budget_of(row.queue).given:,}"
 
-    @admin.display(description="experiments")
     def experiments(self, row: Tournament) -> str:
         contestants = row.contestants.select_related("project")
         return ", ".join(str(each.project or f"{each} (deleted)") for each in contestants)
@@ -76,6 +74,3 @@ class TournamentAdmin(WorkspaceAdmin):
         vars(obj).update(vars(saved))
         if saved.budget < asked:
             self.message_user(request, budget_in_words(saved, asked), "warning")
-
-    def construct_change_message(self, *args: Any, **kwargs: Any) -> list[Any]:
-        return []  # The Activity tab has it.
