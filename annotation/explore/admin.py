@@ -4,7 +4,7 @@ from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
@@ -15,6 +15,7 @@ from accounts.admin_site import WorkspaceAdmin
 from annotation.explore.table.backfill import backfill_step
 from annotation.intake.dataset_deletion import start_deleting_dataset
 from annotation.jobs.models import Job
+from annotation.queues.admin.jobs import report_on
 from annotation.queues.admin.rules import RuleAdmin
 from annotation.queues.models import Rule
 from annotation.search import saved_views
@@ -36,13 +37,7 @@ class BackfillingRuleAdmin(RuleAdmin):
         if not isinstance(step, Job):
             title = f"Backfill “{rule.name}”"
             return self.render_inside(request, title, "rules/backfill_form.html", step)
-        if step.state == Job.State.DONE:
-            messages.success(request, " ".join(step.result["summary"]))
-        elif step.state == Job.State.FAILED:
-            messages.error(request, step.error)
-        else:
-            text = '{} has started, and carries on by itself. <a href="{}">See how far it is</a>.'
-            messages.success(request, format_html(text, step.title, reverse("job", args=[step.id])))
+        report_on(request, step)
         return redirect(self.list_url)
 
 

@@ -16,7 +16,7 @@ from accounts.asking import ask_first
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
 from accounts.models import Member
-from annotation.queues.admin.participants import carry_on
+from annotation.queues.admin.jobs import carry_on
 from annotation.queues.models import Item, ItemStatus, Queue
 from annotation.queues.pages.assigning import WAYS, AssignForm
 from annotation.queues.pages.item_rows import item_rows

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from django import forms
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.core.exceptions import NON_FIELD_ERRORS
-from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
@@ -16,8 +15,7 @@ from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin
 from accounts.asking import ask_first
 from accounts.base.text import counted
-from annotation.jobs.models import Job
-from annotation.jobs.running import proceed
+from annotation.queues.admin.jobs import carry_on
 from annotation.queues.models import Participant
 from annotation.queues.pages.fields import switch
 from annotation.queues.pages.queue_form import PersonField
@@ -164,16 +162,3 @@ class ParticipantAdmin(WorkspaceAdmin):
 
 def _about(request: HttpRequest, row: Participant) -> dict[str, Any]:
     return {"queue": row.queue, "member": row.member, "actor": current_member(request)}
-
-
-def carry_on(request: HttpRequest, job: Job) -> None:
-    """Start the job and report on it after the commit, since the form may still be refused."""
-
-    def proceed_and_tell() -> None:
-        if proceed(job).state == Job.State.DONE:
-            messages.success(request, job.result["summary"][0])
-        else:
-            text = '{} has started. <a href="{}">See how far it is</a>.'
-            messages.info(request, format_html(text, job.title, reverse("job", args=[job.id])))
-
-    transaction.on_commit(proceed_and_tell)

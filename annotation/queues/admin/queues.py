@@ -15,7 +15,7 @@ from accounts.models import Member
 from accounts.versions import ACTIVITY_HINT
 from annotation.queues.admin.inlines import ReviewerInline, RoundInline, RubricInline
 from annotation.queues.admin.items import items_address
-from annotation.queues.admin.participants import carry_on
+from annotation.queues.admin.jobs import carry_on
 from annotation.queues.admin.rules import RuleInline
 from annotation.queues.closing import close_queue, reopen_queue
 from annotation.queues.consequences import (

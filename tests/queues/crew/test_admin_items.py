@@ -1,14 +1,16 @@
 """Assigning, dealing out and moving to the front from Django admin's list of items."""
 
 import pytest
+from django.contrib.messages import get_messages
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 from playwright.sync_api import expect
 
+from accounts.base.errors import Conflict
 from annotation.queues.admin.items import items_address
 from annotation.queues.lifecycle import delete_queue
-from annotation.queues.work import item_search
+from annotation.queues.work import bulk, item_search
 from annotation.queues.work.next_item import reserve_next
 from tests.builders import items_of, make_queue, review
 from tests.factories import MemberFactory
@@ -120,3 +122,18 @@ def test_from_a_queue_to_dealing_its_items_out(work, admin, member, page):
     page.get_by_role("button", name="Deal out").click()
     expect(page.get_by_text("Assigned 4 items: 2 to")).to_be_visible()
     assert_accessible(page)
+
+
+def test_an_action_that_failed_is_not_said_to_have_started(
+    work, client, monkeypatch, django_capture_on_commit_callbacks
+):
+    def refuse(*args):
+        raise Conflict("It cannot be done now.")
+
+    monkeypatch.setattr(bulk, "BATCH_SIZE", 1)
+    monkeypatch.setattr(bulk.BulkAction, "_take", refuse)
+    with django_capture_on_commit_callbacks(execute=True):
+        reply = client.post(items_address(work), ticked("to_front", items_of(work)))
+
+    [said] = get_messages(reply.wsgi_request)
+    assert said.level_tag == "error" and "It cannot be done now." in said.message
