@@ -15,8 +15,6 @@ from accounts.base.prepared import prepared
 from annotation.events.models import Event, Happened
 from annotation.feedback.models import Feedback, Source
 from annotation.feedback.types import type_of
-from annotation.feedback.types.base import Stored
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.models import Item, Queue, Review, ReviewState
 from annotation.queues.votes.consensus import combine
 from annotation.results.models import QualityChange
@@ -116,14 +114,8 @@ class _Answers:
             if (kind := type_of(criterion)).is_text:
                 continue
             rows = [row for row in self._on_item[item.id] if row.criterion == criterion]
-            settled = next(
-                (kind.vote(_stored(r)) for r in rows if r.source == Source.ADJUDICATION), None
-            )
-            votes = [
-                (row.author_id, kind.vote(_stored(row)))
-                for row in rows
-                if row.source == Source.REVIEW
-            ]
+            settled = next((kind.vote(r) for r in rows if r.source == Source.ADJUDICATION), None)
+            votes = [(row.author_id, kind.vote(row)) for row in rows if row.source == Source.REVIEW]
             value = combine(criterion, votes, settled=settled)
             # `combine` gives a list even for a single choice. Unwrap it, to match a review's
             # answers.
@@ -132,17 +124,13 @@ class _Answers:
         return found
 
 
-def _stored(row: Feedback) -> Stored:
-    return Stored(row.score, row.value, row.choices, row.assessment, row.option_ids)
-
-
 def _without_text(row: Any) -> Any:
-    kind, stored = type_of(row.criterion), _stored(row)
-    if not isinstance(kind, OnPlaces):
-        return None if kind.is_text else kind.as_saved(stored)
-    if (marks := kind.as_saved(stored)) is None or kind.each.is_text:
+    kind = type_of(row.criterion)
+    if kind.each.is_text or (value := kind.as_saved(row)) is None:
         return None
-    return [{name: mark[name] for name in _OF_A_MARK if name in mark} for mark in marks]
+    if kind.is_on_places:
+        return [{name: mark[name] for name in _OF_A_MARK if name in mark} for mark in value]
+    return value
 
 
 def _round(details: Data, queue: Queue) -> Iterator[tuple[str, Data]]:

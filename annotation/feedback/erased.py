@@ -9,8 +9,8 @@ from django.db.models import Exists, OuterRef
 
 from accounts.base.numbers import as_finite
 from annotation.feedback.marks import Mark, holds_marks
-from annotation.feedback.models import VOTES, Criterion, CriterionType, Feedback, Scope, Source
-from annotation.feedback.types import TEXT_TYPES
+from annotation.feedback.models import VOTES, Criterion, Feedback, Scope, Source
+from annotation.feedback.types import type_of
 from annotation.feedback.types.yes_no import TRUTH
 from annotation.traces.erased import ERASED, ERASED_PLACE
 from annotation.traces.models import Trace
@@ -40,9 +40,7 @@ class Wordless:
 
     def feedback(self, row: Feedback) -> dict[str, Any]:
         """The new values of the row's `FEEDBACK_TEXTS` columns."""
-        if holds_marks(row):
-            value = self._marks(self.criteria.get(str(row.criterion_id)), row.value)
-        elif row.criterion_id:
+        if row.criterion_id or holds_marks(row):
             value = self.value(str(row.criterion_id), row.value)
         else:
             value = self._loose(row.key, row.value)
@@ -136,11 +134,12 @@ def _plain(criterion: Criterion | None, value: Any) -> Any:
         return [_plain(criterion, each) for each in value]
     if not isinstance(value, str | dict):
         return value
-    if criterion is None or criterion.type in TEXT_TYPES or isinstance(value, dict):
+    if criterion is None or isinstance(value, dict):
         return erased_text(value)
+    kind = type_of(criterion).each
     # A draft keeps whatever was typed into a number's box.
-    is_typed = criterion.type == CriterionType.CONTINUOUS and not _is_number(value)
-    return erased_text(value) if is_typed and value not in criterion.numbers else value
+    is_typed = kind.is_quantity and not _is_number(value) and value not in criterion.numbers
+    return erased_text(value) if kind.is_text or is_typed else value
 
 
 def _is_number(text: str) -> bool:

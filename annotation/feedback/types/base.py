@@ -50,6 +50,11 @@ class AnswerType(ABC):
     def __init__(self, criterion: Criterion) -> None:
         self.criterion = criterion
 
+    @cached_property
+    def each(self) -> "AnswerType":
+        """The type of one value: this type, or for an answer on places that of each mark."""
+        return self
+
     def refusal(self, fault: str) -> Invalid:
         return Invalid(f"“{self.criterion.key}” {fault}.", self.criterion.key)
 

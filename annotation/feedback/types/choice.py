@@ -13,7 +13,7 @@ from accounts.base import exact_json
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
 from annotation.feedback.models import Criterion
-from annotation.feedback.types.base import AnswerType, Asked, Control
+from annotation.feedback.types.base import AnswerType, Asked, Control, Stored
 from annotation.feedback.types.combining import MARGIN, Method, Weighed, leaders, totals
 from annotation.feedback.types.options import Option, identified
 from annotation.feedback.types.reading import number_named, number_or_text
@@ -158,9 +158,8 @@ class Choice(AnswerType):
         return option.label if self.find(option.label) is option else option.name
 
     def as_saved(self, row: Any) -> Any:
-        if row.choices is not None and self.chosen(row) != self.chosen(
-            row._replace(option_ids=None)
-        ):
+        by_label = Stored(row.score, row.value, row.choices, "")
+        if row.choices is not None and self.chosen(row) != self.chosen(by_label):
             return self.shown(self.load(row))  # Its label has since passed to another option.
         return super().as_saved(row)
 
