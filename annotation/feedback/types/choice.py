@@ -14,7 +14,7 @@ from accounts.base.errors import Invalid
 from accounts.base.text import number_text
 from annotation.feedback.models import Criterion
 from annotation.feedback.types.base import AnswerType, Asked, Control, Stored
-from annotation.feedback.types.combining import MARGIN, Method, Weighed, leaders, totals
+from annotation.feedback.types.combining import Method, Weighed, leaders, majorities
 from annotation.feedback.types.options import Option, identified
 from annotation.feedback.types.reading import number_named, number_or_text
 
@@ -201,11 +201,9 @@ class Choice(AnswerType):
     def combine(self, votes: Weighed, method: str) -> list[str]:
         if method == Method.CONSENSUS:
             return sorted(set.intersection(*(set(labels) for labels, _ in votes)))
-        options = [(label, weight) for labels, weight in votes for label in labels]
-        if not self.criterion.multiple:
-            return sorted(leaders(options))
-        half = sum(weight for _, weight in votes) / 2
-        return sorted(label for label, total in totals(options).items() if total > half + MARGIN)
+        if self.criterion.multiple:
+            return sorted(majorities(votes))
+        return sorted(leaders([(label, weight) for labels, weight in votes for label in labels]))
 
     def asked_of_judge(self) -> Asked:
         meanings = {option.label: option.id for option in self.options if option.offered}

@@ -30,3 +30,10 @@ def leaders(votes: Weighed) -> list[Any]:
     sums = totals(votes)
     most = max(sums.values(), default=0) - MARGIN
     return [value for value, total in sums.items() if total >= most]
+
+
+def majorities(votes: Weighed) -> list[Any]:
+    """Of votes that each list several things, the things that over half of the weight lists."""
+    sums = totals([(each, weight) for several, weight in votes for each in several])
+    half = sum(weight for _, weight in votes) / 2
+    return [each for each, total in sums.items() if total > half + MARGIN]

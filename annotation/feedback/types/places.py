@@ -16,7 +16,7 @@ from annotation.feedback.marks import Mark as Mark
 from annotation.feedback.marks import public as public
 from annotation.feedback.models import Criterion, HowMany, Preference, Scope
 from annotation.feedback.types.base import AnswerType, Asked, Control, Stored
-from annotation.feedback.types.combining import Weighed
+from annotation.feedback.types.combining import Weighed, majorities
 from annotation.feedback.types.options import Option
 
 MOST_MARKS = 1000
@@ -191,15 +191,12 @@ class OnPlaces(AnswerType):
 
         None if reviewers are split, since the empty list would say that they found nothing.
         """
-        weights: dict[str, float] = {}
-        marks = {}
-        for given, weight in votes:
-            for name, mark in {repr((place_of(m), m["value"])): m for m in given}.items():
-                weights[name], marks[name] = weights.get(name, 0) + weight, mark
-        half = sum(weight for _, weight in votes) / 2
-        agreed = in_order([mark for name, mark in marks.items() if weights[name] > half])
-        found_none = sum(weight for given, weight in votes if not given) > half
-        return agreed if agreed or found_none else None
+        marks = {_claim(mark): mark for given, _ in votes for mark in given}
+        claims = [
+            ([*dict.fromkeys(map(_claim, given))] or [NONE], weight) for given, weight in votes
+        ]
+        agreed = majorities(claims)
+        return in_order([marks[each] for each in agreed if each != NONE]) if agreed else None
 
     def matching(self, answer: str) -> Q | None:
         """The answers that have a mark with this option, or that have any mark or none."""
@@ -256,6 +253,10 @@ def in_order(marks: list[Mark]) -> list[Mark]:
         return _side_of(mark), mark.get("run_id", ""), *numbers, repr(mark["value"])
 
     return sorted({exact_json.digest(mark): mark for mark in marks}.values(), key=position)
+
+
+def _claim(mark: Mark) -> str:
+    return repr((place_of(mark), mark["value"]))
 
 
 def _side_of(mark: Mark) -> str:

@@ -77,3 +77,14 @@ def test_a_bad_method_is_refused(how):
 @pytest.mark.parametrize("method", ["consensus", "median", "majority"])
 def test_the_largest_numbers_do_not_overflow(method):
     assert combined(NUMBER, [2.0**1023, 1.5 * 2.0**1023], method=method) == 1.25 * 2.0**1023
+
+
+def test_half_of_the_weight_is_no_majority_whatever_the_rounding():
+    how = {"method": "weighted", "weights": {0: 0.1, 1: 0.7, 2: 0.8}}
+    assert combined(SEVERAL, [[], [], ["late"]], **how) == []
+    on_messages = Criterion(type="boolean", scope="message")
+    mark = {"message": 2, "value": True}
+    assert combined(on_messages, [[], [], [mark]], **how) is None
+    assert combined(on_messages, [[mark], [mark], []], **how) is None
+    assert combined(on_messages, [[mark], [], [mark]], **how) == [mark]
+    assert combined(on_messages, [[], [mark], []], **how) == []
