@@ -14,6 +14,7 @@ from annotation.feedback.types import type_of
 from annotation.feedback.types.yes_no import TRUTH
 from annotation.traces.erased import ERASED, ERASED_PLACE
 from annotation.traces.models import Trace
+from annotation.transcript.values import as_list
 
 FEEDBACK_TEXTS = ("value", "reasoning", "correction", "extra", "author_name")
 _KEPT_OF_A_MARK = ("message", "start", "end", "run_id", "side", "key")
@@ -59,7 +60,7 @@ class Wordless:
 
     def answer(self, criterion_id: str, stored: dict[str, Any]) -> dict[str, Any]:
         def part(name: str, given: Any) -> Any:
-            is_ids = name == "option_ids" and all(isinstance(id_, str) for id_ in _listed(given))
+            is_ids = name == "option_ids" and all(isinstance(id_, str) for id_ in as_list(given))
             if name in _KEPT_OF_AN_ANSWER or (is_ids and self._has_options(criterion_id)):
                 return given
             return erased_text(given) if name == "reasoning" else self.value(criterion_id, given)
@@ -145,7 +146,3 @@ def _plain(criterion: Criterion | None, value: Any) -> Any:
 def _is_number(text: str) -> bool:
     """Only short numbers count: a long one may be a card or telephone number."""
     return len(text) <= 6 and as_finite(text) is not None
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]

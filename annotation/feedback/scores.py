@@ -1,6 +1,5 @@
 """Feedback that is no part of a review: from machines, applications and members."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
@@ -48,11 +47,8 @@ def validate_score(record: ScoreRecord) -> None:
         if ref:
             clean_ref(ref, name.replace("_ref", " id"))
     if record.score is not None:
-        try:
-            record.score = float(record.score)
-        except (TypeError, ValueError, OverflowError):
-            record.score = math.nan
-        if not math.isfinite(record.score):
+        record.score = as_finite(int(record.score) if type(record.score) is bool else record.score)
+        if record.score is None:
             raise Invalid(f"The score of “{record.key}” is not a finite number.", "score")
     check_length(record.value, "value")
     check_length(record.reasoning, "reasoning")

@@ -13,9 +13,9 @@ from typing import Any
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
 from annotation.feedback.answers import Answers
+from annotation.feedback.marks import Mark
 from annotation.feedback.models import Scope
 from annotation.feedback.types import type_of
-from annotation.feedback.types.places import Mark
 from annotation.queues.mask_settings import former_mask
 from annotation.queues.rubric.entries import Rubric
 from annotation.queues.work.submissions import submitted_answers

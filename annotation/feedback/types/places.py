@@ -11,13 +11,12 @@ from django.db.models import Q
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
-from annotation.feedback.marks import NONE_FOUND, PUBLIC, option_ids_of, tallied
-from annotation.feedback.marks import Mark as Mark
-from annotation.feedback.marks import public as public
+from annotation.feedback.marks import NONE_FOUND, PUBLIC, Mark, option_ids_of, public, tallied
 from annotation.feedback.models import Criterion, HowMany, Preference, Scope
 from annotation.feedback.types.base import AnswerType, Asked, Control, Stored
 from annotation.feedback.types.combining import Weighed, majorities
 from annotation.feedback.types.options import Option
+from annotation.transcript.values import as_list
 
 MOST_MARKS = 1000
 # What the `answer` filter takes besides the options.
@@ -86,7 +85,7 @@ class OnPlaces(AnswerType):
         return [
             mark | {"value": self.each.from_form(posted, shown) if posted else None}
             for mark in self._shaped(self._decoded(texts[0]))
-            for posted in [[str(each) for each in _as_list(mark.get("value")) if each != ""]]
+            for posted in [[str(each) for each in as_list(mark.get("value")) if each != ""]]
         ]
 
     def from_file(self, value: Any) -> Any:
@@ -266,7 +265,3 @@ def _side_of(mark: Mark) -> str:
 def _stored(columns: dict[str, Any]) -> Stored:
     get = columns.get
     return Stored(get("score"), get("value"), get("choices"), "", get("option_ids"))
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [] if value is None else [value]

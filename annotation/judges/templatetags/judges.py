@@ -6,8 +6,7 @@ from django import template
 from django.urls import reverse
 
 from accounts.models import Member
-from annotation.feedback.display import value_text
-from annotation.feedback.models import Feedback
+from annotation.feedback.display import value_words
 from annotation.judges.models import Connection
 from annotation.queues import hiding
 from annotation.queues.models import Queue
@@ -17,7 +16,7 @@ register = template.Library()
 
 @register.filter
 def answer_text(value: Any) -> str:
-    return value_text(Feedback(value=value))
+    return value_words(value)
 
 
 @register.inclusion_tag("judges/offer.html")

@@ -11,9 +11,10 @@ from accounts.base import exact_json
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, Answers
+from annotation.feedback.marks import Mark
 from annotation.feedback.types import type_of
 from annotation.feedback.types.pair import preference_named
-from annotation.feedback.types.places import Mark, OnPlaces
+from annotation.feedback.types.places import OnPlaces
 from annotation.feedback.types.yes_no import NO, YES
 from annotation.queues.rubric.controls import FormValues
 from annotation.queues.rubric.entries import Rubric

@@ -6,9 +6,10 @@ from uuid import UUID
 
 from accounts.base.errors import Invalid
 from annotation.feedback.answers import Answers, check_length
+from annotation.feedback.marks import Mark
 from annotation.feedback.models import Criterion, HowMany, Preference, Scope
 from annotation.feedback.types import type_of
-from annotation.feedback.types.places import Mark, in_order, place_of
+from annotation.feedback.types.places import in_order, place_of
 from annotation.queues.hiding import is_blind, mask_for
 from annotation.queues.models import Item, Queue
 from annotation.queues.rubric.conditions import is_required
