@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import count
+from typing import TypedDict, Unpack
 
 from django.db import transaction
 from django.utils import timezone
@@ -28,6 +29,14 @@ MOST_EXAMPLES = 20
 LONGEST_PROMPT = 50_000
 # The columns of a version that its requests are made of.
 MADE_OF = ("model", "prompt", "examples", "answer_format")
+
+
+class Parts(TypedDict, total=False):
+    """What a person may choose of a version. `draft_version` fills in the rest."""
+
+    prompt: str | None
+    model: str
+    examples: int | None
 
 
 def entry_to_judge(queue: Queue, criterion: Criterion) -> RubricEntry:
@@ -121,22 +130,14 @@ def make_judge(
     criterion: Criterion,
     connection: Connection | None,
     actor: Member | None,
-    prompt: str | None = None,
-    model: str = "",
-    examples: int | None = None,
+    **parts: Unpack[Parts],
 ) -> Judge:
     """Create a judge and its first version.
 
     From now on, the queue hides machine scores from each reviewer until they have submitted.
     """
     version = draft_version(
-        queue=queue,
-        criterion=criterion,
-        actor=actor,
-        connection=connection,
-        prompt=prompt,
-        model=model,
-        examples=examples,
+        queue=queue, criterion=criterion, actor=actor, connection=connection, **parts
     )
     judge = version.judge
     with transaction.atomic():
@@ -167,12 +168,10 @@ def add_version(
     *,
     judge: Judge,
     actor: Member | None,
-    prompt: str | None = None,
-    model: str = "",
-    examples: int | None = None,
     parent: JudgeVersion | None = None,
     note: str = "",
     learned_from: Iterable[str] = (),
+    **parts: Unpack[Parts],
 ) -> JudgeVersion:
     """Add a version. What is not given is copied from `parent`, by default the version in use.
 
@@ -187,10 +186,8 @@ def add_version(
         criterion=judge.criterion,
         actor=actor,
         connection=judge.connection,
-        prompt=prompt,
-        model=model,
-        examples=examples,
         parent=parent,
+        **parts,
     )
     version.judge, version.note = judge, clean_name(note, "note") if note.strip() else ""
     version.learned_from = sorted({*version.learned_from, *learned_from})

@@ -1,6 +1,7 @@
 """Which judge and version a command means, when it names only a criterion and a model."""
 
 from contextlib import suppress
+from typing import Any
 
 from accounts.base.errors import Invalid
 from annotation.feedback.models import Criterion
@@ -25,34 +26,20 @@ def version_for(
                 with suppress(Invalid):
                     check_still_fits(version)
                     return version, False
-    parent = listing.version_numbered(judges[0], None) if judges else None
-    if parent is None and save:
-        made = making.make_judge(
-            queue=queue,
-            criterion=criterion,
-            connection=None,
-            actor=None,
-            model=model,
-            examples=examples,
-        )
-        return made.versions.get(), True
-    draft = making.draft_version(
-        queue=queue,
-        criterion=criterion,
-        actor=None,
-        connection=parent.judge.connection if parent else None,
-        model=model,
-        examples=examples,
-        parent=parent,
-    )
-    if parent is None:
-        return draft, True
+    parts = making.Parts(model=model, examples=examples)
+    asked: dict[str, Any] = {"queue": queue, "criterion": criterion, "actor": None, **parts}
+    if not judges and save:
+        return making.make_judge(**asked, connection=None).versions.get(), True
+    if not judges:
+        return making.draft_version(**asked), True
+    judge, parent = judges[0], listing.version_numbered(judges[0], None)
+    draft = making.draft_version(**asked, connection=judge.connection, parent=parent)
     # The learning half may hold fewer examples than were asked for.
-    for version in parent.judge.versions.filter(model=model).order_by("-number"):
+    for version in judge.versions.filter(model=model).order_by("-number"):
         if making.asks_the_same(version, draft):
             return version, False
     if save:
-        draft = making.add_version(judge=parent.judge, actor=None, model=model, examples=examples)
+        draft = making.add_version(judge=judge, actor=None, **parts)
     return draft, True
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import astuple
-from typing import Any
+from typing import Any, Unpack
 from uuid import UUID
 
 from django.utils import timezone
@@ -18,7 +18,7 @@ from annotation.judges.asking import Reply
 from annotation.judges.conversation import subject_in
 from annotation.judges.examples import examples_shown_to, keys_in
 from annotation.judges.labels import Label
-from annotation.judges.making import MADE_OF, draft_version
+from annotation.judges.making import MADE_OF, Parts, draft_version
 from annotation.judges.models import Call, Connection, Judge, JudgeVersion
 from annotation.judges.prompts import messages_for
 from annotation.judges.running.pool import Question, ask_all, connection_id, endpoint_for
@@ -41,11 +41,9 @@ def start_trial(
     criterion: Criterion,
     connection: Connection | None,
     actor: Member,
-    prompt: str | None = None,
-    model: str = "",
-    examples: int | None = None,
     parent: JudgeVersion | None = None,
     size: int = TRIED,
+    **parts: Unpack[Parts],
 ) -> Job:
     """Start a trial.
 
@@ -56,14 +54,7 @@ def start_trial(
         raise Invalid(f"A trial takes from 1 to {MOST_TRIED} items.", "size")
     arguments: dict[str, Any] = {"connection": connection_id(connection), "replies": {}}
     version = draft_version(
-        queue=queue,
-        criterion=criterion,
-        actor=actor,
-        connection=connection,
-        prompt=prompt,
-        model=model,
-        examples=examples,
-        parent=parent,
+        queue=queue, criterion=criterion, actor=actor, connection=connection, parent=parent, **parts
     )
     # The trial's author reads the reasoning, and could make the model quote examples that are
     # hidden from them. So those examples are left out.
