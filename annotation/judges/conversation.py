@@ -64,12 +64,11 @@ class Subject:
 
 
 def subject_in(queue: Queue, target: Target) -> Subject | None:
-    """What this queue's judges are sent, which is masked as it is for reviewers."""
-    return subject_of(queue.workspace_id, target, hiding.mask_for(queue, target))
+    """What this queue's judges are sent, which is masked as it is for reviewers.
 
-
-def subject_of(workspace_id: UUID, target: Target, mask: Mask | None = None) -> Subject | None:
-    """The target as text for a judge. None if one of its traces is missing or erased."""
+    None if one of the target's traces is missing or erased.
+    """
+    workspace_id, mask = queue.workspace_id, hiding.mask_for(queue, target)
     if target.kind == Kind.PAIR:
         return _pair(workspace_id, target, mask)
     if target.kind == Kind.THREAD:

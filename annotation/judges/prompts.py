@@ -95,23 +95,6 @@ def system_text(version: JudgeVersion) -> str:
     return "\n\n".join([version.prompt, *introduction, *examples, version.answer_format["rules"]])
 
 
-def refresh_mask(version: JudgeVersion) -> None:
-    """Read the queue's masking settings again.
-
-    A run may last for hours, and a value that someone masks meanwhile must no longer be sent.
-    """
-    queue = version.judge.queue
-    lists = Queue.objects.filter(pk=queue.pk).values("mask", "mask_patterns", "hidden_fields")
-    vars(queue).update(lists.first() or {})
-
-
-def messages_for(version: JudgeVersion, conversation: str) -> Messages:
-    return [
-        {"role": "system", "content": system_text(version)},
-        {"role": "user", "content": conversation},
-    ]
-
-
 def read_reply(version: JudgeVersion, data: dict[str, Any]) -> tuple[Any, str]:
     """The clean value and the reasoning. It raises `Invalid` if there is no such value."""
     kind, said = type_of(version.judge.criterion), data.get("value")

@@ -9,7 +9,7 @@ from annotation.feedback.models import Feedback
 from annotation.feedback.notes import add_note
 from annotation.intake.ingest import ingest
 from annotation.jobs.models import Job
-from annotation.judges.conversation import subject_of
+from annotation.judges.conversation import subject_in
 from annotation.queues.models import Purpose, Queue
 from annotation.queues.rounds import ensure_round
 from annotation.queues.rules.editing import create_rule
@@ -50,7 +50,7 @@ def test_late_runs_scores_files_and_notes_bring_nothing_back(workspace, admin, r
     assert (len(result.trace_refs), len(result.rejections)) == (1, 2)
     assert "erased" in RejectedRun.objects.first().reason
     assert Feedback.objects.get().score == 0.5
-    assert subject_of(workspace.id, about) is None
+    assert subject_in(Queue(workspace=workspace), about) is None
 
 
 def test_a_waiting_run_that_turns_out_to_be_part_of_it_is_erased_too(workspace, admin, run):

@@ -11,6 +11,7 @@ from annotation.feedback.models import Feedback, Note
 from annotation.feedback.notes import add_note
 from annotation.intake.ingest import ingest
 from annotation.judges import suggesting
+from annotation.judges.running import trials
 from annotation.queues.lifecycle import create_queue, update_queue
 from annotation.queues.models import Review
 from annotation.queues.rubric.entries import preference_entry, rubric_of
@@ -227,3 +228,22 @@ def test_no_planted_card_is_sent_to_a_model(workspace, admin, mock_model):
     assert "<example>" in sent[0] and not leaks_in("".join(sent))
     later = judging.making.add_version(judge=version.judge, actor=admin, examples=2)
     assert later.examples and not leaks_in(json.dumps(later.examples))
+
+
+def test_a_trial_under_way_stops_sending_what_is_masked_meanwhile(
+    workspace, admin, mock_model, monkeypatch
+):
+    queue, refs = make_queue(workspace, 0), [f"t{n}" for n in range(1, 17)]
+    ingest(workspace=workspace, runs=[run(ref, f"{ref} {SPACED}", "Done.") for ref in refs])
+    fill(queue, map(Target.trace, refs))
+    read_call = trials.read_call
+
+    def mask_and_read(*args, **kwargs):
+        update_queue(queue=queue, actor=admin, **SETTINGS)
+        return read_call(*args, **kwargs)
+
+    monkeypatch.setattr(trials, "read_call", mask_and_read)
+    connection, criterion = mock_model.connection(admin, concurrency=1), judging.criterion_of(queue)
+    trials.start_trial(queue=queue, criterion=criterion, connection=connection, actor=admin, size=2)
+    run_tasks()
+    assert [bool(leaks_in(request.text)) for request in mock_model.requests] == [True, False]

@@ -15,16 +15,14 @@ from annotation.feedback.types import type_of
 from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import checkpoint, start_job
 from annotation.judges.asking import Reply
-from annotation.judges.conversation import subject_in
 from annotation.judges.examples import examples_shown_to, keys_in
 from annotation.judges.labels import Label
 from annotation.judges.making import MADE_OF, Parts, draft_version
 from annotation.judges.models import Call, Connection, Judge, JudgeVersion
-from annotation.judges.prompts import messages_for
 from annotation.judges.running.pool import Question, ask_all, connection_id, endpoint_for
+from annotation.judges.running.questions import MISSING, question_about
 from annotation.judges.running.selections import QueueItems
 from annotation.judges.running.verdicts import orders_of, read_call, verdict_of
-from annotation.judges.running.work import MISSING
 from annotation.judges.split import Half, halves_of, learning_half
 from annotation.queues import hiding
 from annotation.queues.models import Queue
@@ -105,13 +103,10 @@ def work(job: Job, progress: Progress) -> Outcome:
 
     def questions() -> Iterator[Question]:
         for name in [name for name in calls if name not in replies]:
-            target, swapped = calls[name]
-            if subject := subject_in(version.judge.queue, target):
-                text, was_shortened = subject.shown(endpoint.max_characters, swapped=swapped)
-                messages, schema = messages_for(version, text), version.answer_format["schema"]
-                yield Question((name, was_shortened), messages, schema, version.model)
+            if question := question_about(version, *calls[name], endpoint, name):
+                yield question
             else:
-                keep((name, False), Reply(Call.Outcome.FAILED, error=MISSING))
+                keep((name, False), MISSING)
 
     def goes_on() -> bool:
         progress("Asking the model", len(replies), len(calls))

@@ -12,11 +12,11 @@ from accounts.base.errors import Conflict
 from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import checkpoint
 from annotation.judges.asking import Reply
-from annotation.judges.conversation import subject_in
 from annotation.judges.models import Call, Connection, JudgeRun
-from annotation.judges.prompts import check_still_fits, messages_for, refresh_mask
+from annotation.judges.prompts import check_still_fits
 from annotation.judges.running.counts import counts_of
 from annotation.judges.running.pool import Question, ask_all, endpoint_for
+from annotation.judges.running.questions import MISSING, question_about
 from annotation.judges.running.selections import selection_of
 from annotation.judges.running.verdicts import keep_reply, orders_of, target_of
 from annotation.judges.stopping import live_judges
@@ -24,7 +24,6 @@ from annotation.traces.targets import Target
 
 # After this many failures in a row the server is taken to be down.
 MOST_FAILURES_IN_A_ROW = 20
-MISSING = "Its trace is not here. It has not arrived yet, or it has been deleted."
 
 
 def work(job: Job, progress: Progress) -> Outcome:
@@ -127,20 +126,19 @@ class _Asking:
         """Read the pending calls one by one, since another run may take a call over."""
         version, call = self.version, _pending(self.run).first()
         while call:
-            refresh_mask(version)
-            if subject := subject_in(version.judge.queue, target_of(call)):
-                shown = subject.shown(self.endpoint.max_characters, swapped=call.swapped)
-                call.was_shortened = shown.was_shortened
-                messages = messages_for(version, shown.text)
-                yield Question(call, messages, version.answer_format["schema"], version.model)
+            target = target_of(call)
+            if question := question_about(version, target, call.swapped, self.endpoint, call):
+                yield question
             else:
-                keep_reply(version, call, Reply(Call.Outcome.FAILED, error=MISSING))
+                keep_reply(version, call, MISSING)
                 self.done += 1
                 if not self._goes_on():
                     return
             call = _pending(self.run).filter(pk__gt=call.pk).first()
 
-    def _keep(self, call: Call, reply: Reply) -> None:
+    def _keep(self, about: tuple[Call, bool], reply: Reply) -> None:
+        call, was_shortened = about
+        call.was_shortened = was_shortened
         keep_reply(self.version, call, reply)
         self.done += 1
         has_failed = reply.outcome in (Call.Outcome.FAILED, Call.Outcome.TIMED_OUT)
