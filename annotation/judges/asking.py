@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from time import monotonic, sleep
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from django.views.decorators.debug import sensitive_variables
@@ -20,8 +20,6 @@ from annotation.judges.trouble import Trouble, seconds_to_wait, trouble_of
 
 if TYPE_CHECKING:
     from accounts.base.outbound import Received
-
-__all__ = ["Asker", "Endpoint", "Reply", "Unusable", "endpoint_of", "typed_endpoint"]
 
 OPENAI_URL = "https://api.openai.com/v1"
 # The pause before each retry, if the server names none. Only a 429 is retried this many times.
@@ -114,15 +112,7 @@ class Asker:
         self._retries = retries
         self._takes_temperature = True
         self._not_before = 0.0
-        self._is_closed = False
         self._lock = threading.Lock()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        """Calls that other threads still have under way end as if they were stopped."""
-        self._is_closed = True
 
     def ask(
         self,
@@ -138,9 +128,7 @@ class Asker:
 
         `is_stopped` is called several times a second. Once it returns true, the outcome is PENDING.
         """
-        reply = self._ask(
-            messages, schema, model or self.endpoint.model, lambda: self._is_closed or is_stopped()
-        )
+        reply = self._ask(messages, schema, model or self.endpoint.model, is_stopped)
         return replace(reply, error=self._safe(reply.error))
 
     def _ask(

@@ -132,10 +132,8 @@ def _try_out(endpoint: Endpoint) -> tuple[str, str]:
     """Returns the best reply format that works and no error, or else no format and the error."""
     deadline = monotonic() + TEST_SECONDS
     for reply_format in ("json_schema", "json_object", "text"):
-        with Asker(replace(endpoint, reply_format=reply_format), retries=False) as asker:
-            reply = asker.ask(
-                _TEST_QUESTION, _TEST_SCHEMA, is_stopped=lambda: monotonic() > deadline
-            )
+        asker = Asker(replace(endpoint, reply_format=reply_format), retries=False)
+        reply = asker.ask(_TEST_QUESTION, _TEST_SCHEMA, is_stopped=lambda: monotonic() > deadline)
         if reply.outcome == Outcome.ANSWERED:
             return asker.reply_format, ""
         if reply.outcome == Outcome.PENDING:

@@ -15,13 +15,13 @@ from annotation.feedback.types import type_of
 from annotation.feedback.types.pair import turned
 from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import proceed, record
-from annotation.judges.asking import Reply
 from annotation.judges.conversation import quoted
 from annotation.judges.examples import Example, choose_examples, keys_in
 from annotation.judges.labels import items_judged_wrongly
 from annotation.judges.making import add_version, clean_prompt
 from annotation.judges.models import Call, JudgeVersion, Proposal
 from annotation.judges.prompts import DATA_RULE, example_text, object_schema
+from annotation.judges.replies import Reply
 from annotation.judges.running.pool import Question, ask_all, connection_id, endpoint_for
 from annotation.judges.running.verdicts import verdict_of
 from annotation.judges.split import Labelled, learning_half

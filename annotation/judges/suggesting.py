@@ -129,8 +129,8 @@ def work(job: Job, progress: Progress) -> Outcome:
         batch, taken = _next_batch(queue, member, state["left"], connection.max_characters)
         groups, error = [], ""
         if batch:
-            with Asker(endpoint_of(connection)) as asker:
-                reply = asker.ask(_messages(queue, member, batch), SCHEMA, is_stopped=renew)
+            asker = Asker(endpoint_of(connection))
+            reply = asker.ask(_messages(queue, member, batch), SCHEMA, is_stopped=renew)
             if reply.data and isinstance(reply.data["groups"], list):
                 groups = list(_groups_in(reply.data["groups"], batch))
             else:

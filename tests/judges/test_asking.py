@@ -25,8 +25,7 @@ FAIL = {"reasoning": "It is rude.", "value": "Fail"}
 
 
 def ask(model, **changes):
-    with Asker(model.endpoint(**changes)) as asker:
-        return asker.ask(MESSAGES, SCHEMA)
+    return Asker(model.endpoint(**changes)).ask(MESSAGES, SCHEMA)
 
 
 def test_it_asks_for_the_schema_and_counts_tokens(mock_model):
@@ -42,8 +41,8 @@ def test_it_asks_for_the_schema_and_counts_tokens(mock_model):
 @pytest.mark.parametrize("formats, tries", [({"json_object"}, 2), (set(), 4)])
 def test_without_schemas_it_falls_back_once_for_all_calls(mock_model, formats, tries):
     mock_model.formats = formats
-    with Asker(mock_model.endpoint()) as asker:
-        assert [asker.ask(MESSAGES, SCHEMA).data["value"] for _ in range(2)] == ["Pass"] * 2
+    asker = Asker(mock_model.endpoint())
+    assert [asker.ask(MESSAGES, SCHEMA).data["value"] for _ in range(2)] == ["Pass"] * 2
     assert len(mock_model.requests) == tries + 1
     assert json.dumps(SCHEMA) in mock_model.requests[-1].messages[0]["content"]
     assert MESSAGES[0]["content"] == "Judge."
@@ -108,7 +107,8 @@ def test_a_server_that_is_down_is_unusable(mock_model):
 
 def test_one_retry_after_holds_back_every_thread(mock_model):
     mock_model.script(mock.rate_limited(0.5))
-    with Asker(mock_model.endpoint()) as asker, ThreadPoolExecutor() as pool:
+    asker = Asker(mock_model.endpoint())
+    with ThreadPoolExecutor() as pool:
         first = pool.submit(asker.ask, MESSAGES, SCHEMA)
         while not asker._not_before:
             time.sleep(0.01)

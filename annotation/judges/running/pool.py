@@ -10,9 +10,10 @@ from weakref import WeakValueDictionary
 
 from accounts.base.errors import Conflict, Refusal
 from annotation.jobs.models import Job
-from annotation.judges.asking import Asker, Endpoint, Reply, endpoint_of
+from annotation.judges.asking import Asker, Endpoint, endpoint_of
 from annotation.judges.models import Call, Connection
 from annotation.judges.prompts import Messages
+from annotation.judges.replies import Reply
 
 TICK_SECONDS = 0.5
 
@@ -79,10 +80,10 @@ def ask_all(
     """
     replies: SimpleQueue[tuple[Any, Reply | Exception]] = SimpleQueue()
     stopped, limit, waiting = threading.Event(), _limit_of(endpoint), iter(questions)
-    under_way = 0
+    asker, under_way = Asker(endpoint), 0
     fault: Exception | None = None
 
-    def ask(asker: Asker, question: Question) -> None:
+    def ask(question: Question) -> None:
         about, messages, schema, model = question
         reply: Reply | Exception = Reply(Call.Outcome.PENDING)
         while not limit.acquire(timeout=TICK_SECONDS):
@@ -95,13 +96,13 @@ def ask_all(
         limit.release()
         return replies.put((about, reply))
 
-    with Asker(endpoint) as asker:
+    try:
         while True:
             if not stopped.is_set() and (fault or not goes_on()):
                 stopped.set()
             has_room = under_way < endpoint.concurrency and not stopped.is_set()
             if has_room and (question := next(waiting, None)):
-                threading.Thread(target=ask, args=[asker, question], daemon=True).start()
+                threading.Thread(target=ask, args=[question], daemon=True).start()
                 under_way += 1
                 continue
             if not under_way:
@@ -118,6 +119,8 @@ def ask_all(
                     keep(about, reply)
                 except Refusal as refusal:
                     fault = fault or refusal
+    finally:
+        stopped.set()  # After an error here, the calls that are still under way end too.
     if fault:
         raise fault
 

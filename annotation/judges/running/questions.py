@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from annotation.judges.asking import Endpoint, Reply
+from annotation.judges.asking import Endpoint
 from annotation.judges.conversation import subject_in
 from annotation.judges.models import Call, JudgeVersion
 from annotation.judges.prompts import system_text
+from annotation.judges.replies import Reply
 from annotation.judges.running.pool import Question
 from annotation.queues.models import Queue
 from annotation.traces.targets import Target

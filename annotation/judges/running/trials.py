@@ -14,11 +14,11 @@ from annotation.feedback.models import Criterion
 from annotation.feedback.types import type_of
 from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import checkpoint, start_job
-from annotation.judges.asking import Reply
 from annotation.judges.examples import examples_shown_to, keys_in
 from annotation.judges.labels import Label
 from annotation.judges.making import MADE_OF, Parts, draft_version
 from annotation.judges.models import Call, Connection, Judge, JudgeVersion
+from annotation.judges.replies import Reply
 from annotation.judges.running.pool import Question, ask_all, connection_id, endpoint_for
 from annotation.judges.running.questions import MISSING, question_about
 from annotation.judges.running.selections import QueueItems

@@ -17,9 +17,9 @@ from annotation.feedback.models import Preference
 from annotation.feedback.scores import store_scores
 from annotation.feedback.types import type_of
 from annotation.feedback.types.pair import turned
-from annotation.judges.asking import Reply
 from annotation.judges.models import Call, JudgeVersion
 from annotation.judges.prompts import read_reply
+from annotation.judges.replies import Reply
 from annotation.queues import hiding
 from annotation.queues.models import Item, Queue
 from annotation.traces.records import ScoreRecord

@@ -11,9 +11,9 @@ from accounts.base.among import Among
 from accounts.base.errors import Conflict
 from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import checkpoint
-from annotation.judges.asking import Reply
 from annotation.judges.models import Call, Connection, JudgeRun
 from annotation.judges.prompts import check_still_fits
+from annotation.judges.replies import Reply
 from annotation.judges.running.counts import counts_of
 from annotation.judges.running.pool import Question, ask_all, endpoint_for
 from annotation.judges.running.questions import MISSING, question_about
