@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
-from time import monotonic
 from typing import Any
 from uuid import UUID
 
@@ -36,8 +35,6 @@ REMARK_LENGTH = 1000
 QUOTE_LENGTH = NAME_LENGTH = 120
 DESCRIPTION_LENGTH = 300
 MOST_KNOWN_GROUPS = 60
-# How often a call that is under way renews the job's lease, and so notices a stop.
-RENEW_SECONDS = 1.0
 
 INSTRUCTIONS = """\
 Reviewers wrote notes about what an AI application did wrong. Sort the notes into failure modes: \
@@ -115,13 +112,10 @@ def work(job: Job, progress: Progress) -> Outcome:
     """`left` shrinks in the transaction that stores a batch, so a repeat asks only for the rest."""
     state = job.arguments
     queue, member, connection = _standing(job)
-    renewed = 0.0
 
     def renew() -> bool:
-        nonlocal renewed
-        if monotonic() - renewed > RENEW_SECONDS:
-            renewed = monotonic()
-            progress(STAGE, state["size"] - len(state["left"]), state["size"])
+        """Reporting progress renews the job's lease, and is how a stop is noticed."""
+        progress(STAGE, state["size"] - len(state["left"]), state["size"])
         return False
 
     while state["left"]:

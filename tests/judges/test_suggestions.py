@@ -216,7 +216,7 @@ def test_a_stop_ends_the_call_that_is_under_way(
         connection.close()
         return mock.hang()
 
-    monkeypatch.setattr(suggesting, "RENEW_SECONDS", 0)
+    monkeypatch.setattr("annotation.jobs.running.PROGRESS_SECONDS", 0)
     mock_model.answer = stop_and_hang
     assert suggest().result["summary"] == ["Stopped."]
     assert (len(mock_model.requests), Suggestion.objects.count()) == (1, 0)
