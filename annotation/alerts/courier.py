@@ -46,10 +46,6 @@ class Courier:
         self._turns: dict[UUID, _Turn] = {}
         self._rests: dict[UUID, _Rest] = {}
 
-    @property
-    def is_busy(self) -> bool:
-        return bool(self._turns)
-
     def step(self) -> None:
         """Record the turns that have ended and begin the turns that are due, without waiting."""
         self.news.clear()

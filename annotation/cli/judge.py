@@ -119,12 +119,12 @@ def _run(version: JudgeVersion, selection: running.Selection, endpoint: Endpoint
 
 
 def _print_figures(version: JudgeVersion, as_json: bool) -> None:
-    from annotation.judges.comparing import versions_table  # It loads numpy.
+    from annotation.judges.comparing import Comparison  # It loads numpy.
 
     judge = version.judge
     is_in_use = version.number == judge.current_version
     against = None if is_in_use else str(judge.current_version)
-    rows = versions_table(judge.queue, judge.criterion, judge.key, None, against=against)
+    rows = Comparison(judge.queue, judge.criterion, judge.key, None).rows(against)
     row = next(each for each in rows if each["version"] == str(version.number))
     if as_json:
         click.echo(json.dumps(row, indent=2, allow_nan=False))

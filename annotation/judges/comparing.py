@@ -42,23 +42,6 @@ BEHIND = {
 }
 
 
-def versions_table(
-    queue: Queue,
-    criterion: Criterion,
-    key: str,
-    member: Member | None,
-    *,
-    judge: str | None = None,
-    against: str | None = None,
-) -> list[Block]:
-    """A JSON-ready row for each version, oldest first. `member` is None for the command line.
-
-    `judge` is needed if several judges give scores under `key`. Each row's `change` compares its
-    version with `against`, or by default with the latest earlier version that has been tested.
-    """
-    return Comparison(queue, criterion, key, member, judge).rows(against)
-
-
 @dataclass
 class _Tested:
     figures: Block
@@ -67,8 +50,15 @@ class _Tested:
 
 
 class Comparison:
+    """`member` is None for the command line. `judge` is needed if several judges give `key`."""
+
     def __init__(
-        self, queue: Queue, criterion: Criterion, key: str, member: Member | None, judge: str | None
+        self,
+        queue: Queue,
+        criterion: Criterion,
+        key: str,
+        member: Member | None,
+        judge: str | None = None,
     ) -> None:
         if member:
             refuse_guest(member)
@@ -100,6 +90,11 @@ class Comparison:
         return found[0].author_name, found[0].versions, found[0].in_use
 
     def rows(self, against: str | None = None) -> list[Block]:
+        """A JSON-ready row for each version, oldest first.
+
+        Each row's `change` compares its version with `against`, or by default with the latest
+        earlier version that has been tested.
+        """
         if against is not None:
             self._refuse_unknown(against, "against")
         rows, costs = [], self._costs()

@@ -51,13 +51,11 @@ def entry_to_judge(queue: Queue, criterion: Criterion) -> RubricEntry:
     return entry
 
 
-def why_not_judged(queue: Queue, criterion: Criterion) -> str:
-    """Why no judge can answer the criterion, or an empty string if a judge can."""
+def can_be_judged(queue: Queue, criterion: Criterion) -> bool:
     try:
-        entry_to_judge(queue, criterion)
-    except Invalid as refusal:
-        return refusal.message
-    return ""
+        return bool(entry_to_judge(queue, criterion))
+    except Invalid:
+        return False
 
 
 def draft_prompt(queue: Queue, criterion: Criterion, actor: Member | None) -> str:

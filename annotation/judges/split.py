@@ -43,7 +43,6 @@ class Half(StrEnum):
 class Labelled(NamedTuple):
     label: Label
     keys: frozenset[str]
-    half: Half
 
 
 class _Keys(NamedTuple):
@@ -56,16 +55,15 @@ class _Input(NamedTuple):
     is_stock_phrase: bool
 
 
-def halves(queue: Queue, criterion: Criterion, member: Member | None = None) -> list[Labelled]:
-    """The items whose answers `member` may see. The halves are the same whoever asks."""
+def learning_half(queue: Queue, criterion: Criterion, member: Member | None) -> list[Labelled]:
+    """The labelled items that a judge may learn from. No other label may reach a prompt.
+
+    It has only answers that `member` may see, but the halves are the same whoever asks.
+    """
     labels = labels_of(queue, criterion, member)
     keys, half = _split(queue, [label.target for label in labels])
-    return [Labelled(each, keys[each.target].every, half[each.target]) for each in labels]
-
-
-def learning_half(queue: Queue, criterion: Criterion, member: Member | None) -> list[Labelled]:
-    """The labelled items that a judge may learn from. No other label may reach a prompt."""
-    return [each for each in halves(queue, criterion, member) if each.half == Half.LEARNING]
+    learning = [each for each in labels if half[each.target] == Half.LEARNING]
+    return [Labelled(each, keys[each.target].every) for each in learning]
 
 
 def halves_of(queue: Queue, targets: Iterable[Target] = ()) -> dict[Target, Half]:

@@ -73,7 +73,7 @@ class Receiver:
 def deliver(courier=None):
     courier = courier or Courier()
     courier.step()
-    while courier.is_busy:
+    while courier._turns:
         assert courier.news.wait(60)
         courier.step()
 

@@ -3,7 +3,7 @@
 import pytest
 
 from accounts.base.errors import Forbidden, Invalid, NotFound
-from annotation.judges.comparing import Comparison, versions_table
+from annotation.judges.comparing import Comparison
 from annotation.results.options import ReportOptions
 from annotation.results.report.build import save_judge_comparison
 from annotation.results.statistics.paired import exact_mcnemar
@@ -14,9 +14,9 @@ from tests.judges.versioned import give
 from tests.results.scenarios import label, pairs_of, pairwise_queue, part_of, report_of, verdicts
 
 
-def table(queue, key=None, member=None, **options):
+def table(queue, key=None, member=None, judge=None, against=None):
     criterion = queue.rubric.first().criterion
-    return versions_table(queue, criterion, key or criterion.key, member, **options)
+    return Comparison(queue, criterion, key or criterion.key, member, judge).rows(against)
 
 
 def changes(rows):

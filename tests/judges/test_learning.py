@@ -8,7 +8,7 @@ import pytest
 from annotation.feedback.answers import Answer
 from annotation.feedback.notes import add_note
 from annotation.judges import improving, making, running, split
-from annotation.judges.comparing import versions_table
+from annotation.judges.comparing import Comparison
 from annotation.judges.models import Proposal
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.work.excluding import exclude, include
@@ -87,7 +87,7 @@ def test_no_test_label_reaches_any_request(workspace, admin, connection, mock_mo
         assert all(
             f"LEARNABLE {each}" in request.text for each in ("reasoning", "critique", "note")
         )
-    rows = versions_table(queue, version.judge.criterion, version.judge.key, None)
+    rows = Comparison(queue, version.judge.criterion, version.judge.key, None).rows()
     assert [row["items"] for row in rows] == [halves.count(TEST)] * 3
 
 
@@ -146,7 +146,7 @@ def test_an_example_that_joins_the_test_half_is_dropped_and_never_tested_on(
     assert f"Critique {learned}." in str(version.examples)
     assert f"Critique {learned}." not in str(second.examples)
     run(second)
-    row = versions_table(queue, version.judge.criterion, version.judge.key, None)[1]
+    row = Comparison(queue, version.judge.criterion, version.judge.key, None).rows()[1]
     assert row["items"] == halves.count(TEST)
 
 
@@ -175,7 +175,9 @@ def test_an_excluded_persons_work_is_neither_learned_from_nor_tested_on(
     assert all("Sound" in each.text and "CARELESS" not in each.text for each in mock_model.requests)
 
     def tested():
-        return versions_table(queue, version.judge.criterion, version.judge.key, None)[0]["items"]
+        return Comparison(queue, version.judge.criterion, version.judge.key, None).rows()[0][
+            "items"
+        ]
 
     assert tested() == halves[:8].count(TEST)
     include(queue=queue, member=member, actor=admin)
@@ -196,7 +198,7 @@ def test_answers_to_gold_are_neither_learned_from_nor_tested_on(
         make_gold(queue=queue, item_id=item.id, actor=admin, answers=answers(queue, verdict="Fail"))
     version = first_version(queue, connection, examples=20)
     run(version)
-    [before] = versions_table(queue, version.judge.criterion, version.judge.key, None)
+    [before] = Comparison(queue, version.judge.criterion, version.judge.key, None).rows()
     ordinary = [item.id for item in enqueue(queue, make_traces(workspace, 12))]
     update_queue(queue=queue, actor=admin, **gold_use)
     served = 0
@@ -210,7 +212,7 @@ def test_answers_to_gold_are_neither_learned_from_nor_tested_on(
     delete_items(queue=queue, items=queue.items.filter(pk__in=ordinary), actor=admin)
     again = making.add_version(judge=version.judge, actor=admin, examples=20)
     assert again == version and len(again.examples) == halves.count(LEARNING)
-    assert versions_table(queue, version.judge.criterion, version.judge.key, None) == [before]
+    assert Comparison(queue, version.judge.criterion, version.judge.key, None).rows() == [before]
 
 
 @pytest.mark.usefixtures("checks_by_turns")

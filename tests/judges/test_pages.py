@@ -6,7 +6,7 @@ import re
 import pytest
 
 from annotation.judges import making, running, split
-from annotation.judges.comparing import versions_table
+from annotation.judges.comparing import Comparison
 from annotation.judges.models import Judge, JudgeRun, Watch
 from annotation.queues.rules.samples import draw_sample
 from annotation.results.terminal import report_text
@@ -218,7 +218,7 @@ def test_labels_that_it_learns_from_change_no_figure(workspace, admin, connectio
     give(learned, verdicts("FFFF"), "1", **whose)
     [after], [row] = (
         part_of(queue, "judges"),
-        versions_table(queue, judge.criterion, judge.key, None),
+        Comparison(queue, judge.criterion, judge.key, None).rows(),
     )
     assert after["kappa"] == before["kappa"] == row["kappa"]
     rates = [each["corrected"]["corrected_pass_rate"] for each in (before, after)]

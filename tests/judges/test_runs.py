@@ -7,7 +7,7 @@ import pytest
 from accounts.base.errors import Conflict, Invalid
 from annotation.feedback.models import Criterion
 from annotation.judges import making, running
-from annotation.judges.comparing import versions_table
+from annotation.judges.comparing import Comparison
 from annotation.judges.models import Call, JudgeRun
 from annotation.judges.running import work
 from annotation.queues.rounds import ensure_round
@@ -157,7 +157,7 @@ def test_a_pair_is_asked_in_both_orders_and_blind(workspace, admin, mock_model):
     assert on_left == dict(zip(left, ["first", "second", "equal"], strict=False))
 
     label(turned, admin, preference=["second", "first", "equal", "second"])
-    [row] = versions_table(queue, version.judge.criterion, version.judge.key, None)
+    [row] = Comparison(queue, version.judge.criterion, version.judge.key, None).rows()
     assert (row["items"], row["disagreements"]) == (2, 0)
 
 

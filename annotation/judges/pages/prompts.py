@@ -74,9 +74,7 @@ class VersionForm(PromptForm):
 @require_http_methods(["GET", "HEAD", "POST"])
 def create(request: HttpRequest, queue_id: str) -> HttpResponse:
     queue, member = fetch(request, Queue.objects.all(), queue_id)
-    criteria = [
-        c for c in listing.comparable_criteria(queue) if not making.why_not_judged(queue, c)
-    ]
+    criteria = [c for c in listing.comparable_criteria(queue) if making.can_be_judged(queue, c)]
     context: dict[str, Any] = {"queue": queue, "tab": "judges", "criteria": criteria}
     if not criteria or not (connections_of(member).exists() or request.POST):
         return render(request, "judges/cannot_make.html", context)
