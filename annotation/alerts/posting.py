@@ -9,7 +9,6 @@ from django.utils import timezone
 
 from accounts.base import exact_json
 from accounts.base.prepared import prepared
-from accounts.demo_ids import demo_ids
 from annotation.alerts import chat, watching
 from annotation.alerts.bodies import Data, messages_about
 from annotation.alerts.models import Delivery, Webhook
@@ -31,22 +30,19 @@ def wants(event: Event) -> bool:
 
 def consume(events: Sequence[Event]) -> None:
     for event in events:
-        webhooks = listening(event.workspace_id, event.details["queue"])
-        if webhooks and _is_about_demo(event):
+        queue_id = UUID(event.details["queue"])
+        if not (webhooks := listening(event.workspace_id, queue_id)):
             continue
-        if asking := [webhook for webhook in webhooks if event.kind in webhook.events]:
-            _post(event, asking)
+        queue = next(iter(_queue(queue_id)), None)
+        if queue and queue.is_demo:
+            continue
+        if queue and (asking := [each for each in webhooks if event.kind in each.events]):
+            _post(event, queue, asking)
         watching.look_later(event, webhooks)
 
 
-def _is_about_demo(event: Event) -> bool:
-    ids = demo_ids(event.workspace_id).queues
-    return any(queue.public_id in ids for queue in _queue(UUID(event.details["queue"])))
-
-
-def _post(event: Event, webhooks: list[Webhook]) -> None:
-    queue = next(iter(_queue(UUID(event.details["queue"]))), None)
-    if not queue or not (messages := list(messages_about(event, queue))):
+def _post(event: Event, queue: Queue, webhooks: list[Webhook]) -> None:
+    if not (messages := list(messages_about(event, queue))):
         return
     deliveries = [
         _delivery(event, webhook, key, data)

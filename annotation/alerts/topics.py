@@ -20,12 +20,8 @@ TOPICS = {
 TEST = "webhook.test"
 
 
-def listening(workspace_id: UUID, queue_id: UUID | str) -> list[Webhook]:
-    return _listening(workspace_id, UUID(str(queue_id)))
-
-
 @prepared
-def _listening(workspace_id: UUID, queue_id: UUID) -> QuerySet[Webhook]:
+def listening(workspace_id: UUID, queue_id: UUID) -> QuerySet[Webhook]:
     here = Q(queue=None) | Q(queue=queue_id)
     return Webhook.objects.filter(here, workspace=workspace_id, enabled=True)
 
