@@ -13,6 +13,7 @@ from django.http import QueryDict
 from accounts.base.errors import Invalid
 from accounts.base.text import number_text
 from annotation.feedback.models import Criterion, Preference
+from annotation.feedback.types import type_of
 from annotation.queues.pages.criterion_form import (
     NEW_ROW,
     CriterionForm,
@@ -20,7 +21,7 @@ from annotation.queues.pages.criterion_form import (
     posted_tokens,
 )
 from annotation.queues.pages.definitions import EDITORS
-from annotation.queues.rubric.conditions import Condition, Join, Op, comparison, type_of_values
+from annotation.queues.rubric.conditions import Condition, Join, Op, comparison
 
 LABELS = {"visible_if": "Show it only when", "required_if": "Require it when"}
 
@@ -45,7 +46,7 @@ class Source:
             )
         if criterion is None:
             return cls(key, {}, False)
-        kind = type_of_values(criterion)
+        kind = type_of(criterion).each
         named = dict(kind.filter_choices())
         buttons = kind.control(Preference.values)[1]
         answers = {kind.guidance_key(value): named.get(value, label) for value, label, _ in buttons}
@@ -87,7 +88,7 @@ class ConditionRows:
             row = RuleRow(new_token(), op=Op.IS if rule["values"] else rule["op"])
             if card and card.stored:
                 by_label = {label: t for t, label in Source.of(card, None).answers.items()}
-                options = type_of_values(card.stored).options
+                options = type_of(card.stored).each.options
                 tokens = {option.id: by_label.get(option.label, "") for option in options}
                 row.card = card.prefix or ""
                 row.values = [tokens.get(name, name) for name in rule["values"]]

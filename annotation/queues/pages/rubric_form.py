@@ -28,7 +28,7 @@ from annotation.queues.pages.criterion_form import (
 )
 from annotation.queues.pages.definitions import EDITORS
 from annotation.queues.pages.fields import TextField, switch
-from annotation.queues.rubric.conditions import CONDITIONS, stored_conditions, type_of_values
+from annotation.queues.rubric.conditions import CONDITIONS, stored_conditions
 from annotation.queues.rubric.entries import rubric_of, set_scope, starter_rubric
 from annotation.queues.rubric.patterns import LONGEST_PATTERN, validate_pattern
 
@@ -78,7 +78,7 @@ class RareFields(Form):
         for name in ("question", "regex_validator"):
             if self.add_prefix(name) in self.data:
                 setattr(entry, name, given.get(name, ""))
-        if not type_of_values(entry.criterion).is_text:
+        if not type_of(entry.criterion).each.is_text:
             entry.regex_validator = ""
         set_scope(entry, given.get("scope") or entry.scope, given.get("how_many", ""))
 

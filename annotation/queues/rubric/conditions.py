@@ -47,12 +47,6 @@ def comparison(values: Sequence[Any]) -> Op:
     return Op.IS if len(values) == 1 else Op.IS_ONE_OF
 
 
-def type_of_values(criterion: Criterion) -> AnswerType:
-    """The criterion's type or, for a criterion on places, the type of each mark's value."""
-    kind = type_of(criterion)
-    return getattr(kind, "each", kind)
-
-
 # Deciding. The answers are clean, and have none for a hidden entry, which thus counts as empty.
 
 
@@ -74,7 +68,7 @@ def _by_id(rubric: Iterable[RubricEntry]) -> dict[str, Criterion]:
 def _holds(condition: Condition, criteria: Mapping[str, Criterion], answers: Answers) -> bool:
     def is_met(rule: Rule) -> bool:
         value = answers.get(rule["criterion"], Answer()).value
-        given = _names(type_of_values(criteria[rule["criterion"]]), value)
+        given = _names(type_of(criteria[rule["criterion"]]).each, value)
         if rule["values"]:
             return not set(given).isdisjoint(rule["values"])
         return bool(given) == (rule["op"] == Op.IS_NOT_EMPTY)
@@ -151,7 +145,7 @@ def _stored_rule(queue: Queue, rule: Rule, earlier: Sequence[Criterion]) -> Rule
         raise Invalid(f"Say which answer to “{source.key}” it needs.")
     elif op == Op.IS and len(values) > 1:
         raise Invalid("The op is takes one value. For several, use is_one_of.")
-    kind = type_of_values(source)
+    kind = type_of(source).each
     names = list(dict.fromkeys(_name(kind, value) for value in values))
     one_side = (Preference.FIRST in names) != (Preference.SECOND in names)
     if kind.is_for_pairs and one_side and is_blind(queue):
@@ -200,7 +194,7 @@ def _given(
 
 
 def _given_rule(rule: Rule, source: Criterion, write: Callable[..., Any]) -> Rule:
-    values = [write(type_of_values(source), name) for name in rule["values"]]
+    values = [write(type_of(source).each, name) for name in rule["values"]]
     return {"key": source.key, "op": rule["op"], "values": values}
 
 
@@ -235,7 +229,7 @@ def for_page(
     criteria, rules = _by_id(rubric), []
     for rule in condition["rules"]:
         source = criteria[rule["criterion"]]
-        kind = type_of_values(source)
+        kind = type_of(source).each
         # In the buttons' order, which says nothing about which side is the first.
         buttons = zip(kind.control(sides)[1], kind.control(Preference.values)[1], strict=True)
         values = [

@@ -26,7 +26,6 @@ from annotation.queues.rubric.conditions import (
     CONDITIONS,
     has_conditions,
     stored_conditions,
-    type_of_values,
 )
 from annotation.queues.rubric.patterns import validate_pattern
 
@@ -135,7 +134,7 @@ def carry_over(before: RubricEntry, entry: RubricEntry) -> None:
     """Copy from `before` the settings that a client which replaces it may not know about."""
     for name in ("question", *CONDITIONS):
         setattr(entry, name, getattr(before, name))
-    if type_of_values(entry.criterion).is_text:
+    if type_of(entry.criterion).each.is_text:
         entry.regex_validator = before.regex_validator
 
 

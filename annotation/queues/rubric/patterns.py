@@ -13,8 +13,8 @@ from typing import Any
 from pydantic_core import SchemaError, SchemaValidator, core_schema
 
 from accounts.base.errors import Invalid
+from annotation.feedback.types import type_of
 from annotation.queues.models import RubricEntry
-from annotation.queues.rubric.conditions import type_of_values
 
 LONGEST_PATTERN = 500
 _LARGEST_SIZE = 5_000
@@ -27,7 +27,7 @@ def validate_pattern(entry: RubricEntry) -> None:
     pattern = entry.regex_validator = entry.regex_validator or ""
     if not pattern:
         return
-    if not type_of_values(entry.criterion).is_text:
+    if not type_of(entry.criterion).each.is_text:
         fault = "is only for text answers"
     elif len(pattern) > LONGEST_PATTERN:
         fault = f"is longer than {LONGEST_PATTERN} characters"
