@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 
 from accounts.base.prepared import prepared
 from accounts.base.text import counted
-from accounts.models import Member, MemberQuerySet
+from accounts.models import Member
 from annotation.queues.lots import is_drawn
 from annotation.queues.models import (
     Collaborator,
@@ -45,8 +45,6 @@ class Policy:
     least_reviews = 1
     # Whether an item's answers, and not only who gave them, decide when it is completed.
     reads_answers = False
-    # Set by `policies_of`.
-    _shared: "_SharedReads | None" = None
 
     def __init__(self, queue: Queue) -> None:
         self.queue = queue
@@ -61,43 +59,30 @@ class Policy:
         return set()
 
     @cached_property
-    def _participants(self) -> dict[UUID, Participant]:
-        if self._shared:
-            return self._shared.participants[self.queue.id]
-        rows = _participants_in(self.queue.id) if self.queue.has_participants else ()
-        return {row.member_id: row for row in rows}
+    def _people(self) -> "_People":
+        """`policies_of` puts one here that several queues share."""
+        return _People([self.queue])
 
     def participant(self, member_id: UUID) -> Participant | None:
-        return self._participants.get(member_id)
+        return self._people.participants[self.queue.id].get(member_id)
 
     @cached_property
     def excluded(self) -> set[UUID]:
         """The members whose reviews do not count."""
-        return {key for key, each in self._participants.items() if each.excluded_at}
+        participants = self._people.participants[self.queue.id].values()
+        return {each.member_id for each in participants if each.excluded_at}
 
     @property
     def possible(self) -> set[UUID]:
         """The members who may review."""
         if self.queue.assigned_only:
             return self.required
-        return (self._team | self._given) - self.excluded
+        return (self._team | self._people.given[self.queue.id]) - self.excluded
 
     @property
     def _team(self) -> set[UUID]:
         """The admins and members."""
-        if self._shared:
-            return self._shared.teams[self.queue.workspace_id]
-        return _ids(self._members.without_guests())
-
-    @property
-    def _given(self) -> set[UUID]:
-        if self._shared:
-            return self._shared.given[self.queue.id]
-        return _ids(self._members.filter(collaborations__queue=self.queue))
-
-    @property
-    def _members(self) -> MemberQuerySet:
-        return Member.objects.filter(workspace=self.queue.workspace_id).able_to_sign_in()
+        return self._people.teams[self.queue.workspace_id]
 
     def shuts_out(self, member: Member) -> bool:
         return bool(self.why_shut_out(member))
@@ -294,10 +279,7 @@ class Everyone(Policy):
 class Assigned(Policy):
     @property
     def _named(self) -> set[UUID]:
-        if self._shared:
-            return self._shared.assigned[self.queue.id]
-        assigned = self.queue.collaborators.filter(assigned=True)
-        return set(assigned.values_list("member_id", flat=True))
+        return self._people.assigned[self.queue.id]
 
     def takes_seat(self, member: Member) -> bool:
         return self.queue.reservations and member.id in self.required
@@ -317,14 +299,14 @@ def policy_of(queue: Queue) -> Policy:
 
 def policies_of(queues: Sequence[Queue]) -> dict[UUID, Policy]:
     """Policies for a list of queues. They share their queries about people."""
-    shared, policies = _SharedReads(queues), {queue.id: policy_of(queue) for queue in queues}
+    people, policies = _People(queues), {queue.id: policy_of(queue) for queue in queues}
     for policy in policies.values():
-        policy._shared = shared
+        policy._people = people
     return policies
 
 
-class _SharedReads:
-    """By queue id, but `teams` is by workspace id."""
+class _People:
+    """Read when first asked for. By queue id, but `teams` is by workspace id."""
 
     def __init__(self, queues: Sequence[Queue]) -> None:
         self.queues = queues
@@ -333,7 +315,12 @@ class _SharedReads:
     def participants(self) -> dict[UUID, dict[UUID, Participant]]:
         found: dict[UUID, dict[UUID, Participant]] = defaultdict(dict)
         ids = [queue.id for queue in self.queues if queue.has_participants]
-        for row in Participant.objects.filter(queue__in=ids):
+        if len(ids) > 1:
+            rows = list(Participant.objects.filter(queue__in=ids))
+        else:
+            # Each step of reviewing comes this way, so its query is prepared.
+            rows = _participants_in(ids[0]) if ids else []
+        for row in rows:
             found[row.queue_id][row.member_id] = row
         return found
 
@@ -369,7 +356,3 @@ def _participants_in(queue_id: UUID) -> QuerySet[Participant]:
 def _workload(queue_id: UUID, member_id: UUID) -> QuerySet[Progress, tuple[int, int]]:
     rows = Progress.objects.filter(round__queue=queue_id, reviewer=member_id)
     return rows.values_list("submitted_count", "assigned_count")
-
-
-def _ids(members: QuerySet[Member]) -> set[UUID]:
-    return set(members.values_list("id", flat=True))
