@@ -8,7 +8,7 @@ from random import Random
 from uuid import UUID
 
 from accounts.base.bulk import insert_rows
-from accounts.base.errors import Conflict, Invalid, NotFound
+from accounts.base.errors import Conflict, Invalid
 from accounts.base.text import counted
 from accounts.models import Member
 from annotation.queues.activity import log_activity
@@ -16,7 +16,7 @@ from annotation.queues.locks import managing
 from annotation.queues.models import Activity, Contestant, Prompt, Queue, Round, Tournament
 from annotation.queues.pairing import PairBy
 from annotation.queues.votes.prompts import asked_in
-from annotation.queues.work.budget import Budget, add_next_pairs, votes_per_pair
+from annotation.queues.work.budget import Budget, add_next_pairs, budget_of, votes_per_pair
 from annotation.traces.models import Project
 
 FEWEST_CONTESTANTS, MOST_CONTESTANTS = 3, 20
@@ -100,18 +100,12 @@ def start_tournament(
             Contestant.objects.create(tournament=tournament, project=project, name=project.name)
         fresh.has_tournament = queue.has_tournament = True
         fresh.save(update_fields=["has_tournament"])
-        _store(Budget(fresh), lineup, budget)
+        _store(budget_of(fresh), lineup, budget)
         tournament.refresh_from_db()
         votes = counted(tournament.budget, "vote")
         log_activity(fresh, actor, Activity.Action.SETTINGS, f"started a tournament of {votes}")
         add_next_pairs(fresh)
     return tournament
-
-
-def budget_of(queue: Queue) -> Budget:
-    if not queue.has_tournament:
-        raise NotFound(f"The queue “{queue.name}” has no tournament.")
-    return Budget(queue)
 
 
 def set_budget(*, queue: Queue, budget: int, actor: Member | None) -> Tournament:
@@ -120,7 +114,7 @@ def set_budget(*, queue: Queue, budget: int, actor: Member | None) -> Tournament
     lineup = _match([each.project for each in contestants if each.project])
     with managing(queue, actor) as fresh:
         _check(fresh, budget)
-        before = Budget(fresh)
+        before = budget_of(fresh)
         if budget < (least := before.given + before.set_aside):
             message = f"{least:,} votes are given or under way, so the budget cannot be lower."
             raise Invalid(message, "budget")

@@ -15,6 +15,7 @@ from annotation.jobs.running import finish
 from annotation.queues import closing, tournaments
 from annotation.queues.models import Queue
 from annotation.queues.rounds import ensure_round
+from annotation.queues.work.budget import budget_of
 from annotation.queues.work.bulk import counts_of
 from annotation.queues.work.shuffling import start_shuffling
 from annotation.traces.models import Project
@@ -107,7 +108,7 @@ def shuffle_pairs(request: ApiRequest, queue_id: UUID) -> CountReply:
 
 
 def _reply(queue: Queue) -> TournamentReply:
-    budget = tournaments.budget_of(queue)
+    budget = budget_of(queue)
     return TournamentReply(
         round_id=budget.round.id,
         contestants=[

@@ -11,11 +11,11 @@ from accounts.models import Member
 from annotation.queues.models import Queue, QueueKind, Tournament
 from annotation.queues.tournaments import (
     budget_in_words,
-    budget_of,
     find_lineup,
     set_budget,
     start_tournament,
 )
+from annotation.queues.work.budget import budget_of
 from annotation.traces.models import Project
 
 

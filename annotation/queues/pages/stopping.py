@@ -15,7 +15,8 @@ from annotation.queues.models import Queue
 from annotation.queues.pages.editing import posted, show_or_save
 from annotation.queues.pages.item_actions import onward
 from annotation.queues.pages.links import items_url
-from annotation.queues.tournaments import budget_in_words, budget_of, set_budget
+from annotation.queues.tournaments import budget_in_words, set_budget
+from annotation.queues.work.budget import budget_of
 from annotation.queues.work.shuffling import start_shuffling
 
 

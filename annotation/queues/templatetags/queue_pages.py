@@ -12,7 +12,7 @@ from annotation.queues.models import ItemStatus, Participant, Queue, Round
 from annotation.queues.models.items import NEVER
 from annotation.queues.policy import CLOSED, EXCLUDED, PAUSED, policy_of
 from annotation.queues.rounds import rounds_to_filter_by
-from annotation.queues.tournaments import budget_of
+from annotation.queues.work.budget import budget_of
 from annotation.queues.work.crew import invited_to, involves_others, pauses_to_look_at
 from annotation.queues.work.progress import Standing, progress_of
 

@@ -12,7 +12,7 @@ from accounts.models import Member
 from annotation.queues.hiding import is_checked
 from annotation.queues.models import Progress, Queue, Round
 from annotation.queues.policy import Policy, policies_of, policy_of
-from annotation.queues.work.budget import Budget, budgets_of
+from annotation.queues.work.budget import Budget, budget_of, budgets_of
 
 _ROUND_COUNTS = ("waiting_count", "open_count", "completed_count", "assigned_count")
 
@@ -44,7 +44,7 @@ class Standing:
     @classmethod
     def of(cls, queue: Queue, member: Member | None, round: Round | None = None) -> "Standing":
         """A standing in which no item is counted yet."""
-        budget = Budget(queue) if queue.has_tournament else None
+        budget = budget_of(queue) if queue.has_tournament else None
         return cls._blank(policy_of(queue), budget, member, round)
 
     @classmethod
