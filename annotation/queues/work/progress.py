@@ -1,8 +1,9 @@
 """Progress, read from the stored counters."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 from uuid import UUID
 
 from django.db.models import F, QuerySet
@@ -41,33 +42,6 @@ class Standing:
     # The pairs that a tournament's budget allows, and that are not items yet.
     to_come: int = 0
 
-    @classmethod
-    def of(cls, queue: Queue, member: Member | None, round: Round | None = None) -> "Standing":
-        """A standing in which no item is counted yet."""
-        budget = budget_of(queue) if queue.has_tournament else None
-        return cls._blank(policy_of(queue), budget, member, round)
-
-    @classmethod
-    def _blank(
-        cls,
-        policy: Policy,
-        budget: Budget | None,
-        member: Member | None,
-        round: Round | None,
-        taken: int | None = None,
-    ) -> "Standing":
-        to_come = budget.pairs_to_come if budget and round in (None, budget.round) else 0
-        if member is None:
-            return cls(to_come=to_come)
-        why = policy.why_shut_out(member)
-        return cls(
-            is_shut_out=bool(why),
-            why_shut_out=why,
-            room=policy.room_for(member.id, taken),
-            is_checked=is_checked(policy.queue, member),
-            to_come=to_come,
-        )
-
     @property
     def total(self) -> int:
         return self.pending + self.completed
@@ -92,16 +66,10 @@ class Standing:
 
 
 def progress_of(queue: Queue, member: Member | None, round: Round | None = None) -> Standing:
-    standing = Standing.of(queue, member, round)
-    counted = set()
-    for round_id, *counts in round_counts(queue.id):
-        if round is None or round.id == round_id:
-            counted.add(round_id)
-            _add_round(standing, *counts)
-    for progress in progress_rows(queue.id, member.id) if member else ():
-        if progress.round_id in counted:
-            _add(standing, progress)
-    return standing
+    budget = budget_of(queue) if queue.has_tournament else None
+    rounds = round_counts(queue.id)
+    own = progress_rows(queue.id, member.id) if member else []
+    return _standing(policy_of(queue), budget, member, round, rounds, own)
 
 
 @prepared
@@ -121,25 +89,48 @@ def progress_of_queues(
     """The number of queries is the same for any number of queues."""
     policies = policies_of(list(queues))
     budgets = budgets_of(policies.values())
-    own = Progress.objects.filter(round__queue__in=list(policies), reviewer=member)
-    rows = list(own.annotate(queue_id=F("round__queue"))) if member else []
-    taken: Counter[UUID] = Counter()
-    for row in rows:
-        taken[row.queue_id] += row.submitted_count + row.assigned_count
-    standings = {
-        queue_id: Standing._blank(policy, budgets.get(queue_id), member, round, taken[queue_id])
-        for queue_id, policy in policies.items()
+    own, rounds = defaultdict(list), defaultdict(list)
+    rows = Progress.objects.filter(round__queue__in=list(policies), reviewer=member)
+    for progress in rows.annotate(queue_id=F("round__queue")) if member else ():
+        own[progress.queue_id].append(progress)
+    in_queues = Round.objects.filter(queue__in=list(policies)).order_by()
+    for queue_id, *counts in in_queues.values_list("queue_id", "id", *_ROUND_COUNTS):
+        rounds[queue_id].append(counts)
+    return {
+        key: _standing(policy, budgets.get(key), member, round, rounds[key], own[key])
+        for key, policy in policies.items()
     }
-    rounds = Round.objects.filter(queue__in=list(standings)).order_by()
-    by_round = {}
-    for round_id, queue_id, *counts in rounds.values_list("id", "queue_id", *_ROUND_COUNTS):
+
+
+def _standing(
+    policy: Policy,
+    budget: Budget | None,
+    member: Member | None,
+    round: Round | None,
+    rounds: Iterable[Sequence[Any]],
+    own: Sequence[Progress],
+) -> Standing:
+    """`rounds` are as `round_counts` gives them, and `own` is the member's progress in them all."""
+    standing, counted = Standing(), set()
+    for round_id, waiting, open_, completed, assigned in rounds:
         if round is None or round.id == round_id:
-            by_round[round_id] = standings[queue_id]
-            _add_round(standings[queue_id], *counts)
-    for progress in rows:
-        if progress.round_id in by_round:
-            _add(by_round[progress.round_id], progress)
-    return standings
+            counted.add(round_id)
+            standing.waiting += waiting
+            standing.open += open_
+            standing.completed += completed
+            standing.assigned += assigned
+    for progress in own:
+        if progress.round_id in counted:
+            _add(standing, progress)
+    if budget and round in (None, budget.round):
+        standing.to_come = budget.pairs_to_come
+    if member:
+        standing.why_shut_out = policy.why_shut_out(member)
+        standing.is_shut_out = bool(standing.why_shut_out)
+        taken = sum(each.submitted_count + each.assigned_count for each in own)
+        standing.room = policy.room_for(member.id, taken)
+        standing.is_checked = is_checked(policy.queue, member)
+    return standing
 
 
 def progress_of_rounds(rounds: Iterable[Round], member: Member) -> dict[UUID, Standing]:
@@ -167,13 +158,6 @@ def progress_by_reviewer(queue: Queue, round: Round | None = None) -> dict[Membe
         blank = replace(whole)
         _add(standings.setdefault(progress.reviewer, blank), progress)
     return dict(sorted(standings.items(), key=lambda pair: pair[0].display_name.casefold()))
-
-
-def _add_round(standing: Standing, waiting: int, open_: int, completed: int, assigned: int) -> None:
-    standing.waiting += waiting
-    standing.open += open_
-    standing.completed += completed
-    standing.assigned += assigned
 
 
 def _add(standing: Standing, progress: Progress) -> None:
