@@ -14,7 +14,7 @@ from accounts.access import refuse_guest
 from accounts.base.errors import NotFound
 from accounts.base.prepared import prepared
 from accounts.models import Member
-from annotation.queues.models import Item, Queue
+from annotation.queues.models import Item, ItemStatus, Queue
 
 _HELD = "_is_held"
 
@@ -78,4 +78,11 @@ def item_in(queue: Queue, item_id: UUID) -> Item:
     if item is None or item.queue_id != queue.id:
         raise NotFound("This queue has no such item.")
     item.queue = queue
+    return item
+
+
+def live_item_in(queue: Queue, item_id: UUID) -> Item:
+    item = item_in(queue, item_id)
+    if item.status == ItemStatus.DELETED:
+        raise NotFound("This item has been deleted.")
     return item

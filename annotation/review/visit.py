@@ -15,11 +15,10 @@ from accounts.base.ids import as_uuid
 from accounts.base.prepared import prepared
 from accounts.models import Member
 from annotation.queues import hiding
-from annotation.queues.locks import item_in
+from annotation.queues.locks import live_item_in
 from annotation.queues.models import (
     Item,
     ItemQuerySet,
-    ItemStatus,
     Queue,
     Review,
     Round,
@@ -112,10 +111,7 @@ class Visit:
 
     def look_at(self, item_id: UUID) -> Item:
         """An item, without reserving it."""
-        item = item_in(self.queue, item_id)
-        if item.status == ItemStatus.DELETED:
-            raise NotFound("This item has been deleted.")
-        return item
+        return live_item_in(self.queue, item_id)
 
 
 @prepared

@@ -27,8 +27,8 @@ from annotation.api.native.schemas import (
 from annotation.api.native.selections import ItemSelection
 from annotation.jobs.running import finish
 from annotation.queues import hiding
-from annotation.queues.locks import item_in
-from annotation.queues.models import Gold, Item, ItemStatus, Purpose, Queue, Review
+from annotation.queues.locks import live_item_in
+from annotation.queues.models import Gold, Item, Purpose, Queue, Review
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.work import gold, gold_stock
 from annotation.queues.work.bulk import counts_of
@@ -104,9 +104,7 @@ def _queue(request: ApiRequest, queue_id: UUID) -> Queue:
 
 
 def _item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> Item:
-    item = item_in(queue := _queue(request, queue_id), item_id)
-    if item.status == ItemStatus.DELETED:
-        raise NotFound("This item has been deleted.")
+    item = live_item_in(queue := _queue(request, queue_id), item_id)
     hiding.refuse_if_gold_kept(queue, request.auth, [item.id])
     return item
 

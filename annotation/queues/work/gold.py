@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from accounts.base.bulk import save_columns
 from accounts.base.consequences import capped, count_of, said
-from accounts.base.errors import Conflict, Invalid, NotFound
+from accounts.base.errors import Conflict, Invalid
 from accounts.base.text import counted, storable
 from accounts.models import Member
 from annotation.feedback.answers import Answer, Answers, answer_of, check_length, clean_value
@@ -19,7 +19,7 @@ from annotation.feedback.models import Feedback, Source
 from annotation.feedback.types import type_of
 from annotation.queues import hiding
 from annotation.queues.activity import log_activity
-from annotation.queues.locks import item_in, managing
+from annotation.queues.locks import item_in, live_item_in, managing
 from annotation.queues.models import Activity, Audit, Gold, Item, ItemStatus, Queue, Review
 from annotation.queues.rubric.conditions import is_shown
 from annotation.queues.rubric.entries import Rubric, rubric_of
@@ -57,9 +57,7 @@ def make_gold(
     completed outright, and answers already given to it as gold are graded again.
     """
     with managing(queue, actor) as fresh:
-        item, rubric = item_in(fresh, item_id), rubric_of(fresh)
-        if item.status == ItemStatus.DELETED:
-            raise NotFound("This item has been deleted.")
+        item, rubric = live_item_in(fresh, item_id), rubric_of(fresh)
         hiding.refuse_if_gold_kept(fresh, actor, [item.id])
         refuse_if_erased(item)
         is_new = not Gold.objects.filter(item=item).exists()

@@ -12,10 +12,10 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from accounts.base.bulk import insert_instances, save_columns
-from accounts.base.errors import Conflict, Forbidden, NotFound
+from accounts.base.errors import Conflict, Forbidden
 from accounts.base.prepared import prepared
 from accounts.models import Member
-from annotation.queues.locks import item_in, locked
+from annotation.queues.locks import item_in, live_item_in, locked
 from annotation.queues.models import DONE_WITH, Item, ItemStatus, Queue, Review
 from annotation.queues.policy import policy_of
 
@@ -196,9 +196,7 @@ def _refusal(item: Item, reservations: Reservations) -> str:
 def open_item(*, queue: Queue, item_id: UUID, member: Member) -> Seat:
     """Look at an item, reserving it if a seat is free. If not, the present reservation stays."""
     with locked(queue, member) as fresh:
-        item = item_in(fresh, item_id)
-        if item.status == ItemStatus.DELETED:
-            raise NotFound("This item has been deleted.")
+        item = live_item_in(fresh, item_id)
         return sit(Reservations(fresh, member), item, opening=True)
 
 

@@ -1,11 +1,11 @@
 """Returning a review to its author, with a comment."""
 
-from accounts.base.errors import Conflict, Invalid, NotFound
+from accounts.base.errors import Conflict, Invalid
 from accounts.models import Member
 from annotation.events.models import Happened
 from annotation.feedback.answers import check_length
 from annotation.queues.activity import log_activity, record_on_items
-from annotation.queues.locks import item_in, managing
+from annotation.queues.locks import live_item_in, managing
 from annotation.queues.models import Activity, ItemStatus, Queue, Review, ReviewState
 from annotation.queues.policy import policy_of
 from annotation.queues.work.assignments import set_assignees
@@ -22,9 +22,7 @@ def send_back(*, queue: Queue, review: Review, actor: Member | None, comment: st
     check_length(comment, "comment")
     with managing(queue, actor) as fresh:
         review.refresh_from_db(from_queryset=Review.objects.select_for_update(no_key=True))
-        item = item_in(fresh, review.item_id)
-        if item.status == ItemStatus.DELETED:
-            raise NotFound("This item has been deleted.")
+        item = live_item_in(fresh, review.item_id)
         if not review.counts:
             raise Conflict("This review no longer counts, so you cannot ask for changes to it.")
         if review.reviewer_id not in policy_of(fresh).possible:
