@@ -3,10 +3,12 @@ import re
 import pytest
 from django.urls import reverse
 
+from annotation.jobs.running import finish
 from annotation.queues.lifecycle import update_queue
 from annotation.queues.models import Gold
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.work.excluding import exclude
+from annotation.queues.work.gold_in_bulk import start_making_gold
 from annotation.queues.work.gold_stock import shortages
 from annotation.queues.work.item_changes import delete_items, reopen_items
 from tests.api.native.script import Script, at
@@ -74,6 +76,15 @@ def test_making_many(client_for, workspace, admin, member):
     assert "Made nothing gold" in client.post(make, chosen, follow=True).text
     assert [each["verdict"] for each in known_in(queue).values()] == ["Fail", "Pass", "Pass"]
     assert queue.items.get(status="open") == plain
+
+
+def test_making_many_in_batches_is_one_entry_of_activity(workspace, admin, member, monkeypatch):
+    monkeypatch.setattr("annotation.queues.work.bulk.BATCH_SIZE", 2)
+    queue = make_queue(workspace, 3)
+    for item in items_of(queue):
+        audit(review(item, member, verdict="Pass"), admin)
+    finish(start_making_gold(queue, queue.items.all(), admin, "both"))
+    assert [each.summary for each in queue.activity.filter(action="gold")] == ["made 3 items gold"]
 
 
 def test_the_list_says_how_each_item_fares(client_for, workspace, admin):

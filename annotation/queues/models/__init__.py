@@ -1,6 +1,7 @@
 from annotation.queues.models.crew import Assignment, Audit, Gold, Participant
 from annotation.queues.models.items import (
     DONE_WITH,
+    UNFINISHED,
     Item,
     ItemQuerySet,
     ItemStatus,
@@ -25,6 +26,7 @@ from annotation.queues.models.tournaments import Contestant, Prompt, Tournament
 
 __all__ = [
     "DONE_WITH",
+    "UNFINISHED",
     "Activity",
     "Assignment",
     "Audit",

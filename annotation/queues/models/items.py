@@ -22,6 +22,9 @@ class ItemStatus(models.TextChoices):
     DELETED = "deleted", "Deleted"
 
 
+UNFINISHED = (ItemStatus.OPEN, ItemStatus.WAITING)
+
+
 class Origin(models.TextChoices):
     FILE = "file"
     HAND = "hand"

@@ -1,7 +1,7 @@
 """Actions on any number of a queue's items. What they apply to is fixed when they start."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from accounts.models import Member
 from annotation.jobs.models import Job, JobBatch, Outcome, Progress
 from annotation.jobs.running import checkpoint, record
 from annotation.queues.locks import managing
-from annotation.queues.models import Activity, Queue
+from annotation.queues.models import Activity, Item, Queue
 
 Step = Callable[[Queue, Job, list[Any]], dict[str, int]]
 """Does one batch under the queue's lock. Returns numbers to add up: `count` is what changed."""
@@ -73,12 +73,26 @@ def counts_of(job: Job) -> Counter[str]:
     return Counter(job.arguments["counts"])
 
 
-def log_total(queue: Queue, job: Job, action: Activity.Action, summary: str, total: int) -> None:
-    """Keep one Activity entry for a job. It has the job's id, and each batch rewrites it."""
-    entry = {"summary": summary, "details": {"count": total}}
-    Activity.objects.update_or_create(
-        id=job.id, queue=queue, actor=job.started_by, action=action, defaults=entry
-    )
+def items_among(queue: Queue, ids: list[str], statuses: Collection[str]) -> list[Item]:
+    """Those of a batch that are in the queue and still have one of these statuses, in order."""
+    items = Item.objects.filter(pk__in=ids).order_by("id")
+    return [item for item in items if item.queue_id == queue.id and item.status in statuses]
+
+
+def log_total(
+    queue: Queue, job: Job, action: Activity.Action, words: str, more: int, of: str = "count"
+) -> None:
+    """Keep one Activity entry for a job. It has the job's id, and each batch rewrites it.
+
+    `more` is what this batch adds to the job's number `of`. The total goes in place of "{}".
+    """
+    if more:
+        total = counts_of(job)[of] + more
+        summary = words.replace("{}", counted(total, "item"), 1)
+        entry = {"summary": summary, "details": {"count": total}}
+        Activity.objects.update_or_create(
+            id=job.id, queue=queue, actor=job.started_by, action=action, defaults=entry
+        )
 
 
 def ids_of(rows: QuerySet[Any]) -> list[str]:

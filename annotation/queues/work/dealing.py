@@ -14,6 +14,7 @@ from accounts.models import Member
 from annotation.jobs.models import Job
 from annotation.jobs.running import finish
 from annotation.queues.models import (
+    UNFINISHED,
     Activity,
     Assignment,
     Item,
@@ -24,12 +25,18 @@ from annotation.queues.models import (
 )
 from annotation.queues.policy import Policy, policy_of
 from annotation.queues.work.assignments import set_assignees
-from annotation.queues.work.bulk import BulkAction, counts_of, ids_of, log_total, saying
+from annotation.queues.work.bulk import (
+    BulkAction,
+    counts_of,
+    ids_of,
+    items_among,
+    log_total,
+    saying,
+)
 from annotation.queues.work.counters import Tally
 from annotation.queues.work.order import ASSIGNED, FRONT, move, take_lane_positions
 from annotation.queues.work.statuses import change_state, complete_if_satisfied
 
-_UNFINISHED = (ItemStatus.OPEN, ItemStatus.WAITING)
 # Picks, from the people who could take an item, those who get it.
 Choose = Callable[[Item, list[UUID], Counter[UUID]], list[UUID]]
 
@@ -74,7 +81,7 @@ def consequences_of_unassigning(items: QuerySet[Item]) -> list[str]:
 
 
 def _count_assigned(items: QuerySet[Item]) -> int:
-    return count_of(items.filter(status__in=_UNFINISHED, assignees__isnull=False))
+    return count_of(items.filter(status__in=UNFINISHED, assignees__isnull=False))
 
 
 def start_assigning(
@@ -115,7 +122,7 @@ def _hand_out(
     queue: Queue, job: Job, ids: list[str], policy: Policy, choose: Choose, *, again: bool
 ) -> dict[str, int]:
     """With `again`, someone who could not judge an item is given it once more."""
-    items, tally = _unfinished(queue, ids), Tally()
+    items, tally = items_among(queue, ids, UNFINISHED), Tally()
     people = [each for each in map(UUID, job.arguments["members"]) if each in policy.possible]
     room = {each: policy.room_for(each) for each in people}
     given = Counter({each: counts_of(job)[str(each)] for each in people})
@@ -155,21 +162,22 @@ def _hand_out(
                 change_state(item, review, ReviewState.STARTED, tally)
                 save_columns([review], "state", "state_at", "updated_at")
     tally.save()
-    _log(queue, job, Activity.Action.ASSIGNED, counts["count"], "assigned {} to " + _names(job))
+    names = ", ".join(map(str, _people(job)))
+    log_total(queue, job, Activity.Action.ASSIGNED, "assigned {} to " + names, counts["count"])
     return dict(counts)
 
 
 def _unassign(queue: Queue, job: Job, ids: list[str]) -> dict[str, int]:
-    items, tally = [item for item in _unfinished(queue, ids) if item.assignees], Tally()
+    items, tally = [item for item in items_among(queue, ids, UNFINISHED) if item.assignees], Tally()
     set_assignees(queue, {item: [] for item in items}, tally)
     complete_if_satisfied(queue, items, tally)
     tally.save()
-    _log(queue, job, Activity.Action.ASSIGNED, len(items), "opened {} to anyone again")
+    log_total(queue, job, Activity.Action.ASSIGNED, "opened {} to anyone again", len(items))
     return {"count": len(items)}
 
 
 def _to_front(queue: Queue, job: Job, ids: list[str]) -> dict[str, int]:
-    items = [item for item in _unfinished(queue, ids) if item.status == ItemStatus.OPEN]
+    items = items_among(queue, ids, [ItemStatus.OPEN])
     behind = Assignment.objects.filter(item__in=[i.id for i in items], position__gt=ASSIGNED)
     assignments = list(behind)
     assigned = {each.item_id for each in assignments}
@@ -183,28 +191,13 @@ def _to_front(queue: Queue, job: Job, ids: list[str]) -> dict[str, int]:
         assignment.position = new[assignment.item_id]
     save_columns(items, "position", "first_position")
     save_columns(assignments, "position")
-    _log(queue, job, Activity.Action.MOVED, len(items), "moved {} to the front")
+    log_total(queue, job, Activity.Action.MOVED, "moved {} to the front", len(items))
     return {"count": len(items)}
-
-
-def _unfinished(queue: Queue, ids: list[str]) -> list[Item]:
-    items = Item.objects.filter(pk__in=ids).order_by("id")
-    return [item for item in items if item.queue_id == queue.id and item.status in _UNFINISHED]
-
-
-def _log(queue: Queue, job: Job, action: Activity.Action, count: int, words: str) -> None:
-    if count:
-        total = counts_of(job)["count"] + count
-        log_total(queue, job, action, words.replace("{}", counted(total, "item"), 1), total)
 
 
 def _people(job: Job) -> list[Member]:
     members = Member.objects.filter(pk__in=job.arguments["members"]).select_related("user")
     return sorted(members, key=lambda member: member.display_name.casefold())
-
-
-def _names(job: Job) -> str:
-    return ", ".join(map(str, _people(job)))
 
 
 def _handed_out(job: Job) -> str:

@@ -125,14 +125,9 @@ def _recount(queue: Queue, job: Job, ids: list[str]) -> dict[str, int]:
     complete_if_satisfied(queue, items)
     uncounted = [review.item for review in reviews if not review.counts]
     reopened = _reopen_short(queue, policy, uncounted) if job.arguments["reopen"] else 0
-    if reopened:
-        _log_reopening(queue, job, counts_of(job)["reopened"] + reopened)
+    words = "asked others to review {} in place of " + job.arguments["name"]
+    log_total(queue, job, Activity.Action.REOPENED, words, reopened, of="reopened")
     return {"count": len(changed), "reopened": reopened}
-
-
-def _log_reopening(queue: Queue, job: Job, total: int) -> None:
-    summary = f"asked others to review {counted(total, 'item')} in place of {job.arguments['name']}"
-    log_total(queue, job, Activity.Action.REOPENED, summary, total)
 
 
 def _relabel(reviews: list[Review]) -> None:

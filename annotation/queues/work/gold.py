@@ -20,7 +20,16 @@ from annotation.feedback.types import type_of
 from annotation.queues import hiding
 from annotation.queues.activity import log_activity
 from annotation.queues.locks import item_in, live_item_in, managing
-from annotation.queues.models import Activity, Audit, Gold, Item, ItemStatus, Queue, Review
+from annotation.queues.models import (
+    UNFINISHED,
+    Activity,
+    Audit,
+    Gold,
+    Item,
+    ItemStatus,
+    Queue,
+    Review,
+)
 from annotation.queues.rubric.conditions import is_shown
 from annotation.queues.rubric.entries import Rubric, rubric_of
 from annotation.queues.work.drafts import as_draft, from_json
@@ -128,7 +137,7 @@ def check_details(explanation: str | None, use: str | None) -> None:
 
 
 def consequences_of_making_gold(items: QuerySet[Item]) -> list[str]:
-    count = count_of(items.filter(status__in=[ItemStatus.OPEN, ItemStatus.WAITING]))
+    count = count_of(items.filter(status__in=UNFINISHED))
     return said(
         count and f"This completes {capped(count, 'unfinished item')}, with the reviews so far."
     )

@@ -12,10 +12,9 @@ from accounts.models import Member
 from annotation.feedback.models import Feedback, Source
 from annotation.jobs.models import Job
 from annotation.queues import hiding
-from annotation.queues.activity import log_activity
 from annotation.queues.models import Activity, Audit, Item, ItemQuerySet, Queue
 from annotation.queues.rubric.entries import rubric_of
-from annotation.queues.work.bulk import BulkAction, counts_of, ids_of
+from annotation.queues.work.bulk import BulkAction, counts_of, ids_of, log_total
 from annotation.queues.work.gold import (
     Known,
     check_details,
@@ -58,9 +57,8 @@ def _make_gold(queue: Queue, job: Job, ids: list[Any]) -> Counter[str]:
         with suppress(Invalid):  # It has none, or a mark whose message has gone.
             answers = clean_known(queue, item, rubric, vouched_answers(item, rubric))
             wanted.append(Known(item, answers, use=job.arguments["use"]))
-    if count := store_gold(queue, rubric, wanted, job.started_by)["added"]:
-        summary = f"made {counted(count, 'item')} gold"
-        log_activity(queue, job.started_by, Activity.Action.GOLD, summary)
+    count = store_gold(queue, rubric, wanted, job.started_by)["added"]
+    log_total(queue, job, Activity.Action.GOLD, "made {} gold", count)
     return Counter(count=count)
 
 

@@ -1,6 +1,6 @@
 """Deleting, restoring, reopening and completing items. Each takes a selection of any size."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +9,29 @@ from django.utils import timezone
 
 from accounts.base.consequences import MOST_COUNTED, capped, said
 from accounts.base.errors import Invalid
-from accounts.base.text import counted
 from accounts.models import Member
 from annotation.jobs.models import Job, JobBatch
 from annotation.jobs.running import finish
 from annotation.queues.locks import managing
-from annotation.queues.models import Activity, Item, ItemStatus, Queue, Review, ReviewState
+from annotation.queues.models import (
+    UNFINISHED,
+    Activity,
+    Item,
+    ItemStatus,
+    Queue,
+    Review,
+    ReviewState,
+)
 from annotation.queues.policy import policy_of
-from annotation.queues.work.bulk import BulkAction, Step, counts_of, ids_of, log_total, saying
+from annotation.queues.work.bulk import (
+    BulkAction,
+    Step,
+    counts_of,
+    ids_of,
+    items_among,
+    log_total,
+    saying,
+)
 from annotation.queues.work.statuses import change_status, complete_if_satisfied
 
 
@@ -66,7 +81,7 @@ def consequences_of_reopening_items(items: QuerySet[Item]) -> list[str]:
 
 
 def consequences_of_completing_items(items: QuerySet[Item]) -> list[str]:
-    count, reviewed, _ = _counts(items.filter(status__in=_UNFINISHED))
+    count, reviewed, _ = _counts(items.filter(status__in=UNFINISHED))
     return said(
         count
         and f"This completes {capped(count, 'item')} with the reviews given so far. "
@@ -113,20 +128,14 @@ def _changed(job: Job) -> Changed:
 
 def _step(
     action: Activity.Action,
-    from_statuses: list[ItemStatus],
+    from_statuses: Collection[ItemStatus],
     change: Callable[[Queue, list[Item], Job], dict[str, int] | None],
 ) -> Step:
     def step(queue: Queue, job: Job, ids: list[str]) -> dict[str, int]:
-        batch = [
-            item
-            for item in Item.objects.filter(pk__in=ids).order_by("id")
-            if item.queue_id == queue.id and item.status in from_statuses
-        ]
-        if not batch:
+        if not (batch := items_among(queue, ids, from_statuses)):
             return {}
-        total = counts_of(job)["count"] + len(batch)
         did = "asked for one more review of" if action == Activity.Action.REOPENED else action
-        log_total(queue, job, action, f"{did} {counted(total, 'item')}", total)
+        log_total(queue, job, action, did + " {}", len(batch))
         return {"count": len(batch), **(change(queue, batch, job) or {})}
 
     return step
@@ -150,7 +159,7 @@ def _unfinished_status(item: Item) -> ItemStatus:
 
 
 def clear_completion(queue: Queue, items: list[Item]) -> None:
-    for status in (ItemStatus.OPEN, ItemStatus.WAITING):
+    for status in UNFINISHED:
         group = [item for item in items if _unfinished_status(item) == status]
         change_status(queue, group, status, "reviews_needed")
 
@@ -180,11 +189,10 @@ def _complete(queue: Queue, batch: list[Item], job: Job) -> None:
     change_status(queue, batch, ItemStatus.COMPLETED)
 
 
-_UNFINISHED = [ItemStatus.OPEN, ItemStatus.WAITING]
 DELETE = BulkAction(
     "delete_items",
     "Deleting items",
-    _step(Activity.Action.DELETED, [*_UNFINISHED, ItemStatus.COMPLETED], _delete),
+    _step(Activity.Action.DELETED, [*UNFINISHED, ItemStatus.COMPLETED], _delete),
     saying("Deleted {}.", "Those items were already gone."),
 )
 RESTORE = BulkAction(
@@ -205,6 +213,6 @@ REOPEN = BulkAction(
 COMPLETE = BulkAction(
     "complete_items",
     "Completing items",
-    _step(Activity.Action.COMPLETED, _UNFINISHED, _complete),
+    _step(Activity.Action.COMPLETED, UNFINISHED, _complete),
     saying("Completed {}.", "Those items were already completed."),
 )
