@@ -12,6 +12,7 @@ from accounts.base.text import counted
 from accounts.models import Member
 from annotation.queues.lots import is_drawn
 from annotation.queues.models import (
+    HANDED_IN,
     Collaborator,
     Item,
     ItemStatus,
@@ -178,11 +179,10 @@ class Policy:
             return enough
         reviews = Review.objects.filter(item__in=[item.id for item in enough])
         # Whoever has answered an item as gold cannot review it again, and so is excused.
-        done = (ReviewState.SUBMITTED, ReviewState.UNCOUNTED)
         given = Counter(
             item_id
             for item_id, reviewer_id, state in reviews.values_list("item", "reviewer", "state")
-            if state in done and reviewer_id in self.required
+            if state in HANDED_IN and reviewer_id in self.required
         )
         return [item for item in enough if given[item.id] == len(self.required)]
 

@@ -9,7 +9,9 @@ from annotation.queues.work.gold import make_gold
 from annotation.queues.work.item_changes import (
     consequences_of_deleting_items,
     consequences_of_reopening_items,
+    reopen_items,
 )
+from annotation.queues.work.item_filters import ItemFilter
 from tests.audit.helpers import audit
 from tests.builders import entry, items_of, make_queue, review
 from tests.factories import MemberFactory
@@ -122,3 +124,13 @@ def test_deleting_or_reopening_gold_says_that_it_is_gold(workspace, admin):
     for consequences_of in (consequences_of_deleting_items, consequences_of_reopening_items):
         assert "1 of them has known answers" in " ".join(consequences_of(queue.items.all()))
         assert "gold" not in " ".join(consequences_of(queue.items.filter(pk=ordinary.pk)))
+
+
+def test_someone_who_answered_it_as_gold_is_not_left_to_review_it(workspace, admin, member):
+    queue = make_queue(workspace, 1)
+    (item,) = items_of(queue)
+    review(item, admin, verdict="Pass")
+    gild(item, verdict="Pass")
+    answer_as_gold(item, member, verdict="Pass")
+    assert reopen_items(queue=queue, items=queue.items.all(), actor=None).nobody_left == 1
+    assert list(ItemFilter(queue, admin, status="nobody_left").items()) == [item]

@@ -1,6 +1,7 @@
 from annotation.queues.models.crew import Assignment, Audit, Gold, Participant
 from annotation.queues.models.items import (
     DONE_WITH,
+    HANDED_IN,
     UNFINISHED,
     Item,
     ItemQuerySet,
@@ -26,6 +27,7 @@ from annotation.queues.models.tournaments import Contestant, Prompt, Tournament
 
 __all__ = [
     "DONE_WITH",
+    "HANDED_IN",
     "UNFINISHED",
     "Activity",
     "Assignment",

@@ -1,11 +1,12 @@
 from uuid import UUID
 
 from django.db import models
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, F, OuterRef, Q, Subquery
 from django.utils import timezone
 
 from accounts.base.fields import ExactJSON, Line, Text
 from accounts.base.models import Row
+from accounts.base.prepared import counting
 from accounts.models import Member
 from annotation.feedback.models import Feedback, Source, private_queue_ids
 from annotation.queues.models.queues import Queue, Round
@@ -50,8 +51,10 @@ class Purpose(models.TextChoices):
     CHECK = "check", "Hidden check"
 
 
+# The states of a submitted review, whether or not it counts.
+HANDED_IN = (ReviewState.SUBMITTED, ReviewState.UNCOUNTED)
 # The states in which an item needs nothing more from the review's author.
-DONE_WITH = (ReviewState.SUBMITTED, ReviewState.UNCOUNTED, ReviewState.CANT_JUDGE)
+DONE_WITH = (*HANDED_IN, ReviewState.CANT_JUDGE)
 
 
 class ItemQuerySet(models.QuerySet["Item"]):
@@ -79,6 +82,12 @@ class ItemQuerySet(models.QuerySet["Item"]):
 
     def not_done_by(self, member: Member) -> "ItemQuerySet":
         return self.filter(~_reviewed(member, *DONE_WITH))
+
+    def with_nobody_left(self, people: set[UUID]) -> "ItemQuerySet":
+        """Those that need one more review, though each of `people` has handed one in."""
+        given = Review.objects.filter(item=OuterRef("pk"), state__in=HANDED_IN, reviewer__in=people)
+        reopened = self.filter(reviews_needed__gt=F("review_count"))
+        return reopened.alias(given=Subquery(counting(given))).filter(given=len(people))
 
     def yet_to_judge(self, member_id: UUID) -> "ItemQuerySet":
         """Unfinished, and not submitted by them. `hiding` says what is hidden until then."""
@@ -270,7 +279,7 @@ class Review(Row):
     @property
     def is_submitted(self) -> bool:
         """Submitted, whether or not it counts. For figures and others' reviews, use `counts`."""
-        return self.state in (ReviewState.SUBMITTED, ReviewState.UNCOUNTED)
+        return self.state in HANDED_IN
 
     @property
     def counts(self) -> bool:

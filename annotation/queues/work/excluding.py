@@ -15,7 +15,16 @@ from annotation.jobs.models import Job
 from annotation.jobs.running import finish
 from annotation.queues.activity import log_activity, record_on_items
 from annotation.queues.hiding import is_released
-from annotation.queues.models import Activity, Gold, Item, ItemStatus, Queue, Review, ReviewState
+from annotation.queues.models import (
+    HANDED_IN,
+    Activity,
+    Gold,
+    Item,
+    ItemStatus,
+    Queue,
+    Review,
+    ReviewState,
+)
 from annotation.queues.policy import Policy, policy_of
 from annotation.queues.work.bulk import BulkAction, counts_of, ids_of, log_total
 from annotation.queues.work.counters import Tally
@@ -81,8 +90,7 @@ def consequences_of_excluding(queue: Queue, member: Member, *, reopen: bool = Fa
 
 
 def _submitted_by(queue: Queue, member: Member) -> QuerySet[Review]:
-    states = [ReviewState.SUBMITTED, ReviewState.UNCOUNTED]
-    return Review.objects.filter(queue=queue, reviewer=member, state__in=states, purpose=None)
+    return Review.objects.filter(queue=queue, reviewer=member, state__in=HANDED_IN, purpose=None)
 
 
 def _start(

@@ -19,8 +19,6 @@ from annotation.queues.models import (
     Item,
     ItemStatus,
     Queue,
-    Review,
-    ReviewState,
 )
 from annotation.queues.policy import policy_of
 from annotation.queues.work.bulk import (
@@ -174,13 +172,8 @@ def _reopen(queue: Queue, batch: list[Item], job: Job) -> dict[str, int]:
     for item in batch:
         item.reviews_needed = item.review_count + 1
     clear_completion(queue, batch)
-    people = policy_of(queue).possible
-    left = {item.id: set(people) for item in batch}
-    reviews = Review.objects.filter(item__in=list(left))
-    for item_id, reviewer_id, state in reviews.values_list("item_id", "reviewer_id", "state"):
-        if state in (ReviewState.SUBMITTED, ReviewState.UNCOUNTED):
-            left[item_id].discard(reviewer_id)
-    return {"nobody_left": sum(not others for others in left.values())}
+    reopened = Item.objects.filter(pk__in=[item.id for item in batch])
+    return {"nobody_left": reopened.with_nobody_left(policy_of(queue).possible).count()}
 
 
 def _complete(queue: Queue, batch: list[Item], job: Job) -> None:

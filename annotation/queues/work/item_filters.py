@@ -5,7 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db import models
-from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 from django.http import QueryDict
 
 from accounts.base.errors import Invalid
@@ -15,6 +15,7 @@ from annotation.feedback.models import Criterion, Feedback, Source
 from annotation.feedback.types.yes_no import TRUTH
 from annotation.queues.hiding import audits_visible_to
 from annotation.queues.models import (
+    HANDED_IN,
     Assignment,
     Audit,
     Item,
@@ -27,7 +28,7 @@ from annotation.queues.models import (
     Round,
 )
 from annotation.queues.policy import policy_of
-from annotation.queues.rounds import get_round
+from annotation.queues.rounds import round_if_named
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.votes.counting import prevails
 from annotation.queues.votes.filters import equal_to
@@ -144,18 +145,18 @@ class ItemFilter:
             case Status.NOBODY_LEFT:
                 people = policy_of(self.queue).possible
                 # Each of them has reviewed it, so any one's reviews narrow the search.
-                one = Member.objects.filter(pk__in=people).first()
-                return _with_nobody_left(
-                    people, self._reviewed_by(unfinished, one) if one else unfinished
-                )
+                if one := Member.objects.filter(pk__in=people).first():
+                    reviews = self._reviews(*HANDED_IN).filter(reviewer=one)
+                    unfinished = self._having(unfinished, reviews, self._count("submitted", one))
+                return unfinished.with_nobody_left(people)
         return items
 
     def _reviewed_by(self, items: ItemQuerySet, reviewer: Member) -> ItemQuerySet:
         reviews = self._reviews(ReviewState.SUBMITTED).filter(reviewer=reviewer)
         return self._having(items, reviews, self._count("submitted", reviewer))
 
-    def _reviews(self, state: ReviewState) -> QuerySet[Review]:
-        return Review.objects.filter(queue=self.queue, state=state)
+    def _reviews(self, *states: ReviewState) -> QuerySet[Review]:
+        return Review.objects.filter(queue=self.queue, state__in=states)
 
     def _answers(self, criterion: Criterion) -> QuerySet[Feedback]:
         visible = Feedback.objects.visible_to(self.member)
@@ -219,7 +220,7 @@ def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemF
         queue=queue,
         member=member,
         status=status,
-        round=get_round(queue, round) if round else None,
+        round=round_if_named(queue, round),
         reviewer=member_named(queue, reviewer, "reviewer") if reviewer else None,
         criterion=_criterion(queue, criterion) if criterion else None,
         answer=answer,
@@ -231,15 +232,6 @@ def read_filter(queue: Queue, member: Member | None, params: QueryDict) -> ItemF
         else member_named(queue, assignee, "assignee"),
         audit=audit,
     )
-
-
-def _with_nobody_left(people: set[UUID], items: ItemQuerySet) -> ItemQuerySet:
-    given = Review.objects.filter(
-        item=OuterRef("pk"), state=ReviewState.SUBMITTED, reviewer__in=people
-    )
-    count = Subquery(given.values("item").annotate(count=Count("*")).values("count"))
-    reopened = items.filter(reviews_needed__gt=F("review_count"))
-    return reopened.alias(given=count).filter(given=len(people))
 
 
 def _id(text: str, field: str) -> UUID:
