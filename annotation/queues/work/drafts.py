@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from annotation.feedback.answers import Answer, Answers
+from annotation.feedback.answers import Answer, Answers, still_applicable
 from annotation.feedback.types import type_of
 from annotation.queues.rubric.entries import Rubric
 
@@ -28,4 +28,16 @@ def from_json(stored: dict[str, dict[str, Any]]) -> Answers:
     return {
         key: Answer(each.get("option_ids", each["value"]), each["assessment"], each["reasoning"])
         for key, each in stored.items()
+    }
+
+
+def applicable(rubric: Rubric, answers: Answers, submitted: Answers | None = None) -> Answers:
+    """As much of `answers` as applies to the rubric as it is now.
+
+    A value that is no longer offered stays if it is among the `submitted` ones too.
+    """
+    return {
+        key: still_applicable(entry.criterion, answers[key], (submitted or {}).get(key))
+        for entry in rubric
+        if (key := str(entry.criterion_id)) in answers
     }

@@ -8,7 +8,7 @@ from django.db.models import Count, Q, QuerySet
 
 from accounts.base.errors import Invalid
 from accounts.models import Member
-from annotation.feedback.answers import Answer, Answers, clean_value, still_applicable
+from annotation.feedback.answers import Answer, Answers, clean_value
 from annotation.feedback.types import type_of
 from annotation.queues.models import (
     Gold,
@@ -22,7 +22,7 @@ from annotation.queues.models import (
 from annotation.queues.policy import policy_of
 from annotation.queues.rubric.conditions import is_required
 from annotation.queues.rubric.entries import Rubric
-from annotation.queues.work.drafts import from_json
+from annotation.queues.work.drafts import applicable, from_json
 from annotation.queues.work.participants import pause_for
 
 # Someone who is exactly at the bar is ever paused with a chance of at most 1 in this many.
@@ -44,12 +44,11 @@ class Record(NamedTuple):
 
 def known_answers(gold: Gold, rubric: Rubric) -> Answers:
     """The gold item's answers, as far as they apply to the rubric as it is now."""
-    stored = from_json(gold.answers)
+    stored = applicable(rubric, from_json(gold.answers))
     return {
-        key: answer
+        key: stored[key]
         for entry in rubric
-        if (key := str(entry.criterion_id)) in stored
-        if _can_be_given(entry, answer := still_applicable(entry.criterion, stored[key]))
+        if (key := str(entry.criterion_id)) in stored and _can_be_given(entry, stored[key])
     }
 
 

@@ -10,7 +10,7 @@ from accounts.base.bulk import save_columns
 from accounts.base.errors import Conflict, Forbidden, Invalid
 from accounts.models import Member
 from annotation.events.models import Happened
-from annotation.feedback.answers import Answer, Answers, check_length, still_applicable
+from annotation.feedback.answers import Answer, Answers, check_length
 from annotation.feedback.models import Feedback, Note
 from annotation.feedback.notes import add_note
 from annotation.jobs.models import Job
@@ -36,7 +36,7 @@ from annotation.queues.work.assignments import release
 from annotation.queues.work.autosave import save_in_passing
 from annotation.queues.work.bulk import BulkAction, counts_of, ids_of, saying
 from annotation.queues.work.counters import Tally
-from annotation.queues.work.drafts import as_draft, from_json
+from annotation.queues.work.drafts import applicable, as_draft, from_json
 from annotation.queues.work.grading import grade, pause_if_below_the_bar
 from annotation.queues.work.hidden_answers import to_keep, with_hidden
 from annotation.queues.work.item_changes import clear_completion
@@ -72,15 +72,7 @@ class Saved:
 
 def current_answers(review: Review | None, rubric: Rubric) -> Answers:
     """What the person's form shows: their draft, else what they submitted, as far as it applies."""
-    return _applicable(rubric, _latest_answers(review, rubric) if review else {})
-
-
-def _applicable(rubric: Rubric, answers: Answers) -> Answers:
-    return {
-        key: still_applicable(entry.criterion, answers[key])
-        for entry in rubric
-        if (key := str(entry.criterion_id)) in answers
-    }
+    return applicable(rubric, _latest_answers(review, rubric) if review else {})
 
 
 def _latest_answers(review: Review, rubric: Rubric) -> Answers:
@@ -115,7 +107,7 @@ def save_draft(
         review = review_for_writing(fresh, item, member, renew=True)
         if base_version is not None and base_version != review.version:
             rubric, answers = rubric_of(fresh), from_json(draft)
-            conflict = not _contained(_applicable(rubric, answers), current_answers(review, rubric))
+            conflict = not _contained(applicable(rubric, answers), current_answers(review, rubric))
             if conflict:
                 keep_versions(fresh, rubric, [(review, answers)], ReviewVersion.Outcome.CONFLICT)
             return Saved(item, review, conflict)
@@ -210,8 +202,8 @@ def submit_review(
 def keep_outranked_draft(queue: Queue, rubric: Rubric, review: Review, answers: Answers) -> None:
     """Submitting outranks a draft that it has not seen, which is kept as a version."""
     draft = from_json(review.draft or {})
-    hidden = _applicable(rubric, from_json(review.hidden_answers or {}))
-    if not _contained(_applicable(rubric, draft), hidden | answers):
+    hidden = applicable(rubric, from_json(review.hidden_answers or {}))
+    if not _contained(applicable(rubric, draft), hidden | answers):
         keep_versions(queue, rubric, [(review, draft)], ReviewVersion.Outcome.CONFLICT)
 
 
@@ -360,7 +352,5 @@ def is_behind(saved: Saved, draft: Answers, rubric: Rubric) -> bool:
     A client that is behind keeps its old version number. With the new one, its next save would
     overwrite work it has not seen.
     """
-    criteria = {str(entry.criterion_id): entry.criterion for entry in rubric}
-    sent = {key: still_applicable(criteria[key], answer) for key, answer in draft.items()}
-    stored = current_answers(saved.review, rubric)
+    sent, stored = applicable(rubric, draft), current_answers(saved.review, rubric)
     return saved.conflict or form_values(sent, rubric, {}) != form_values(stored, rubric, {})

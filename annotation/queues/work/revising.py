@@ -2,10 +2,10 @@
 
 from accounts.base.bulk import save_if_unchanged
 from accounts.base.errors import Refusal
-from annotation.feedback.answers import Answers, still_applicable
+from annotation.feedback.answers import Answers
 from annotation.queues.models import Review
 from annotation.queues.rubric.entries import Rubric
-from annotation.queues.work.drafts import from_json
+from annotation.queues.work.drafts import applicable, from_json
 from annotation.queues.work.hidden_answers import to_keep, with_hidden
 from annotation.queues.work.submissions import clean_answers, submitted_answers
 
@@ -18,12 +18,7 @@ def shown_and_submitted(review: Review | None, rubric: Rubric) -> tuple[Answers,
     latest = (
         with_hidden(review, rubric, submitted) if review.draft is None else from_json(review.draft)
     )
-    shown = {
-        key: still_applicable(entry.criterion, latest[key], submitted.get(key))
-        for entry in rubric
-        if (key := str(entry.criterion_id)) in latest
-    }
-    return shown, submitted
+    return applicable(rubric, latest, submitted), submitted
 
 
 def drop_needless_draft(review: Review, rubric: Rubric, draft: Answers) -> bool:
