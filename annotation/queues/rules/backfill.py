@@ -15,10 +15,10 @@ from annotation.queues.rules.firing import (
     count_members,
     decisions,
     is_drawn,
+    matching_for,
     target_for,
 )
 from annotation.queues.rules.samples import Report, Yield, open_sample, record_members, unrecorded
-from annotation.queues.work.imported_gold import imported_gold_in
 from annotation.search.matching import Matching
 from annotation.traces.targets import Kind, Target
 
@@ -29,18 +29,8 @@ def backfill_matching(
     """The finished traces or runs that a backfill would go through. Count them first."""
     if since and until and since >= until:
         raise Invalid("The end of the time range must be later than its start.", "until")
-    return Matching(
-        workspace_id=rule.queue.workspace_id,
-        member=actor,
-        kind=Kind.RUN if rule.kind == Kind.RUN else Kind.TRACE,
-        project_id=rule.project_id,
-        filter=rule.filter,
-        since=since,
-        until=until,
-        finished=True,
-        released_only=True,
-        without=imported_gold_in(rule.queue.workspace_id),
-    )
+    kind = Kind.RUN if rule.kind == Kind.RUN else Kind.TRACE
+    return matching_for(rule, member=actor, kind=kind, since=since, until=until, finished=True)
 
 
 def backfill_rule(

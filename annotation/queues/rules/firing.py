@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 from django.db import DatabaseError
 from django.db.models import F, QuerySet
@@ -10,9 +11,10 @@ from django.utils import timezone
 from accounts.base.among import Among, Typical
 from annotation.queues.locks import locked
 from annotation.queues.models import Origin, Round, Rule, Sample, SampleMember
-from annotation.queues.rules.samples import chance, record_members, unrecorded
+from annotation.queues.rules.samples import as_drawn, chance, record_members, unrecorded
 from annotation.queues.work.adding import add_items
 from annotation.search.conditions import Compiler
+from annotation.search.matching import Matching
 from annotation.traces.targets import Kind, Target
 
 
@@ -25,6 +27,14 @@ def compiler_for(rule: Rule) -> Compiler:
         narrow=True,
         released_only=True,
     )
+
+
+def matching_for(rule: Rule, **how: Any) -> Matching:
+    """What the rule draws from among the traces that are stored already."""
+    what = Matching(
+        workspace_id=rule.queue.workspace_id, project_id=rule.project_id, filter=rule.filter, **how
+    )
+    return as_drawn(what)
 
 
 def target_for(rule: Rule, trace_ref: str, thread_ref: str | None) -> Target:
@@ -127,6 +137,13 @@ def begin_sample(rule: Rule, *, capped: bool = False) -> Sample:
     end_sample(rule)
     rule.paused_at = now if capped else None
     rule.save(update_fields=["paused_at"])
+    return new_sample(
+        rule, rule.seed, sampling_percent=rule.sampling_percent, window_start=now, was_capped=capped
+    )
+
+
+def new_sample(rule: Rule, seed: str, **fields: object) -> Sample:
+    """It keeps the rule's settings as they are now."""
     return Sample.objects.create(
         queue=rule.queue,
         round_id=rule.round_id,
@@ -135,10 +152,8 @@ def begin_sample(rule: Rule, *, capped: bool = False) -> Sample:
         project_name=rule.project.name if rule.project else "",
         filter=rule.filter,
         kind=rule.kind,
-        seed=rule.seed,
-        sampling_percent=rule.sampling_percent,
-        window_start=now,
-        was_capped=capped,
+        seed=seed,
+        **fields,
     )
 
 

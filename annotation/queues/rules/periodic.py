@@ -19,16 +19,15 @@ from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import AT_ONCE, follow_up, size_of, under_way
 from annotation.queues.activity import log_activity
 from annotation.queues.locks import locked
-from annotation.queues.models import Activity, Queue, Round, Rule, Sample
+from annotation.queues.models import Activity, Queue, Round, Rule
 from annotation.queues.periods import HALF_A_DAY, Span
-from annotation.queues.rules.firing import add_for_rule, note_failure
+from annotation.queues.rules.firing import add_for_rule, matching_for, new_sample, note_failure
 from annotation.queues.rules.samples import (
     Yield,
     each_match,
     lowest_chances,
     record_members,
 )
-from annotation.queues.work.imported_gold import imported_gold_in
 from annotation.search.matching import Matching
 
 JOB = "draw_periods"
@@ -142,17 +141,8 @@ def _first_due(rule: Rule) -> Span:
 
 
 def _matching(rule: Rule, span: Span) -> Matching:
-    return Matching(
-        workspace_id=rule.queue.workspace_id,
-        member=None,
-        kind=rule.kind,
-        project_id=rule.project_id,
-        filter=rule.filter,
-        since=span.start,
-        until=span.end,
-        as_of=timezone.now(),
-        released_only=True,
-        without=imported_gold_in(rule.queue.workspace_id),
+    return matching_for(
+        rule, member=None, kind=rule.kind, since=span.start, until=span.end, as_of=timezone.now()
     )
 
 
@@ -177,15 +167,9 @@ def _draw(rule: Rule, span: Span, progress: Progress, *, skipped: int | None = N
         # An empty period leaves no record, so a backfill can draw it once its traces are imported.
         if drawn and not _is_drawn(rule, span):
             rule.queue, rule.round = queue, _open_round(queue, rule, span)
-            sample = Sample.objects.create(
-                queue=queue,
-                round=rule.round,
-                rule=rule,
-                project=rule.project,
-                project_name=rule.project.name if rule.project else "",
-                filter=rule.filter,
-                kind=rule.kind,
-                seed=seed,
+            sample = new_sample(
+                rule,
+                seed,
                 every=span.every,
                 window_start=span.start,
                 window_end=span.end,

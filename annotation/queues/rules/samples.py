@@ -185,7 +185,7 @@ def record_members(
 
 
 def drawn_from(sample: Sample) -> Matching:
-    return Matching(
+    matching = Matching(
         workspace_id=sample.queue.workspace_id,
         member=sample.created_by,
         kind=sample.kind,
@@ -194,12 +194,11 @@ def drawn_from(sample: Sample) -> Matching:
         since=sample.window_start,
         until=sample.window_end,
         as_of=sample.created_at,
-        # Its filter and its members are in plain view.
-        released_only=True,
-        without=imported_gold_in(sample.queue.workspace_id),
     )
+    return as_drawn(matching)
 
 
 def as_drawn(matching: Matching) -> Matching:
     """Those of the matches that a sample would be drawn from."""
+    # Its filter and its members are in plain view.
     return replace(matching, released_only=True, without=imported_gold_in(matching.workspace_id))
