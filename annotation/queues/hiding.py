@@ -148,13 +148,8 @@ def hidden_on(queue: Queue, member: Member | None, item_ids: Iterable[Id]) -> di
     return {each: hidden if str(each) in waiting else afterwards for each in ids}
 
 
-def with_answers_held_back(items: ItemQuerySet, member: Member | None) -> ItemQuerySet:
-    """The items on which others' answers are hidden from `member`."""
-    return items.answers_held_back_from(member)
-
-
 def held_back_among(item_ids: Iterable[UUID], member: Member) -> set[UUID]:
-    items = with_answers_held_back(Item.objects.filter(pk__in=list(item_ids)), member)
+    items = Item.objects.filter(pk__in=list(item_ids)).answers_held_back_from(member)
     return set(items.values_list("id", flat=True))
 
 

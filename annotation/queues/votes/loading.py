@@ -182,7 +182,7 @@ class Answers:
         items = (
             self.queue.items.all() if is_kept else self.queue.items.filter(status=ItemStatus.OPEN)
         )
-        items = hiding.with_answers_held_back(items, self.member)
+        items = items.answers_held_back_from(self.member)
         positions = self.positions([row[0] for row in raw_rows(items, id_text("id"))])
         return int(shown[positions[positions >= 0]].sum())
 
@@ -191,14 +191,15 @@ class Answers:
         feedback = self._feedback.visible_to(self.member).filter(criterion=criterion)
         columns = id_text("item_id"), id_text("author_id"), "source", "value"
         rows = raw_rows(feedback.filter(value__isnull=False), *columns)
-        items, authors, sources, values = _columns(rows, 4)
-        settled = np.array([each == Source.ADJUDICATION for each in sources], dtype=bool)
-        people = np.where(settled, -1, _look_up(authors, self.member_ids))
-        whose = zip(self.positions(items).tolist(), people.tolist(), strict=True)
-        usable = settled | (people >= 0)
-        return {
-            key: parsed(text) for key, text, ok in zip(whose, values, usable, strict=True) if ok
-        }
+        items = self.positions([row[0] for row in rows]).tolist()
+        people = _look_up([row[1] for row in rows], self.member_ids).tolist()
+        values = {}
+        for item, person, (_, _, source, text) in zip(items, people, rows, strict=True):
+            if source == Source.ADJUDICATION:
+                values[item, -1] = parsed(text)
+            elif person >= 0:
+                values[item, person] = parsed(text)
+        return values
 
     def swapped(self, votes: Votes) -> Floats:
         """1 where a pair's second trace was on the left, 0 where its first was, else NaN."""
@@ -304,10 +305,6 @@ def _stored(given: Given) -> Stored:
 
 def parsed(text: str | None) -> Any:
     return None if text is None else exact_json.loads(text)
-
-
-def _columns(rows: list[tuple[Any, ...]], width: int) -> list[list[Any]]:
-    return [[row[column] for row in rows] for column in range(width)]
 
 
 def _look_up(texts: Sequence[str], ids: list[UUID]) -> Integers:

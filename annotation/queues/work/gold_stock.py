@@ -1,7 +1,7 @@
 """A queue's gold items as a lead reads them: their answers, how each fares, and any shortage."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import Count, Q, QuerySet
@@ -108,26 +108,18 @@ def _by_item(graded: QuerySet[Review]) -> QuerySet[Any, Any]:
     )
 
 
-def placed_today(queue: Queue, item: Item, rubric: Rubric, answers: Answers) -> Answers:
-    """The answers, with each mark moved to its message's current number and offsets."""
-    places, found = ItemPlaces(queue.workspace_id, item.target), dict(answers)
-    for entry in rubric:
-        key = str(entry.criterion_id)
-        if key in answers and type_of(entry.criterion).is_on_places and answers[key].value:
-            marks = places.relocated(entry.criterion, answers[key].value)
-            found[key] = replace(answers[key], value=marks)
-    return found
-
-
 def as_shown(
     queue: Queue, item: Item, rubric: Rubric, answers: Answers
 ) -> list[tuple[Criterion, Any]]:
-    answers = placed_today(queue, item, rubric, answers)
-    return [
-        (entry.criterion, type_of(entry.criterion).shown(answers[key].value))
-        for entry in rubric
-        if (key := str(entry.criterion_id)) in answers
-    ]
+    """Each mark is moved to its message's current number and offsets."""
+    places, shown = ItemPlaces(queue.workspace_id, item.target), []
+    for entry in rubric:
+        if answer := answers.get(str(entry.criterion_id)):
+            kind, value = type_of(entry.criterion), answer.value
+            if kind.is_on_places and value:
+                value = places.relocated(entry.criterion, value)
+            shown.append((entry.criterion, kind.shown(value)))
+    return shown
 
 
 def in_words(answers: list[tuple[Criterion, Any]]) -> list[tuple[str, str]]:

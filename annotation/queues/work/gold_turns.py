@@ -82,8 +82,9 @@ def practice_item(policy: Policy, member: Member) -> Item | None:
     """The member's next practice item. After the last, admit or pause them, and return None."""
     queue, practice = policy.queue, practice_of(policy, member)
     if not practice.is_over:
-        if item := _oldest(_unfinished(queue, member, Purpose.PRACTICE, *_BEGUN)):
-            return item
+        begun = _unfinished(queue, member, Purpose.PRACTICE, *_BEGUN)
+        if oldest := begun.select_related("item").order_by("state_at").first():
+            return oldest.item
         # Everyone practises on the same few, which keeps the others unknown for hidden checks.
         unseen = unseen_gold(queue, member, Purpose.PRACTICE).order_by("-use", "id")
         if gold := unseen.first():
@@ -144,11 +145,6 @@ def _oldest_checks(queue_id: UUID, member_id: UUID, *, state: ReviewState) -> Qu
     """Two, since one may be the review that the person is leaving."""
     reviews = _unfinished(queue_id, member_id, Purpose.CHECK, state)
     return reviews.select_related("item").order_by("state_at")[:2]
-
-
-def _oldest(reviews: QuerySet[Review]) -> Item | None:
-    review = reviews.select_related("item").order_by("state_at").first()
-    return review.item if review else None
 
 
 def _unfinished(

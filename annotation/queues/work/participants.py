@@ -27,12 +27,8 @@ def participant_of(queue: Queue, member: Member) -> Participant:
     return Participant.objects.get_or_create(queue=queue, member=member)[0]
 
 
-def may_lead(member: Member, actor: Member | None) -> bool:
-    return actor != member or member.is_admin
-
-
 def refuse_for_oneself(member: Member, actor: Member | None) -> None:
-    if not may_lead(member, actor):
+    if actor == member and not member.is_admin:
         raise Forbidden("Ask another member or an admin: you cannot change this for yourself.")
 
 

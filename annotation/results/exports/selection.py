@@ -4,7 +4,6 @@ from typing import cast
 from django.db.models import QuerySet
 
 from accounts.models import Member
-from annotation.queues import hiding
 from annotation.queues.models import Item, ItemQuerySet, Queue
 
 
@@ -37,4 +36,4 @@ class Export:
     @property
     def holds_back(self) -> bool:
         """Whether any selected item has answers that the member may not see yet."""
-        return hiding.with_answers_held_back(self.selected, self.member).exists()
+        return self.selected.answers_held_back_from(self.member).exists()
