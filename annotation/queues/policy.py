@@ -12,7 +12,6 @@ from accounts.base.text import counted
 from accounts.models import Member
 from annotation.queues.lots import is_drawn
 from annotation.queues.models import (
-    HANDED_IN,
     Collaborator,
     Item,
     ItemStatus,
@@ -24,6 +23,7 @@ from annotation.queues.models import (
     ReviewState,
     RubricEntry,
 )
+from annotation.queues.models.items import HANDED_IN
 from annotation.queues.votes.deciding import (
     deciding_entries,
     majority_of,

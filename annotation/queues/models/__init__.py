@@ -1,8 +1,6 @@
 from annotation.queues.models.crew import Assignment, Audit, Gold, Participant
 from annotation.queues.models.items import (
     DONE_WITH,
-    HANDED_IN,
-    UNFINISHED,
     Item,
     ItemQuerySet,
     ItemStatus,
@@ -27,8 +25,6 @@ from annotation.queues.models.tournaments import Contestant, Prompt, Tournament
 
 __all__ = [
     "DONE_WITH",
-    "HANDED_IN",
-    "UNFINISHED",
     "Activity",
     "Assignment",
     "Audit",

@@ -14,7 +14,6 @@ from accounts.models import Member
 from annotation.jobs.models import Job
 from annotation.jobs.running import finish
 from annotation.queues.models import (
-    UNFINISHED,
     Activity,
     Assignment,
     Item,
@@ -23,6 +22,7 @@ from annotation.queues.models import (
     Review,
     ReviewState,
 )
+from annotation.queues.models.items import UNFINISHED
 from annotation.queues.policy import Policy, policy_of
 from annotation.queues.work.assignments import set_assignees
 from annotation.queues.work.bulk import (

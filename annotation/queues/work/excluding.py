@@ -15,16 +15,8 @@ from annotation.jobs.models import Job
 from annotation.jobs.running import finish
 from annotation.queues.activity import log_activity, record_on_items
 from annotation.queues.hiding import is_released
-from annotation.queues.models import (
-    HANDED_IN,
-    Activity,
-    Gold,
-    Item,
-    ItemStatus,
-    Queue,
-    Review,
-    ReviewState,
-)
+from annotation.queues.models import Activity, Gold, Item, ItemStatus, Queue, Review, ReviewState
+from annotation.queues.models.items import HANDED_IN
 from annotation.queues.policy import Policy, policy_of
 from annotation.queues.work.bulk import BulkAction, counts_of, ids_of, log_total
 from annotation.queues.work.counters import Tally

@@ -20,16 +20,8 @@ from annotation.feedback.types import type_of
 from annotation.queues import hiding
 from annotation.queues.activity import log_activity
 from annotation.queues.locks import item_in, live_item_in, managing
-from annotation.queues.models import (
-    UNFINISHED,
-    Activity,
-    Audit,
-    Gold,
-    Item,
-    ItemStatus,
-    Queue,
-    Review,
-)
+from annotation.queues.models import Activity, Audit, Gold, Item, ItemStatus, Queue, Review
+from annotation.queues.models.items import UNFINISHED
 from annotation.queues.rubric.conditions import is_shown
 from annotation.queues.rubric.entries import Rubric, rubric_of
 from annotation.queues.work.drafts import as_draft, from_json

@@ -13,13 +13,8 @@ from accounts.models import Member
 from annotation.jobs.models import Job, JobBatch
 from annotation.jobs.running import finish
 from annotation.queues.locks import managing
-from annotation.queues.models import (
-    UNFINISHED,
-    Activity,
-    Item,
-    ItemStatus,
-    Queue,
-)
+from annotation.queues.models import Activity, Item, ItemStatus, Queue
+from annotation.queues.models.items import UNFINISHED
 from annotation.queues.policy import policy_of
 from annotation.queues.work.bulk import (
     BulkAction,

@@ -15,7 +15,6 @@ from annotation.feedback.models import Criterion, Feedback, Source
 from annotation.feedback.types.yes_no import TRUTH
 from annotation.queues.hiding import audits_visible_to
 from annotation.queues.models import (
-    HANDED_IN,
     Assignment,
     Audit,
     Item,
@@ -27,6 +26,7 @@ from annotation.queues.models import (
     ReviewState,
     Round,
 )
+from annotation.queues.models.items import HANDED_IN
 from annotation.queues.policy import policy_of
 from annotation.queues.rounds import round_if_named
 from annotation.queues.rubric.entries import rubric_of
