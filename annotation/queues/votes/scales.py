@@ -10,7 +10,7 @@ import numpy as np
 from accounts.base.text import number_text
 from annotation.feedback.models import Criterion
 from annotation.feedback.types import type_of
-from annotation.feedback.types.base import AnswerType, Stored
+from annotation.feedback.types.base import Stored
 from annotation.feedback.types.options import Option
 from annotation.queues.votes.arrays import Floats, Integers, Mask, Votes
 from annotation.queues.votes.counting import verdict
@@ -45,8 +45,6 @@ class Share(NamedTuple):
 class Scale:
     """A choice is its option's number; several choices are their combination's position."""
 
-    _kind: AnswerType | None = None
-
     def __init__(
         self,
         criterion: Criterion,
@@ -57,6 +55,7 @@ class Scale:
     ) -> None:
         """`edits` are the moments at which options were added or retired, in order."""
         self.criterion, self.removed, self.edits = criterion, removed, edits
+        self.kind = type_of(criterion)
         self.name = f"{criterion.key} (removed)" if removed else criterion.key
         self.is_number, self.is_text = self.kind.is_quantity, self.kind.is_text
         self.is_preference = self.kind.is_for_pairs
@@ -71,12 +70,6 @@ class Scale:
                 number = option.value if option.offered else max(self.options) + 1
                 self.options[number], self._placed[number] = option.name, option
         self._numbers = {option.id: number for number, option in self._placed.items()}
-
-    @property
-    def kind(self) -> AnswerType:
-        if self._kind is None or self._kind.criterion is not self.criterion:
-            self._kind = type_of(self.criterion)
-        return self._kind
 
     def number(self, answer: Stored) -> float:
         if answer.choices is None:

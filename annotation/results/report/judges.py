@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 
 from accounts.base.errors import Invalid
 from annotation.feedback.models import Criterion, Feedback
+from annotation.feedback.types import type_of
 from annotation.feedback.versions import in_use
 from annotation.queues.votes.arrays import Mask, Votes
 from annotation.queues.votes.scales import Scale
@@ -168,7 +169,7 @@ def _with_pass_rule(
     else:
         return scale, votes, ""
     scale = copy(scale)
-    scale.criterion = criterion
+    scale.criterion, scale.kind = criterion, type_of(criterion)
     distinct, codes = np.unique(votes.values, return_inverse=True)
     passed = np.array([scale.passed(value) for value in distinct.tolist()])[codes]
     assumed = f"The rubric does not say what passes, so {passing} counts as a pass."
