@@ -80,7 +80,7 @@ def test_the_largest_numbers_do_not_overflow(method):
 
 
 def test_half_of_the_weight_is_no_majority_whatever_the_rounding():
-    how = {"method": "weighted", "weights": {0: 0.1, 1: 0.7, 2: 0.8}}
+    how = {"method": "weighted", "weights": {0: 0.2, 1: 0.7, 2: 0.9}}
     assert combined(SEVERAL, [[], [], ["late"]], **how) == []
     on_messages = Criterion(type="boolean", scope="message")
     mark = {"message": 2, "value": True}
