@@ -8,11 +8,10 @@ from ninja import Query
 from pydantic import Field
 
 from accounts.base.text import storable
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.answers import GivenAnswer, criterion_keyed
 from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.lookups import member_named
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import (
     Body,
@@ -26,7 +25,7 @@ from annotation.api.native.schemas import (
     person,
 )
 from annotation.queues import hiding
-from annotation.queues.models import Audit, Review
+from annotation.queues.models import Audit, Queue, Review
 from annotation.queues.rounds import round_if_named
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.work.audit_draws import USUAL_PERCENT, Draw
@@ -92,13 +91,10 @@ class AuditSearch(InRound, Paging):
 
 
 @router.get(AUDITS + "/draw")
-def draw_reviews_to_audit(
-    request: ApiRequest, queue_id: UUID, query: Query[DrawChoices]
-) -> DrawReply:
+def draw_reviews_to_audit(me: Me, queue: Queue, query: Query[DrawChoices]) -> DrawReply:
     """A random share of the reviews. Asking again continues the same draw."""
-    queue, me = find_queue(request, queue_id), request.auth
     hiding.refuse_if_answers_kept(queue, me)
-    reviewer = None if query.reviewer is None else member_named(request, query.reviewer, "reviewer")
+    reviewer = None if query.reviewer is None else member_named(me, query.reviewer, "reviewer")
     draw = Draw(queue, me, query.share, reviewer, round_if_named(queue, query.round))
     found = sum(draw.findings().values(), Counter[str]())
     findings = {outcome: found[outcome] for outcome in Audit.Outcome}
@@ -107,16 +103,15 @@ def draw_reviews_to_audit(
 
 
 @router.post(AUDITS)
-def record_audit(request: ApiRequest, queue_id: UUID, body: Finding) -> AuditReply:
+def record_audit(me: Me, queue: Queue, body: Finding) -> AuditReply:
     """409 if the review has changed since `version`, or has an audit that `replaces` omits."""
-    queue = find_queue(request, queue_id)
     rubric = rubric_of(queue)
     values = {str(criterion_keyed(rubric, k).id): v.as_answer() for k, v in body.values.items()}
     audit = audit_review(
         queue=queue,
         review_id=body.review_id,
         version=body.version,
-        actor=request.auth,
+        actor=me,
         outcome=body.outcome.value,
         comment=storable(body.comment),
         values=values,
@@ -126,15 +121,12 @@ def record_audit(request: ApiRequest, queue_id: UUID, body: Finding) -> AuditRep
 
 
 @router.get(AUDITS)
-def list_audits(
-    request: ApiRequest, queue_id: UUID, query: Query[AuditSearch]
-) -> Listing[AuditReply]:
+def list_audits(me: Me, queue: Queue, query: Query[AuditSearch]) -> Listing[AuditReply]:
     """Oldest first. Audits of answers that are hidden from you are left out."""
-    queue = find_queue(request, queue_id)
-    audits = hiding.audits_visible_to(queue, request.auth)
+    audits = hiding.audits_visible_to(queue, me)
     wanted = {
-        "review__reviewer": query.reviewer and member_named(request, query.reviewer, "reviewer"),
-        "auditor": query.auditor and member_named(request, query.auditor, "auditor"),
+        "review__reviewer": query.reviewer and member_named(me, query.reviewer, "reviewer"),
+        "auditor": query.auditor and member_named(me, query.auditor, "auditor"),
         "review__item__round": round_if_named(queue, query.round),
         "review__item": query.item,
         "outcome": query.outcome,

@@ -2,14 +2,14 @@
 
 from datetime import datetime
 from typing import Annotated
-from uuid import UUID
 
 from ninja import Query
 from pydantic import Field
 
 from accounts.access import refuse_non_admin
 from accounts.asking import explained_by
-from annotation.api.core.auth import ApiRequest
+from accounts.models import Member
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply
 from annotation.judges import connections
@@ -66,59 +66,50 @@ class ConnectionReply(Dated):
 
 
 @router.post(CONNECTIONS)
-def create_connection(request: ApiRequest, body: NewConnection) -> ConnectionReply:
+def create_connection(me: Me, body: NewConnection) -> ConnectionReply:
     """For admins. Nothing is sent to the model's server."""
-    return _reply(request, connections.create_connection(actor=request.auth, **body.sent()))
+    return _reply(me, connections.create_connection(actor=me, **body.sent()))
 
 
 @router.get(CONNECTIONS)
-def list_connections(request: ApiRequest, page: Query[Paging]) -> Listing[ConnectionReply]:
+def list_connections(me: Me, page: Query[Paging]) -> Listing[ConnectionReply]:
     """Oldest first."""
-    return page.each(connections.connections_of(request.auth), lambda each: _reply(request, each))
+    return page.each(connections.connections_of(me), lambda each: _reply(me, each))
 
 
 @router.get(CONNECTION)
-def read_connection(request: ApiRequest, connection_id: UUID) -> ConnectionReply:
+def read_connection(me: Me, connection: Connection) -> ConnectionReply:
     """Its name and model and, for an admin, its settings and its last test."""
-    return _reply(request, connections.connection_for(request.auth, connection_id))
+    return _reply(me, connection)
 
 
 @router.patch(CONNECTION)
-def update_connection(
-    request: ApiRequest, connection_id: UUID, body: ConnectionChange
-) -> ConnectionReply:
+def update_connection(me: Me, connection: Connection, body: ConnectionChange) -> ConnectionReply:
     """For admins. Changes only the fields that are sent."""
-    connection = _managed(request, connection_id)
-    changed = connections.update_connection(
-        connection=connection, actor=request.auth, **body.sent()
-    )
-    return _reply(request, changed)
+    changed = connections.update_connection(connection=connection, actor=me, **body.sent())
+    return _reply(me, changed)
 
 
 @router.post(CONNECTION + "/test")
-def test_connection(request: ApiRequest, connection_id: UUID) -> ConnectionReply:
+def test_connection(me: Me, connection: Connection) -> ConnectionReply:
     """For admins. Asks the model a fixed question. It worked if `details.error` is empty."""
-    connection = _managed(request, connection_id)
-    return _reply(request, connections.check_connection(connection=connection, actor=request.auth))
+    return _reply(me, connections.check_connection(connection=connection, actor=me))
+
+
+def _of_deleting(me: Member, connection: Connection) -> list[str]:
+    refuse_non_admin(me)
+    return connections.consequences_of_deleting_connection(connection)
 
 
 @router.delete(CONNECTION)
-@explained_by(
-    lambda request, **ids: connections.consequences_of_deleting_connection(_managed(request, **ids))
-)
-def delete_connection(request: ApiRequest, connection_id: UUID) -> None:
+@explained_by(_of_deleting)
+def delete_connection(me: Me, connection: Connection) -> None:
     """For admins. Its judges and their scores stay."""
-    connections.delete_connection(connection=_managed(request, connection_id), actor=request.auth)
+    connections.delete_connection(connection=connection, actor=me)
 
 
-def _managed(request: ApiRequest, connection_id: UUID) -> Connection:
-    connection = connections.connection_for(request.auth, connection_id)
-    refuse_non_admin(request.auth)
-    return connection
-
-
-def _reply(request: ApiRequest, connection: Connection) -> ConnectionReply:
-    if not request.auth.is_admin:
+def _reply(me: Member, connection: Connection) -> ConnectionReply:
+    if not me.is_admin:
         return ConnectionReply.of(connection, details=None)
     error = connections.key_problem(connection) or connection.test_error
     details = ConnectionDetails.of(connection, has_key=bool(connection.sealed_key), error=error)

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from uuid import UUID
 
 from ninja import Query
 from pydantic import Field
 
 from accounts.asking import explained_by
 from accounts.models import Member
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_member, find_queue
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Listing, Paging, Person, Reply, person
 from annotation.jobs.models import Job
@@ -68,100 +66,81 @@ _WITHOUT_A_BODY = Excluding(reopen=False)
 
 
 @router.get(QUEUE + "/participants")
-def list_participants(
-    request: ApiRequest, queue_id: UUID, query: Query[Paging]
-) -> Listing[ParticipantReply]:
+def list_participants(me: Me, queue: Queue, query: Query[Paging]) -> Listing[ParticipantReply]:
     """Everyone who may review here or has, with their standing and their record on gold items."""
-    queue = find_queue(request, queue_id)
-    return query.listing(members_of_crew(queue), lambda page: _replies(request, queue, page))
+    return query.listing(members_of_crew(queue), lambda page: _replies(me, queue, page))
 
 
 @router.get(PARTICIPANT)
-def read_participant(request: ApiRequest, queue_id: UUID, member_id: UUID) -> ParticipantReply:
+def read_participant(me: Me, queue: Queue, member: Member) -> ParticipantReply:
     """Any member of the workspace, also before their first review."""
-    return _reply(request, *_find(request, queue_id, member_id))
+    return _reply(me, queue, member)
 
 
 @router.patch(PARTICIPANT)
 def cap_participant(
-    request: ApiRequest, queue_id: UUID, member_id: UUID, body: ParticipantChange
+    me: Me, queue: Queue, member: Member, body: ParticipantChange
 ) -> ParticipantReply:
     """Sets or removes their own cap."""
-    queue, member = _find(request, queue_id, member_id)
     if body.sent():
-        participants.set_cap(queue=queue, member=member, actor=request.auth, **body.sent())
-    return _reply(request, queue, member)
+        participants.set_cap(queue=queue, member=member, actor=me, **body.sent())
+    return _reply(me, queue, member)
 
 
 @router.post(PARTICIPANT + "/pause")
-def pause_participant(request: ApiRequest, queue_id: UUID, member_id: UUID) -> ParticipantReply:
+def pause_participant(me: Me, queue: Queue, member: Member) -> ParticipantReply:
     """The person is served nothing, and their reviews still count.
 
     If they were paused automatically, this confirms the pause.
     """
-    queue, member = _find(request, queue_id, member_id)
-    participants.keep_paused(queue=queue, member=member, actor=request.auth)
-    return _reply(request, queue, member)
+    participants.keep_paused(queue=queue, member=member, actor=me)
+    return _reply(me, queue, member)
 
 
 @router.post(PARTICIPANT + "/resume")
-def resume_participant(request: ApiRequest, queue_id: UUID, member_id: UUID) -> ParticipantReply:
+def resume_participant(me: Me, queue: Queue, member: Member) -> ParticipantReply:
     """Gold items that led to the pause are not held against them."""
-    queue, member = _find(request, queue_id, member_id)
-    participants.resume(queue=queue, member=member, actor=request.auth)
-    return _reply(request, queue, member)
+    participants.resume(queue=queue, member=member, actor=me)
+    return _reply(me, queue, member)
 
 
 @router.post(PARTICIPANT + "/admit")
-def admit_participant(request: ApiRequest, queue_id: UUID, member_id: UUID) -> ParticipantReply:
+def admit_participant(me: Me, queue: Queue, member: Member) -> ParticipantReply:
     """Lets them start on real work without passing practice."""
-    queue, member = _find(request, queue_id, member_id)
-    participants.admit(queue=queue, member=member, actor=request.auth)
-    return _reply(request, queue, member)
+    participants.admit(queue=queue, member=member, actor=me)
+    return _reply(me, queue, member)
 
 
 @router.get(QUEUE + "/excluded")
-def list_excluded(
-    request: ApiRequest, queue_id: UUID, query: Query[Paging]
-) -> Listing[ParticipantReply]:
+def list_excluded(me: Me, queue: Queue, query: Query[Paging]) -> Listing[ParticipantReply]:
     """The people whose reviews do not count here."""
-    queue = find_queue(request, queue_id)
     members = members_of_crew(queue).filter(pk__in=excluded_from(queue).values("member"))
-    return query.listing(members, lambda page: _replies(request, queue, page))
+    return query.listing(members, lambda page: _replies(me, queue, page))
 
 
-def _of_excluding(
-    request: ApiRequest, queue_id: UUID, member_id: UUID, body: Excluding
-) -> list[str]:
-    queue, member = _find(request, queue_id, member_id)
-    participants.refuse_for_oneself(member, request.auth)
+def _of_excluding(me: Member, queue: Queue, member: Member, body: Excluding) -> list[str]:
+    participants.refuse_for_oneself(member, me)
     return excluding.consequences_of_excluding(queue, member, reopen=body.reopen)
 
 
 @router.put(EXCLUDED)
 @explained_by(_of_excluding)
 def exclude_reviewer(
-    request: ApiRequest, queue_id: UUID, member_id: UUID, body: Excluding = _WITHOUT_A_BODY
+    me: Me, queue: Queue, member: Member, body: Excluding = _WITHOUT_A_BODY
 ) -> ExclusionReply:
     """The person’s reviews leave every figure, and stay in the history. No body is needed.
 
     Sending the request again is safe. You can add `reopen` then, to reopen their items later.
     """
-    queue, member = _find(request, queue_id, member_id)
-    job = excluding.exclude(queue=queue, member=member, actor=request.auth, reopen=body.reopen)
-    return _recounted(_reply(request, queue, member), job)
+    job = excluding.exclude(queue=queue, member=member, actor=me, reopen=body.reopen)
+    return _recounted(_reply(me, queue, member), job)
 
 
 @router.delete(EXCLUDED)
-def include_reviewer(request: ApiRequest, queue_id: UUID, member_id: UUID) -> ExclusionReply:
+def include_reviewer(me: Me, queue: Queue, member: Member) -> ExclusionReply:
     """Their reviews count again. For someone who is not excluded it changes nothing."""
-    queue, member = _find(request, queue_id, member_id)
-    job = excluding.include(queue=queue, member=member, actor=request.auth)
-    return _recounted(_reply(request, queue, member), job)
-
-
-def _find(request: ApiRequest, queue_id: UUID, member_id: UUID) -> tuple[Queue, Member]:
-    return find_queue(request, queue_id), find_member(request, member_id)
+    job = excluding.include(queue=queue, member=member, actor=me)
+    return _recounted(_reply(me, queue, member), job)
 
 
 def _recounted(reply: ParticipantReply, job: Job) -> ExclusionReply:
@@ -169,14 +148,12 @@ def _recounted(reply: ParticipantReply, job: Job) -> ExclusionReply:
     return ExclusionReply.of(reply, recounted=counts["count"], reopened=counts["reopened"])
 
 
-def _reply(request: ApiRequest, queue: Queue, member: Member) -> ParticipantReply:
-    return next(_replies(request, queue, [member]))
+def _reply(me: Member, queue: Queue, member: Member) -> ParticipantReply:
+    return next(_replies(me, queue, [member]))
 
 
-def _replies(
-    request: ApiRequest, queue: Queue, members: list[Member]
-) -> Iterator[ParticipantReply]:
-    for each in crew_of(queue, members, request.auth):
+def _replies(me: Member, queue: Queue, members: list[Member]) -> Iterator[ParticipantReply]:
+    for each in crew_of(queue, members, me):
         yield ParticipantReply.of(
             each,
             **person(each.member).model_dump(),

@@ -7,11 +7,11 @@ from django.db import transaction
 from pydantic import Field
 
 from accounts.base.errors import Invalid
-from annotation.api.core.auth import ApiRequest
+from accounts.models import Member
 from annotation.api.core.identity import wire_id
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.lookups import member_named, one_of
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
 from annotation.api.native.schemas import MOST_AT_ONCE, Body, MemberName, Reply
 from annotation.api.native.selections import ItemSelection
@@ -78,12 +78,11 @@ class CorrectionReply(Reply):
 
 
 @router.post(QUEUE + "/items/to-dataset")
-def add_items_to_dataset(request: ApiRequest, queue_id: UUID, body: ItemsToDataset) -> JobReply:
+def add_items_to_dataset(me: Me, queue: Queue, body: ItemsToDataset) -> JobReply:
     """Makes or updates an example for each item. The job’s warnings say what was left out."""
-    queue = find_queue(request, queue_id)
-    how, dataset = _combination(request, body), body.existing(queue)
+    how, dataset = _combination(me, body), body.existing(queue)
     # Whatever is wrong is refused before a dataset is made.
-    body.items(queue, request.auth)
+    body.items(queue, me)
     expected = body.expected and body.expected.value
     before = recipe_of(dataset, queue) if dataset else None
     if body.criteria and (expected or (before and before.expected)) != Expected.CRITERIA:
@@ -94,7 +93,7 @@ def add_items_to_dataset(request: ApiRequest, queue_id: UUID, body: ItemsToDatas
     job = start_adding_to_dataset(
         queue=queue,
         dataset=body.destination(queue),
-        member=request.auth,
+        member=me,
         selection=body.params(),
         expected=expected,
         criteria=body.criteria,
@@ -106,30 +105,29 @@ def add_items_to_dataset(request: ApiRequest, queue_id: UUID, body: ItemsToDatas
     return job_reply(job)
 
 
-def _combination(request: ApiRequest, body: ItemsToDataset) -> Combination | None:
+def _combination(me: Member, body: ItemsToDataset) -> Combination | None:
     for field, applies, condition in [
         ("weights", body.method == Method.WEIGHTED, "method is weighted"),
         ("trusted", body.method == Method.REVIEWER, "method is reviewer"),
     ]:
         if getattr(body, field) and not applies:
             raise Invalid(f"{field}: It applies only when {condition}.", field)
-    weights = {str(member_named(request, who, "weights").id): w for who, w in body.weights.items()}
-    trusted = str(member_named(request, body.trusted, "trusted").id) if body.trusted else None
+    weights = {str(member_named(me, who, "weights").id): w for who, w in body.weights.items()}
+    trusted = str(member_named(me, body.trusted, "trusted").id) if body.trusted else None
     return Combination(body.method.value, weights, trusted) if body.method else None
 
 
 @router.post(ITEM + "/to-dataset")
 def add_corrected_item(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, body: CorrectedExample
+    me: Me, queue: Queue, item_id: UUID, body: CorrectedExample
 ) -> CorrectionReply:
     """One item, with its input or output corrected. The trace never changes."""
-    queue = find_queue(request, queue_id)
     item = one_of(queue.items.live(), item_id, "item")
     with transaction.atomic():
         dataset = body.destination(queue)
         start = example_of(item, dataset) or uncorrected(item)
         content = {"inputs": start.inputs, "outputs": start.outputs} | body.sent("dataset")
-        is_new = add_correction(item=item, dataset=dataset, actor=request.auth, **content)
+        is_new = add_correction(item=item, dataset=dataset, actor=me, **content)
         example = example_of(item, dataset)
     assert example is not None
     return CorrectionReply(dataset_id=wire_id(dataset), example_id=wire_id(example), is_new=is_new)

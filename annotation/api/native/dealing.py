@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable
-from uuid import UUID
 
 from pydantic import Field
 
 from accounts.asking import explained_by
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
+from accounts.models import Member
 from annotation.api.native.items import ITEMS, on_selection
 from annotation.api.native.lookups import member_named
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import (
     MOST_AT_ONCE,
@@ -21,6 +20,7 @@ from annotation.api.native.schemas import (
     person,
 )
 from annotation.api.native.selections import ItemSelection
+from annotation.queues.models import Queue
 from annotation.queues.work import dealing
 
 router = NativeRouter(tags=["Crews"])
@@ -44,40 +44,37 @@ class AssignedReply(CountReply):
 
 @router.post(ITEMS + "/assign")
 @explained_by(on_selection(dealing.consequences_of_assigning))
-def assign_items(request: ApiRequest, queue_id: UUID, body: Assigning) -> AssignedReply:
+def assign_items(me: Me, queue: Queue, body: Assigning) -> AssignedReply:
     """Each unfinished item then waits for all of `members`, and no longer for anyone else."""
-    return _hand_out(dealing.assign_items, request, queue_id, body)
+    return _hand_out(dealing.assign_items, me, queue, body)
 
 
 @router.post(ITEMS + "/deal")
 @explained_by(on_selection(dealing.consequences_of_assigning))
-def deal_items(request: ApiRequest, queue_id: UUID, body: Assigning) -> AssignedReply:
+def deal_items(me: Me, queue: Queue, body: Assigning) -> AssignedReply:
     """Each unfinished item goes to as many of `members` as it is sure to need, in even shares."""
-    return _hand_out(dealing.deal_items, request, queue_id, body)
+    return _hand_out(dealing.deal_items, me, queue, body)
 
 
 @router.post(ITEMS + "/unassign")
 @explained_by(on_selection(dealing.consequences_of_unassigning))
-def unassign_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> CountReply:
+def unassign_items(me: Me, queue: Queue, body: ItemSelection) -> CountReply:
     """The items are served to anyone again, after the items that are in the queue now."""
-    queue, me = find_queue(request, queue_id), request.auth
     count = dealing.unassign_items(queue=queue, items=body.items(queue, me), actor=me)
     return CountReply(count=count)
 
 
 @router.post(ITEMS + "/move-to-front")
-def move_items_to_front(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> CountReply:
+def move_items_to_front(me: Me, queue: Queue, body: ItemSelection) -> CountReply:
     """The items are served first, but after any that were moved to the front earlier."""
-    queue, me = find_queue(request, queue_id), request.auth
     count = dealing.move_to_front(queue=queue, items=body.items(queue, me), actor=me)
     return CountReply(count=count)
 
 
 def _hand_out(
-    action: Callable[..., Counter[str]], request: ApiRequest, queue_id: UUID, body: Assigning
+    action: Callable[..., Counter[str]], me: Member, queue: Queue, body: Assigning
 ) -> AssignedReply:
-    queue, me = find_queue(request, queue_id), request.auth
-    members = list(dict.fromkeys(member_named(request, name, "members") for name in body.members))
+    members = list(dict.fromkeys(member_named(me, name, "members") for name in body.members))
     counts = action(queue=queue, items=body.items(queue, me), members=members, actor=me)
     shares = [PersonsShare(member=person(each), count=counts[str(each.id)]) for each in members]
     return AssignedReply(count=counts["count"], passed_over=counts["passed_over"], shares=shares)

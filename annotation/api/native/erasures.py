@@ -7,8 +7,9 @@ from ninja import Query
 from pydantic import Field
 
 from accounts.access import refuse_non_admin
-from annotation.api.core.auth import ApiRequest
+from accounts.models import Member
 from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, ProjectName, Reply
 from annotation.erasing.forecast import COUNTED, forecast_erasure
@@ -52,17 +53,17 @@ class ErasureReply(Dated):
 
 
 @router.post(ERASURES + "/dry-run")
-def forecast_an_erasure(request: ApiRequest, body: WhatToErase) -> ErasureForecast:
+def forecast_an_erasure(me: Me, body: WhatToErase) -> ErasureForecast:
     """Counts what would be erased, and changes nothing. Admins only."""
-    found = forecast_erasure(_matching(request, body), everything=body.everything)
+    found = forecast_erasure(_matching(me, body), everything=body.everything)
     return ErasureForecast.of(found)
 
 
 @router.post(ERASURES)
-def erase_what_matches(request: ApiRequest, body: NewErasure) -> ErasureReply:
+def erase_what_matches(me: Me, body: NewErasure) -> ErasureReply:
     """Erases the traces that match, and every copy of them, for good. Admins only."""
     started = start_erasure(
-        _matching(request, body),
+        _matching(me, body),
         reference=body.reference,
         everything=body.everything,
         mark=body.mark,
@@ -72,22 +73,22 @@ def erase_what_matches(request: ApiRequest, body: NewErasure) -> ErasureReply:
 
 
 @router.get(ERASURES)
-def list_erasures(request: ApiRequest, page: Query[Paging]) -> Listing[ErasureReply]:
+def list_erasures(me: Me, page: Query[Paging]) -> Listing[ErasureReply]:
     """The receipts, oldest first. Admins only."""
-    return page.each(receipts_of(request.auth), ErasureReply.of)
+    return page.each(receipts_of(me), ErasureReply.of)
 
 
 @router.get(ERASURES + "/{erasure_id}")
-def read_erasure(request: ApiRequest, erasure_id: UUID) -> ErasureReply:
+def read_erasure(me: Me, erasure_id: UUID) -> ErasureReply:
     """Ask until it has a `finished_at`. Admins only."""
-    return ErasureReply.of(one_of(receipts_of(request.auth), erasure_id, "erasure"))
+    return ErasureReply.of(one_of(receipts_of(me), erasure_id, "erasure"))
 
 
-def _matching(request: ApiRequest, body: WhatToErase) -> Matching:
-    member = refuse_non_admin(request.auth)
+def _matching(me: Member, body: WhatToErase) -> Matching:
+    member = refuse_non_admin(me)
     project = None
     if body.project is not None:
-        project = find_named(request, Project, body.project, "project")
+        project = find_named(me, Project, body.project, "project")
     return Matching(
         workspace_id=member.workspace_id,
         member=member,

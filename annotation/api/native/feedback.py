@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import Field
 
-from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
 from annotation.api.native.answers import FullAnswer
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Dated
 from annotation.api.native.targets import TargetIds, read_targets
@@ -29,9 +29,8 @@ class OwnFeedbackReply(Dated):
 
 
 @router.put("/api/v1/me/feedback")
-def give_feedback(request: ApiRequest, body: OwnFeedback) -> OwnFeedbackReply:
+def give_feedback(me: Me, body: OwnFeedback) -> OwnFeedbackReply:
     """As on a trace’s page. It replaces your earlier feedback there with this key."""
-    me = request.auth
     (target,) = read_targets(me.workspace_id, [body.about])
     shared = Criterion.objects.shared().filter(workspace=me.workspace_id, key=body.key.strip())
     feedback = scores.give_feedback(

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from accounts.asking import explained_by
 from accounts.base.errors import NotFound
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
+from accounts.models import Member
 from annotation.api.native.answers import FullAnswer, Value, criterion_keyed
 from annotation.api.native.lookups import member_named
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
 from annotation.api.native.schemas import (
     Body,
@@ -97,23 +97,18 @@ class GivenSearch(Paging):
     purpose: Purpose | None = Field(None, description="Only practice, or only hidden checks.")
 
 
-def _queue(request: ApiRequest, queue_id: UUID) -> Queue:
-    queue = find_queue(request, queue_id)
-    hiding.refuse_if_answers_kept(queue, request.auth)
-    return queue
-
-
-def _item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> Item:
-    item = live_item_in(queue := _queue(request, queue_id), item_id)
-    hiding.refuse_if_gold_kept(queue, request.auth, [item.id])
+def _item(me: Member, queue: Queue, item_id: UUID) -> Item:
+    hiding.refuse_if_answers_kept(queue, me)
+    item = live_item_in(queue, item_id)
+    hiding.refuse_if_gold_kept(queue, me, [item.id])
     return item
 
 
 @router.get(GOLD)
-def list_gold(request: ApiRequest, queue_id: UUID, query: Query[GoldSearch]) -> GoldListing:
+def list_gold(me: Me, queue: Queue, query: Query[GoldSearch]) -> GoldListing:
     """Oldest first. Gold items that you may yet be served are left out."""
-    queue = _queue(request, queue_id)
-    golds = gold_stock.live_gold(queue, request.auth)
+    hiding.refuse_if_answers_kept(queue, me)
+    golds = gold_stock.live_gold(queue, me)
     golds = golds.filter(use=query.use) if query.use else golds
     golds = gold_stock.doubtful(queue, golds) if query.doubtful else golds
     page = query.listing(golds, lambda rows: _replies(queue, rows))
@@ -121,56 +116,54 @@ def list_gold(request: ApiRequest, queue_id: UUID, query: Query[GoldSearch]) -> 
 
 
 @router.get(GOLD + "/answers")
-def list_answers_to_gold(
-    request: ApiRequest, queue_id: UUID, query: Query[GivenSearch]
-) -> Listing[GivenReply]:
+def list_answers_to_gold(me: Me, queue: Queue, query: Query[GivenSearch]) -> Listing[GivenReply]:
     """What people submitted in practice and hidden checks, oldest first."""
-    queue = _queue(request, queue_id)
+    hiding.refuse_if_answers_kept(queue, me)
     wanted = {
-        "reviewer": query.reviewer and member_named(request, query.reviewer, "reviewer"),
+        "reviewer": query.reviewer and member_named(me, query.reviewer, "reviewer"),
         "item": query.item,
         "purpose": query.purpose,
     }
-    reviews = hiding.gold_reviews_visible_to(queue, request.auth)
+    reviews = hiding.gold_reviews_visible_to(queue, me)
     reviews = reviews.filter(**{name: value for name, value in wanted.items() if value})
     return query.listing(
         reviews.select_related("item", "reviewer__user"), lambda rows: _given(queue, rows)
     )
 
 
-def _of_making_many(request: ApiRequest, queue_id: UUID, body: ManyItems) -> list[str]:
-    queue, me = _queue(request, queue_id), request.auth
+def _of_making_many(me: Member, queue: Queue, body: ManyItems) -> list[str]:
+    hiding.refuse_if_answers_kept(queue, me)
     return consequences_of_making_many(queue, body.items(queue, me), me)
 
 
 @router.post(GOLD)
 @explained_by(_of_making_many)
-def make_items_gold(request: ApiRequest, queue_id: UUID, body: ManyItems) -> CountReply:
+def make_items_gold(me: Me, queue: Queue, body: ManyItems) -> CountReply:
     """Each selected item that was settled or audited becomes gold, with those answers."""
-    queue, me = _queue(request, queue_id), request.auth
+    hiding.refuse_if_answers_kept(queue, me)
     job = start_making_gold(queue, body.items(queue, me), me, body.use.value)
     return CountReply(count=counts_of(finish(job))["count"])
 
 
 @router.get(ONE)
-def get_gold(request: ApiRequest, queue_id: UUID, item_id: UUID) -> GoldReply:
+def get_gold(me: Me, queue: Queue, item_id: UUID) -> GoldReply:
     """One gold item, with its known answers."""
-    item = _item(request, queue_id, item_id)
+    item = _item(me, queue, item_id)
     if not (found := list(Gold.objects.filter(item=item))):
         raise NotFound("This item is not gold.")
     return next(_replies(item.queue, found))
 
 
-def _of_setting(request: ApiRequest, queue_id: UUID, item_id: UUID, **_: object) -> list[str]:
-    item = _item(request, queue_id, item_id)
+def _of_setting(me: Member, queue: Queue, item_id: UUID) -> list[str]:
+    item = _item(me, queue, item_id)
     return gold.consequences_of_making_gold(Item.objects.filter(pk=item.pk))
 
 
 @router.put(ONE)
 @explained_by(_of_setting)
-def set_gold(request: ApiRequest, queue_id: UUID, item_id: UUID, body: KnownAnswers) -> GoldReply:
+def set_gold(me: Me, queue: Queue, item_id: UUID, body: KnownAnswers) -> GoldReply:
     """Makes the item gold, which completes it, or changes it. Earlier answers are graded again."""
-    queue = _queue(request, queue_id)
+    hiding.refuse_if_answers_kept(queue, me)
     rubric = rubric_of(queue)
     answers = {
         str(criterion_keyed(rubric, key).id): FullAnswer(value=value, assessment=None).as_answer()
@@ -179,7 +172,7 @@ def set_gold(request: ApiRequest, queue_id: UUID, item_id: UUID, body: KnownAnsw
     made = gold.make_gold(
         queue=queue,
         item_id=item_id,
-        actor=request.auth,
+        actor=me,
         answers=None if body.answers is None else answers,
         explanation=body.explanation,
         use=body.use and body.use.value,
@@ -187,15 +180,16 @@ def set_gold(request: ApiRequest, queue_id: UUID, item_id: UUID, body: KnownAnsw
     return next(_replies(queue, [made]))
 
 
-def _of_removing(request: ApiRequest, queue_id: UUID, item_id: UUID) -> list[str]:
-    return gold.consequences_of_removing_gold(_item(request, queue_id, item_id))
+def _of_removing(me: Member, queue: Queue, item_id: UUID) -> list[str]:
+    return gold.consequences_of_removing_gold(_item(me, queue, item_id))
 
 
 @router.delete(ONE)
 @explained_by(_of_removing)
-def remove_gold(request: ApiRequest, queue_id: UUID, item_id: UUID) -> None:
+def remove_gold(me: Me, queue: Queue, item_id: UUID) -> None:
     """Makes the item ordinary again. It stays completed, and answers to it are no longer graded."""
-    gold.remove_gold(queue=_queue(request, queue_id), item_id=item_id, actor=request.auth)
+    hiding.refuse_if_answers_kept(queue, me)
+    gold.remove_gold(queue=queue, item_id=item_id, actor=me)
 
 
 def _replies(queue: Queue, golds: list[Gold]) -> Iterator[GoldReply]:

@@ -2,7 +2,6 @@
 
 import re
 from tempfile import SpooledTemporaryFile
-from uuid import UUID
 
 from django.core.files.uploadedfile import UploadedFile
 from ninja import Query, Schema
@@ -11,10 +10,10 @@ from pydantic import Field
 from accounts.base.errors import Invalid
 from accounts.base.ids import as_uuid
 from accounts.base.text import clean_name
+from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.bodies import file_chunks
 from annotation.api.core.identity import by_wire_id
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.files.choices import Choices
@@ -28,7 +27,7 @@ from annotation.intake.uploads import CHUNK_BYTES, discard_upload, store_upload
 from annotation.jobs.models import Job
 from annotation.jobs.running import SAFE_TO_REPEAT
 from annotation.queues import hiding
-from annotation.queues.models import Gold
+from annotation.queues.models import Gold, Queue
 from annotation.traces.models import Project
 
 router = NativeRouter(tags=["Imports and jobs"])
@@ -112,7 +111,7 @@ def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
         pair=query.pair,
         models=query.model or None,
     )
-    project = _project_name(request, query.project)
+    project = _project_name(request.auth, query.project)
     names = (project, query.queue, query.round, query.dataset)
     choices = Choices.named(**query.model_dump(include=set(Choices.NAMES)))
     options = ImportOptions(*names, fields, query.replace, query.dry_run, choices)
@@ -124,9 +123,8 @@ def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
 
 
 @router.post(LABEL_IMPORTS, openapi_extra=FILE_BODY)
-def import_feedback(request: ApiRequest, queue_id: UUID, query: Query[LabelImport]) -> JobReply:
+def import_feedback(request: ApiRequest, queue: Queue, query: Query[LabelImport]) -> JobReply:
     """As `tracejury import-feedback`. The columns are id, author, key, value and reasoning."""
-    queue = find_queue(request, queue_id)
     upload = _stored(request, query.name)
     job = start_label_import(
         member=request.auth,
@@ -140,9 +138,8 @@ def import_feedback(request: ApiRequest, queue_id: UUID, query: Query[LabelImpor
 
 
 @router.post(GOLD_IMPORTS, openapi_extra=FILE_BODY)
-def import_gold(request: ApiRequest, queue_id: UUID, query: Query[GoldImport]) -> JobReply:
+def import_gold(request: ApiRequest, queue: Queue, query: Query[GoldImport]) -> JobReply:
     """As `tracejury import-gold`. Each criterion with known answers has a column of its name."""
-    queue = find_queue(request, queue_id)
     hiding.refuse_if_answers_kept(queue, request.auth)
     options = GoldOptions(
         use=query.use.value if query.use else "",
@@ -156,9 +153,9 @@ def import_gold(request: ApiRequest, queue_id: UUID, query: Query[GoldImport]) -
     return _started(job, upload)
 
 
-def _project_name(request: ApiRequest, name_or_id: str) -> str:
+def _project_name(me: Member, name_or_id: str) -> str:
     as_id = as_uuid(name_or_id)
-    found = Project.objects.filter(by_wire_id(request.auth.workspace_id, [as_id] if as_id else []))
+    found = Project.objects.filter(by_wire_id(me.workspace_id, [as_id] if as_id else []))
     return found.values_list("name", flat=True).first() or name_or_id
 
 

@@ -10,11 +10,10 @@ from pydantic import Field
 
 from accounts.asking import Explain, explained_by
 from accounts.base.errors import Invalid
-from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.lookups import find_named, member_named, one_of
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
 from annotation.api.native.schemas import (
     MOST_AT_ONCE,
@@ -116,17 +115,16 @@ class PairingReply(Reply):
 
 
 @router.post(ITEMS)
-def add_items(request: ApiRequest, queue_id: UUID, body: ItemsToAdd) -> AddedItems:
+def add_items(me: Me, queue: Queue, body: ItemsToAdd) -> AddedItems:
     """Adds all the items or none. An item whose trace has not arrived waits for that trace."""
-    queue = find_queue(request, queue_id)
     targets = read_targets(queue.workspace_id, body.items)
     with transaction.atomic():
-        round = ensure_round(queue=queue, name_or_id=body.round, actor=request.auth)
+        round = ensure_round(queue=queue, name_or_id=body.round, actor=me)
         added = adding.add_items(
             queue=queue,
             targets=targets,
             origin=Origin.API,
-            actor=request.auth,
+            actor=me,
             round=round,
             keep_ids=True,
         )
@@ -135,26 +133,22 @@ def add_items(request: ApiRequest, queue_id: UUID, body: ItemsToAdd) -> AddedIte
 
 
 @router.post(QUEUE + "/pairs")
-def pair_projects(request: ApiRequest, queue_id: UUID, body: TwoProjects) -> PairingReply:
+def pair_projects(me: Me, queue: Queue, body: TwoProjects) -> PairingReply:
     """Pairs two projects’ traces, and adds the pairs that the round lacks."""
-    queue = find_queue(request, queue_id)
     if not queue.is_pairwise:
         raise Invalid(f"The queue “{queue.name}” holds single items. Make one of kind pairwise.")
-    first = find_named(request, Project, body.first, "first")
-    pairing = find_pairs(first, find_named(request, Project, body.second, "second"), body.by)
+    first = find_named(me, Project, body.first, "first")
+    pairing = find_pairs(first, find_named(me, Project, body.second, "second"), body.by)
     if pairing.pairs and not body.dry_run:
-        round = ensure_round(queue=queue, name_or_id=body.round, actor=request.auth)
-        add_pairs(
-            queue=queue, pairing=pairing, actor=request.auth, round=round, shuffle=body.shuffle
-        )
+        round = ensure_round(queue=queue, name_or_id=body.round, actor=me)
+        add_pairs(queue=queue, pairing=pairing, actor=me, round=round, shuffle=body.shuffle)
     added = pairing.added.added if pairing.added else 0
     return PairingReply.of(pairing, pairs=len(pairing.pairs), added=added)
 
 
 @router.get(ITEMS)
-def list_items(request: ApiRequest, queue_id: UUID, query: Query[ItemSearch]) -> ItemListing:
+def list_items(me: Me, queue: Queue, query: Query[ItemSearch]) -> ItemListing:
     """In the order of adding, unless `sort` names another."""
-    queue, me = find_queue(request, queue_id), request.auth
     chosen = select_items(queue, me, query.as_params(query.item))
     chosen, order = in_order(chosen, queue, query.sort.value)
     listing = query.listing(chosen, lambda page: item_replies(me, queue, page), order)
@@ -162,67 +156,59 @@ def list_items(request: ApiRequest, queue_id: UUID, query: Query[ItemSearch]) ->
 
 
 @router.get(ITEM)
-def read_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> ItemReply:
+def read_item(me: Me, queue: Queue, item_id: UUID) -> ItemReply:
     """Its status and its reviews. Its content is at `GET …/review`."""
-    queue = find_queue(request, queue_id)
-    return next(item_replies(request.auth, queue, [one_of(queue.items.live(), item_id, "item")]))
+    return next(item_replies(me, queue, [one_of(queue.items.live(), item_id, "item")]))
 
 
 def on_selection(explain: Callable[[QuerySet[Item]], list[str]]) -> Explain:
-    return lambda request, queue_id, body: explain(
-        body.items(find_queue(request, queue_id), request.auth)
-    )
+    return lambda me, queue, body: explain(body.items(queue, me))
 
 
 @router.post(ITEMS + "/delete")
 @explained_by(on_selection(item_changes.consequences_of_deleting_items))
-def delete_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> ChangedReply:
+def delete_items(me: Me, queue: Queue, body: ItemSelection) -> ChangedReply:
     """Deletes the items for everyone, even if they are reserved. The deletion can be undone."""
-    queue, me = find_queue(request, queue_id), request.auth
     return _changed(item_changes.delete_items(queue=queue, items=body.items(queue, me), actor=me))
 
 
 @router.post(ITEMS + "/reopen")
 @explained_by(on_selection(item_changes.consequences_of_reopening_items))
-def reopen_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> ChangedReply:
+def reopen_items(me: Me, queue: Queue, body: ItemSelection) -> ChangedReply:
     """Each completed item then needs one more review than it has."""
-    queue, me = find_queue(request, queue_id), request.auth
     return _changed(item_changes.reopen_items(queue=queue, items=body.items(queue, me), actor=me))
 
 
 @router.post(ITEMS + "/complete")
 @explained_by(on_selection(item_changes.consequences_of_completing_items))
-def complete_items(request: ApiRequest, queue_id: UUID, body: ItemSelection) -> ChangedReply:
+def complete_items(me: Me, queue: Queue, body: ItemSelection) -> ChangedReply:
     """Completes the items outright, whatever reviews they have."""
-    queue, me = find_queue(request, queue_id), request.auth
     return _changed(item_changes.complete_items(queue=queue, items=body.items(queue, me), actor=me))
 
 
 @router.post(ITEMS + "/hand-back")
-def hand_items_back(request: ApiRequest, queue_id: UUID, body: HandBack) -> CountReply:
+def hand_items_back(me: Me, queue: Queue, body: HandBack) -> CountReply:
     """Returns items to those who could not judge them, or only `to` one of them."""
-    queue, me = find_queue(request, queue_id), request.auth
     set_aside = Review.objects.filter(
         queue=queue, state=ReviewState.CANT_JUDGE, item__in=body.items(queue, me)
     )
     if body.to is not None:
-        set_aside = set_aside.filter(reviewer=member_named(request, body.to, "to"))
+        set_aside = set_aside.filter(reviewer=member_named(me, body.to, "to"))
     return CountReply(count=reviews.hand_back(queue=queue, reviews=set_aside, actor=me))
 
 
 @router.post(ITEMS + "/send")
-def send_items(request: ApiRequest, queue_id: UUID, body: Sending) -> AddedReply:
+def send_items(me: Me, queue: Queue, body: Sending) -> AddedReply:
     """Adds the items to another round or queue, to be reviewed afresh. They also stay here."""
-    queue, me = find_queue(request, queue_id), request.auth
     ids = ids_of(body.items(queue, me))
-    to = queue if body.to_queue is None else find_named(request, Queue, body.to_queue, "to_queue")
+    to = queue if body.to_queue is None else find_named(me, Queue, body.to_queue, "to_queue")
     if to.kind != queue.kind:
         raise Invalid(f"to_queue: “{to.name}” is not a {queue.kind} queue.", "to_queue")
     with transaction.atomic():
         if to == queue and not body.to_round:
             round = open_round(queue=to, actor=me)
         else:
-            round = ensure_round(queue=to, name_or_id=body.to_round, actor=request.auth)
+            round = ensure_round(queue=to, name_or_id=body.to_round, actor=me)
         job = adding.start_sending(to, round, ids, me)
     return AddedReply.of(adding.added_by(finish(job)), queue_id=wire_id(to), round_id=round.id)
 

@@ -4,8 +4,9 @@ from uuid import UUID
 
 from pydantic import Field
 
-from annotation.api.core.auth import ApiRequest
+from accounts.models import Member
 from annotation.api.native.lookups import one_of
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Dated
 from annotation.jobs import running
@@ -33,20 +34,20 @@ class JobReply(Dated):
 
 
 @router.get(JOB)
-def read_job(request: ApiRequest, job_id: UUID) -> JobReply:
+def read_job(me: Me, job_id: UUID) -> JobReply:
     """Ask until its `state` is done or failed."""
-    return job_reply(_find(request, job_id))
+    return job_reply(_find(me, job_id))
 
 
 @router.post(JOB + "/retry")
-def retry_job(request: ApiRequest, job_id: UUID) -> JobReply:
+def retry_job(me: Me, job_id: UUID) -> JobReply:
     """Starts a failed job again. Nothing is stored twice."""
-    running.retry_job(job=_find(request, job_id))
-    return job_reply(_find(request, job_id))
+    running.retry_job(job=_find(me, job_id))
+    return job_reply(_find(me, job_id))
 
 
-def _find(request: ApiRequest, job_id: UUID) -> Job:
-    return one_of(Job.objects.filter(workspace=request.auth.workspace_id), job_id, "job")
+def _find(me: Member, job_id: UUID) -> Job:
+    return one_of(Job.objects.filter(workspace=me.workspace_id), job_id, "job")
 
 
 def job_reply(job: Job) -> JobReply:

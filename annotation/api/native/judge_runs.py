@@ -7,26 +7,26 @@ from ninja import Query
 from pydantic import Field
 
 from accounts.base.errors import Invalid
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
+from accounts.models import Member
 from annotation.api.native.jobs import JobReply, job_reply
 from annotation.api.native.judges import (
     JUDGE,
     JudgeVersionReply,
     NewJudge,
     WatchReply,
-    find_judge,
     version_reply,
     watch_reply,
 )
 from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.path_rows import Me
 from annotation.api.native.results import Block
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, ProjectName, Reply
 from annotation.judges import calls, improving, listing, running, watching
 from annotation.judges.connections import connection_for
-from annotation.judges.models import JudgeRun, JudgeVersion, Proposal
+from annotation.judges.models import Judge, JudgeRun, JudgeVersion, Proposal
 from annotation.judges.running.trials import TRIED
+from annotation.queues.models import Queue
 from annotation.traces.models import Project
 
 router = NativeRouter(tags=["Judges"])
@@ -111,36 +111,33 @@ class WatchSettings(Body):
 
 
 @router.post(QUEUE + "/judge-trials")
-def try_judge_prompt(request: ApiRequest, queue_id: UUID, body: NewTrial) -> TrialReply:
+def try_judge_prompt(me: Me, queue: Queue, body: NewTrial) -> TrialReply:
     """Asks the model about a few items, and stores no scores."""
-    queue = find_queue(request, queue_id)
     job = running.start_trial(
         queue=queue,
         criterion=listing.criterion_named(queue, body.criterion),
-        connection=connection_for(request.auth, body.connection_id),
-        actor=request.auth,
+        connection=connection_for(me, body.connection_id),
+        actor=me,
         **body.sent("criterion", "connection_id"),
     )
-    return read_judge_trial(request, job.id)
+    return read_judge_trial(me, job.id)
 
 
 @router.get("/api/v1/judge-trials/{trial_id}")
-def read_judge_trial(request: ApiRequest, trial_id: UUID) -> TrialReply:
+def read_judge_trial(me: Me, trial_id: UUID) -> TrialReply:
     """Reads one of your own trials. Ask until its `state` is done or failed."""
-    job = one_of(listing.trials_of(request.auth), trial_id, "trial")
-    return TrialReply(**dict(job_reply(job)), items=running.trial_of(job, request.auth))
+    job = one_of(listing.trials_of(me), trial_id, "trial")
+    return TrialReply(**dict(job_reply(job)), items=running.trial_of(job, me))
 
 
-def _project(request: ApiRequest, name: str | None) -> Project | None:
-    return find_named(request, Project, name, "project") if name else None
+def _project(me: Member, name: str | None) -> Project | None:
+    return find_named(me, Project, name, "project") if name else None
 
 
-def _asked(
-    request: ApiRequest, judge_id: UUID, body: NewJudgeRun
-) -> tuple[JudgeVersion, running.Selection]:
-    version = listing.version_numbered(find_judge(request, judge_id), body.version)
+def _asked(me: Member, judge: Judge, body: NewJudgeRun) -> tuple[JudgeVersion, running.Selection]:
+    version = listing.version_numbered(judge, body.version)
     if body.on == "filter":
-        project = _project(request, body.project)
+        project = _project(me, body.project)
         return version, running.Filtered(body.filter.strip(), project.pk if project else None)
     if body.filter or body.project:
         raise Invalid("A filter or a project needs `on` to be filter.", "on")
@@ -159,56 +156,50 @@ def _run_reply(run: JudgeRun) -> JudgeRunReply:
     )
 
 
-def _runs(request: ApiRequest, judge_id: UUID) -> Any:
-    runs = JudgeRun.objects.filter(version__judge=find_judge(request, judge_id))
-    return runs.select_related("version")
+def _runs(judge: Judge) -> Any:
+    return JudgeRun.objects.filter(version__judge=judge).select_related("version")
 
 
 @router.post(JUDGE + "/estimate")
-def estimate_judge_run(request: ApiRequest, judge_id: UUID, body: NewJudgeRun) -> RunEstimate:
+def estimate_judge_run(me: Me, judge: Judge, body: NewJudgeRun) -> RunEstimate:
     """The calls and tokens of this run. It sends nothing to the model."""
-    return RunEstimate.of(running.estimate(*_asked(request, judge_id, body), request.auth))
+    return RunEstimate.of(running.estimate(*_asked(me, judge, body), me))
 
 
 @router.post(JUDGE + "/runs")
-def start_judge_run(request: ApiRequest, judge_id: UUID, body: NewJudgeRun) -> JudgeRunReply:
+def start_judge_run(me: Me, judge: Judge, body: NewJudgeRun) -> JudgeRunReply:
     """A run asks only for what the version has not answered.
 
     If the same run is under way, that run is returned.
     """
-    version, selection = _asked(request, judge_id, body)
-    return _run_reply(running.start_run(version=version, selection=selection, actor=request.auth))
+    version, selection = _asked(me, judge, body)
+    return _run_reply(running.start_run(version=version, selection=selection, actor=me))
 
 
 @router.get(JUDGE + "/runs")
-def list_judge_runs(
-    request: ApiRequest, judge_id: UUID, query: Query[Paging]
-) -> Listing[JudgeRunReply]:
+def list_judge_runs(judge: Judge, query: Query[Paging]) -> Listing[JudgeRunReply]:
     """Oldest first. Each day of judging new traces is one run."""
-    return query.each(_runs(request, judge_id), _run_reply)
+    return query.each(_runs(judge), _run_reply)
 
 
 @router.get(RUN)
-def read_judge_run(request: ApiRequest, judge_id: UUID, judge_run_id: UUID) -> JudgeRunReply:
+def read_judge_run(judge: Judge, judge_run_id: UUID) -> JudgeRunReply:
     """Ask until its `state` is done, failed or stopped."""
-    return _run_reply(one_of(_runs(request, judge_id), judge_run_id, "run"))
+    return _run_reply(one_of(_runs(judge), judge_run_id, "run"))
 
 
 @router.post(RUN + "/stop")
-def stop_judge_run(request: ApiRequest, judge_id: UUID, judge_run_id: UUID) -> JudgeRunReply:
+def stop_judge_run(me: Me, judge: Judge, judge_run_id: UUID) -> JudgeRunReply:
     """Its verdicts so far are kept."""
-    run = one_of(_runs(request, judge_id), judge_run_id, "run")
-    running.stop_run(run=run, actor=request.auth)
+    run = one_of(_runs(judge), judge_run_id, "run")
+    running.stop_run(run=run, actor=me)
     return _run_reply(run)
 
 
 @router.get(JUDGE + "/calls")
-def list_judge_calls(
-    request: ApiRequest, judge_id: UUID, query: Query[CallSearch]
-) -> Listing[CallReply]:
+def list_judge_calls(me: Me, judge: Judge, query: Query[CallSearch]) -> Listing[CallReply]:
     """Each question to the model, and what came of it."""
-    judge = find_judge(request, judge_id)
-    found = calls.calls_of(judge, request.auth, query.show)
+    found = calls.calls_of(judge, me, query.show)
     if query.version is not None:
         found = found.filter(version=listing.version_numbered(judge, query.version))
     if query.run:
@@ -222,9 +213,8 @@ def _call_reply(row: calls.CallRow) -> CallReply:
     return CallReply.of(row.call, item_id=row.item and row.item.id, trace_id=trace_id, **said)
 
 
-def _proposals(request: ApiRequest, judge_id: UUID) -> Any:
-    found = Proposal.objects.filter(version__judge=find_judge(request, judge_id))
-    return found.select_related("version")
+def _proposals(judge: Judge) -> Any:
+    return Proposal.objects.filter(version__judge=judge).select_related("version")
 
 
 def _proposal_reply(proposal: Proposal) -> ProposalReply:
@@ -233,47 +223,44 @@ def _proposal_reply(proposal: Proposal) -> ProposalReply:
 
 
 @router.post(JUDGE + "/proposals")
-def improve_judge(request: ApiRequest, judge_id: UUID, body: OfVersion) -> JobReply:
+def improve_judge(me: Me, judge: Judge, body: OfVersion) -> JobReply:
     """The model reads the version’s mistakes. Once the job is done, a proposal has its id."""
-    version = listing.version_numbered(find_judge(request, judge_id), body.version)
-    return job_reply(improving.start_proposal(version=version, actor=request.auth))
+    version = listing.version_numbered(judge, body.version)
+    return job_reply(improving.start_proposal(version=version, actor=me))
 
 
 @router.get(JUDGE + "/proposals")
-def list_judge_proposals(
-    request: ApiRequest, judge_id: UUID, query: Query[Paging]
-) -> Listing[ProposalReply]:
+def list_judge_proposals(judge: Judge, query: Query[Paging]) -> Listing[ProposalReply]:
     """Each proposal comes with its difference from its version’s prompt."""
-    return query.each(_proposals(request, judge_id), _proposal_reply)
+    return query.each(_proposals(judge), _proposal_reply)
 
 
 @router.post(PROPOSAL + "/accept")
 def accept_judge_proposal(
-    request: ApiRequest, judge_id: UUID, proposal_id: UUID, body: Acceptance
+    me: Me, judge: Judge, proposal_id: UUID, body: Acceptance
 ) -> JudgeVersionReply:
     """The proposal becomes a new version, which is not in use until you choose it."""
-    proposal = one_of(_proposals(request, judge_id), proposal_id, "proposal")
-    made = improving.accept_proposal(proposal=proposal, actor=request.auth, prompt=body.prompt)
-    return version_reply(request, made)
+    proposal = one_of(_proposals(judge), proposal_id, "proposal")
+    made = improving.accept_proposal(proposal=proposal, actor=me, prompt=body.prompt)
+    return version_reply(me, made)
 
 
 @router.post(PROPOSAL + "/reject")
-def reject_judge_proposal(request: ApiRequest, judge_id: UUID, proposal_id: UUID) -> ProposalReply:
+def reject_judge_proposal(me: Me, judge: Judge, proposal_id: UUID) -> ProposalReply:
     """Marks the proposal as rejected. Nothing else changes."""
-    proposal = one_of(_proposals(request, judge_id), proposal_id, "proposal")
-    improving.reject_proposal(proposal=proposal, actor=request.auth)
+    proposal = one_of(_proposals(judge), proposal_id, "proposal")
+    improving.reject_proposal(proposal=proposal, actor=me)
     return _proposal_reply(proposal)
 
 
 @router.put(JUDGE + "/watch")
-def judge_new_traces(request: ApiRequest, judge_id: UUID, body: WatchSettings) -> WatchReply:
+def judge_new_traces(me: Me, judge: Judge, body: WatchSettings) -> WatchReply:
     """The version in use answers this share of the traces that arrive from now on."""
-    judge = find_judge(request, judge_id)
-    settings = dict(body) | {"project": _project(request, body.project)}
-    return watch_reply(watching.set_watch(judge=judge, actor=request.auth, **settings))
+    settings = dict(body) | {"project": _project(me, body.project)}
+    return watch_reply(watching.set_watch(judge=judge, actor=me, **settings))
 
 
 @router.delete(JUDGE + "/watch")
-def stop_judging_new_traces(request: ApiRequest, judge_id: UUID) -> None:
+def stop_judging_new_traces(me: Me, judge: Judge) -> None:
     """The judge’s scores stay."""
-    watching.remove_watch(judge=find_judge(request, judge_id), actor=request.auth)
+    watching.remove_watch(judge=judge, actor=me)

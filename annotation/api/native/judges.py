@@ -9,9 +9,8 @@ from pydantic import Field
 
 from accounts.asking import explained_by
 from accounts.base.text import storable
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
-from annotation.api.native.lookups import one_of
+from accounts.models import Member
+from annotation.api.native.path_rows import Me
 from annotation.api.native.results import Block, GroupReply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply
@@ -20,8 +19,7 @@ from annotation.judges.connections import connection_for
 from annotation.judges.consequences import consequences_of_deleting_judge
 from annotation.judges.examples import examples_shown_to
 from annotation.judges.models import Judge, JudgeVersion, Watch
-from annotation.judges.stopping import live_judges
-from annotation.queues import hiding
+from annotation.queues.models import Queue
 
 router = NativeRouter(tags=["Judges"])
 
@@ -107,13 +105,6 @@ class VersionsTable(Reply):
     )
 
 
-def find_judge(request: ApiRequest, judge_id: UUID) -> Judge:
-    judges = live_judges().filter(queue__workspace=request.auth.workspace_id)
-    judge = one_of(judges.select_related("queue", "criterion", "connection"), judge_id, "judge")
-    hiding.refuse_if_answers_kept(judge.queue, request.auth)
-    return judge
-
-
 def watch_reply(watch: Watch) -> WatchReply:
     project_id = watch.project and watch.project.public_id
     return WatchReply.of(watch, project_id=project_id, taken_today=watching.taken_today(watch))
@@ -129,8 +120,8 @@ def _judge_reply(judge: Judge) -> JudgeReply:
     )
 
 
-def version_reply(request: ApiRequest, version: JudgeVersion) -> JudgeVersionReply:
-    shown = examples_shown_to(request.auth, version)
+def version_reply(me: Member, version: JudgeVersion) -> JudgeVersionReply:
+    shown = examples_shown_to(me, version)
     parts = ("item_id", "conversation", "value", "critiques")
     return JudgeVersionReply.of(
         version,
@@ -141,48 +132,43 @@ def version_reply(request: ApiRequest, version: JudgeVersion) -> JudgeVersionRep
 
 
 @router.get(QUEUE + "/judge-draft")
-def draft_judge_prompt(
-    request: ApiRequest, queue_id: UUID, query: Query[OfCriterion]
-) -> DraftedPrompt:
+def draft_judge_prompt(me: Me, queue: Queue, query: Query[OfCriterion]) -> DraftedPrompt:
     """From the queue’s instructions and the criterion’s guidance. Examples are added after it."""
-    queue = find_queue(request, queue_id)
     criterion = listing.criterion_named(queue, query.criterion)
-    return DraftedPrompt(prompt=making.draft_prompt(queue, criterion, request.auth))
+    return DraftedPrompt(prompt=making.draft_prompt(queue, criterion, me))
 
 
 @router.post(QUEUE + "/judges")
-def make_judge(request: ApiRequest, queue_id: UUID, body: NewJudge) -> JudgeReply:
+def make_judge(me: Me, queue: Queue, body: NewJudge) -> JudgeReply:
     """Makes the judge and its first version.
 
     The queue then hides machine scores until a review is submitted.
     """
-    queue = find_queue(request, queue_id)
     judge = making.make_judge(
         queue=queue,
         criterion=listing.criterion_named(queue, body.criterion),
-        connection=connection_for(request.auth, body.connection_id),
-        actor=request.auth,
+        connection=connection_for(me, body.connection_id),
+        actor=me,
         **body.sent("criterion", "connection_id"),
     )
     return _judge_reply(judge)
 
 
 @router.get(QUEUE + "/judges")
-def list_judges(request: ApiRequest, queue_id: UUID, query: Query[Paging]) -> Listing[JudgeReply]:
+def list_judges(queue: Queue, query: Query[Paging]) -> Listing[JudgeReply]:
     """The judges that were made here. `/scores/versions` lists your own judges."""
-    return query.each(listing.judges_in(find_queue(request, queue_id)), _judge_reply)
+    return query.each(listing.judges_in(queue), _judge_reply)
 
 
 @router.get(JUDGE)
-def read_judge(request: ApiRequest, judge_id: UUID) -> JudgeReply:
+def read_judge(judge: Judge) -> JudgeReply:
     """Its settings. `/judge-versions` on its queue has its figures."""
-    return _judge_reply(find_judge(request, judge_id))
+    return _judge_reply(judge)
 
 
 @router.patch(JUDGE)
-def change_judge(request: ApiRequest, judge_id: UUID, body: JudgeChange) -> JudgeReply:
+def change_judge(me: Me, judge: Judge, body: JudgeChange) -> JudgeReply:
     """Chooses the version in use, or the connection."""
-    judge, me = find_judge(request, judge_id), request.auth
     with transaction.atomic():
         if body.connection_id:
             connection = connection_for(me, body.connection_id)
@@ -190,62 +176,51 @@ def change_judge(request: ApiRequest, judge_id: UUID, body: JudgeChange) -> Judg
         if body.current_version is not None:
             version = listing.version_numbered(judge, body.current_version)
             making.use_version(version=version, actor=me)
-    return read_judge(request, judge_id)
+    return _judge_reply(judge)
 
 
 @router.delete(JUDGE)
-@explained_by(
-    lambda request, judge_id: consequences_of_deleting_judge(find_judge(request, judge_id))
-)
-def delete_judge(request: ApiRequest, judge_id: UUID) -> None:
+@explained_by(consequences_of_deleting_judge)
+def delete_judge(me: Me, judge: Judge) -> None:
     """Its runs stop, and its scores stay."""
-    making.delete_judge(judge=find_judge(request, judge_id), actor=request.auth)
+    making.delete_judge(judge=judge, actor=me)
 
 
 @router.get(JUDGE + "/versions")
-def list_judge_versions(
-    request: ApiRequest, judge_id: UUID, query: Query[Paging]
-) -> Listing[JudgeVersionReply]:
+def list_judge_versions(me: Me, judge: Judge, query: Query[Paging]) -> Listing[JudgeVersionReply]:
     """Each with its prompt and examples."""
-    versions = find_judge(request, judge_id).versions.select_related("parent")
-    return query.each(versions, lambda version: version_reply(request, version))
+    versions = judge.versions.select_related("parent")
+    return query.each(versions, lambda version: version_reply(me, version))
 
 
 @router.post(JUDGE + "/versions")
-def add_judge_version(
-    request: ApiRequest, judge_id: UUID, body: NewJudgeVersion
-) -> JudgeVersionReply:
+def add_judge_version(me: Me, judge: Judge, body: NewJudgeVersion) -> JudgeVersionReply:
     """The new version is not in use until you choose it.
 
     If it equals the newest version, that version is returned instead.
     """
-    judge = find_judge(request, judge_id)
     parent = listing.version_numbered(judge, body.parent)
-    made = making.add_version(judge=judge, actor=request.auth, parent=parent, **body.sent("parent"))
-    return version_reply(request, made)
+    made = making.add_version(judge=judge, actor=me, parent=parent, **body.sent("parent"))
+    return version_reply(me, made)
 
 
-def _comparison(request: ApiRequest, queue_id: UUID, query: TableChoices) -> Any:
+def _comparison(me: Member, queue: Queue, query: TableChoices) -> Any:
     from annotation.judges.comparing import Comparison  # It loads numpy.
 
-    queue, key = find_queue(request, queue_id), storable(query.key)
+    key = storable(query.key)
     criterion = listing.criterion_for(queue, key, query.criterion)
-    return Comparison(queue, criterion, key, request.auth, query.judge)
+    return Comparison(queue, criterion, key, me, query.judge)
 
 
 @router.get(QUEUE + "/judge-versions")
-def compare_judge_versions(
-    request: ApiRequest, queue_id: UUID, query: Query[TableChoices]
-) -> VersionsTable:
+def compare_judge_versions(me: Me, queue: Queue, query: Query[TableChoices]) -> VersionsTable:
     """The table of versions, for a judge made here or for your own."""
-    return VersionsTable(versions=_comparison(request, queue_id, query).rows(query.against))
+    return VersionsTable(versions=_comparison(me, queue, query).rows(query.against))
 
 
 @router.get(QUEUE + "/judge-versions/items")
-def list_items_behind_version(
-    request: ApiRequest, queue_id: UUID, query: Query[NumberChoices]
-) -> GroupReply:
+def list_items_behind_version(me: Me, queue: Queue, query: Query[NumberChoices]) -> GroupReply:
     """The items behind one number of that table."""
-    comparison = _comparison(request, queue_id, query)
+    comparison = _comparison(me, queue, query)
     title, item_ids = comparison.items_behind(query.version, query.behind, query.against)
     return GroupReply(title=title, item_ids=item_ids)

@@ -9,7 +9,6 @@ from accounts.access import refuse_non_admin
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.ids import as_uuid
 from accounts.models import Member
-from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import by_wire_id
 from annotation.queues.models import Queue
 from annotation.traces.models import Project
@@ -26,8 +25,8 @@ def one_of(rows: QuerySet[Row], row_id: UUID, noun: str) -> Row:
     raise NotFound(f"There is no {noun} {row_id} here.")
 
 
-def find_named(request: ApiRequest, model: type[Named], name_or_id: str, field: str) -> Named:
-    return named_in(request.auth.workspace_id, model, name_or_id, field)
+def find_named(me: Member, model: type[Named], name_or_id: str, field: str) -> Named:
+    return named_in(me.workspace_id, model, name_or_id, field)
 
 
 def named_in(workspace_id: UUID, model: type[Named], name_or_id: str, field: str) -> Named:
@@ -43,8 +42,8 @@ def named_in(workspace_id: UUID, model: type[Named], name_or_id: str, field: str
     return found[0]
 
 
-def member_named(request: ApiRequest, email_or_id: str, field: str) -> Member:
-    return member_in(request.auth.workspace_id, email_or_id, field)
+def member_named(me: Member, email_or_id: str, field: str) -> Member:
+    return member_in(me.workspace_id, email_or_id, field)
 
 
 def member_in(workspace_id: UUID, email_or_id: str, field: str) -> Member:
@@ -54,12 +53,12 @@ def member_in(workspace_id: UUID, email_or_id: str, field: str) -> Member:
     raise NotFound(f"{field}: There is no member “{email_or_id}” in your workspace.", field)
 
 
-def people_in(request: ApiRequest) -> QuerySet[Member]:
+def people_in(me: Member) -> QuerySet[Member]:
     """The members, without the authors of imported labels, who have no account."""
-    return request.auth.workspace.members.filter(user__is_active=True).select_related("user")
+    return me.workspace.members.filter(user__is_active=True).select_related("user")
 
 
-def managed_member(request: ApiRequest, member_id: UUID) -> Member:
+def managed_member(me: Member, member_id: UUID) -> Member:
     """The member whom an admin wants to change. Anyone but an admin is refused."""
-    refuse_non_admin(request.auth)
-    return one_of(people_in(request), member_id, "member")
+    refuse_non_admin(me)
+    return one_of(people_in(me), member_id, "member")

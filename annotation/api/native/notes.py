@@ -8,8 +8,8 @@ from pydantic import Field
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import find_public
 from annotation.api.native.answers import chosen_side
+from annotation.api.native.path_rows import Me
 from annotation.api.native.review_replies import NoteReply, note_reply
-from annotation.api.native.reviewing import visit_to
 from annotation.api.native.router import ITEM, NativeRouter
 from annotation.api.native.schemas import Body, Listing, Paging
 from annotation.api.native.targets import TargetIds, read_targets
@@ -19,6 +19,7 @@ from annotation.queues import hiding
 from annotation.queues.locks import item_in
 from annotation.queues.work.reviews import write_note
 from annotation.review.sides import sides_of
+from annotation.review.visit import Visit
 
 router = NativeRouter(tags=["Notes and feedback"])
 
@@ -50,11 +51,8 @@ class NoteSearch(Paging):
 
 
 @router.post(ITEM + "/notes")
-def create_item_note(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, body: ItemNote
-) -> NoteReply:
+def create_item_note(visit: Visit, item_id: UUID, body: ItemNote) -> NoteReply:
     """All the item’s reviewers see it. 409 if others hold every seat."""
-    visit = visit_to(request, queue_id)
     item, sides = item_in(visit.queue, item_id), sides_of(visit, item_id)
     side = chosen_side(sides, body.side)
     note = write_note(
@@ -71,11 +69,11 @@ def create_item_note(
 
 
 @router.post(NOTES)
-def create_note(request: ApiRequest, body: TargetNote) -> NoteReply:
+def create_note(me: Me, body: TargetNote) -> NoteReply:
     """Outside any queue."""
-    (target,) = read_targets(request.auth.workspace_id, [body.about])
+    (target,) = read_targets(me.workspace_id, [body.about])
     note = notes.add_note(
-        member=request.auth,
+        member=me,
         target=target,
         text=body.text,
         quote=body.quote,
@@ -85,15 +83,15 @@ def create_note(request: ApiRequest, body: TargetNote) -> NoteReply:
 
 
 @router.get(NOTES)
-def list_notes(request: ApiRequest, query: Query[NoteSearch]) -> Listing[NoteReply]:
+def list_notes(me: Me, query: Query[NoteSearch]) -> Listing[NoteReply]:
     """The notes on one trace, run or thread, oldest first.
 
     Notes that a queue hides from you are left out.
     """
     about = TargetIds(trace_id=query.trace_id, run_id=query.run_id, thread_id=query.thread_id)
-    (target,) = read_targets(request.auth.workspace_id, [about])
-    found = Note.objects.about(target).filter(workspace=request.auth.workspace_id)
-    found = found.filter(hiding.shows_note(request.auth))
+    (target,) = read_targets(me.workspace_id, [about])
+    found = Note.objects.about(target).filter(workspace=me.workspace_id)
+    found = found.filter(hiding.shows_note(me))
     return query.each(found.select_related("author__user"), note_reply)
 
 

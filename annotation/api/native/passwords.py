@@ -56,7 +56,7 @@ def _locked_out() -> Throttled:
 @router.post("/api/v1/members/{member_id}/password-link")
 def create_member_password_link(request: ApiRequest, member_id: UUID) -> PasswordLink:
     """For admins. It is mailed if mail is set up. 403 for someone who is in another workspace."""
-    admin, member = request.auth, managed_member(request, member_id)
+    admin, member = request.auth, managed_member(request.auth, member_id)
     if not member.is_active:
         raise Conflict(f"{member} is deactivated. Reactivate them first.")
     path = create_password_link(user=member.user, admin=admin)

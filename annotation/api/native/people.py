@@ -19,6 +19,7 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
 from annotation.api.core.values import Time
 from annotation.api.native.lookups import find_named, managed_member, one_of, people_in
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import (
     Body,
@@ -105,17 +106,16 @@ class IssuedKey(KeyReply):
 
 
 @router.get("/api/v1/me")
-def read_me(request: ApiRequest) -> MeReply:
+def read_me(me: Me) -> MeReply:
     """The member whom the key stands for."""
-    me = request.auth
     return MeReply.of(_member_reply(me), workspace=WorkspaceReply.of(me.workspace))
 
 
 @router.patch("/api/v1/me")
-def rename_me(request: ApiRequest, body: Naming) -> MeReply:
+def rename_me(me: Me, body: Naming) -> MeReply:
     """Your name, in every workspace."""
-    rename_user(user=request.auth.user, name=body.name)
-    return read_me(request)
+    rename_user(user=me.user, name=body.name)
+    return read_me(me)
 
 
 @router.post("/api/v1/workspaces")
@@ -129,29 +129,29 @@ def create_workspace(request: ApiRequest, body: Naming) -> NewWorkspaceReply:
 
 
 @router.patch("/api/v1/workspace")
-def rename_workspace(request: ApiRequest, body: Naming) -> WorkspaceReply:
+def rename_workspace(me: Me, body: Naming) -> WorkspaceReply:
     """For admins."""
-    workspace = refuse_non_admin(request.auth).workspace
+    workspace = refuse_non_admin(me).workspace
     members.rename_workspace(workspace=workspace, name=body.name)
     return WorkspaceReply.of(workspace)
 
 
 @router.get("/api/v1/members")
-def list_members(request: ApiRequest, page: Query[Paging]) -> Listing[MemberReply]:
+def list_members(me: Me, page: Query[Paging]) -> Listing[MemberReply]:
     """Oldest first, with guests and deactivated members."""
-    return page.each(people_in(request), _member_reply)
+    return page.each(people_in(me), _member_reply)
 
 
-def _of_updating(request: ApiRequest, member_id: UUID, body: MemberChange) -> list[str]:
-    member = managed_member(request, member_id)
+def _of_updating(me: Member, member_id: UUID, body: MemberChange) -> list[str]:
+    member = managed_member(me, member_id)
     return members.consequences_of_changing_members([member], **dict(body))
 
 
 @router.patch("/api/v1/members/{member_id}")
 @explained_by(_of_updating)
-def update_member(request: ApiRequest, member_id: UUID, body: MemberChange) -> MemberReply:
+def update_member(me: Me, member_id: UUID, body: MemberChange) -> MemberReply:
     """For admins. A deactivated member keeps their reviews; the last admin stays one."""
-    member = managed_member(request, member_id)
+    member = managed_member(me, member_id)
     return _member_reply(members.change_member(member=member, **dict(body)))
 
 
@@ -161,7 +161,7 @@ def create_invitation(request: ApiRequest, body: NewInvitation) -> IssuedInvitat
     admin, email = refuse_non_admin(request.auth), clean_email(body.email)
     if body.queues and body.role != Role.GUEST:
         raise Invalid("queues: Only a guest is given queues. Other members see them all.", "queues")
-    queues = [find_named(request, Queue, name, "queues") for name in body.queues]
+    queues = [find_named(request.auth, Queue, name, "queues") for name in body.queues]
     path = invite(admin=admin, email=email, role=body.role, queues=queues)
     address = public_address(path, otherwise=request.build_absolute_uri("/"))
     made = _invitation_reply(open_invitations(admin.workspace).filter(email=email).latest("id"))
@@ -170,15 +170,15 @@ def create_invitation(request: ApiRequest, body: NewInvitation) -> IssuedInvitat
 
 
 @router.get("/api/v1/invitations")
-def list_invitations(request: ApiRequest, page: Query[Paging]) -> Listing[InvitationReply]:
+def list_invitations(me: Me, page: Query[Paging]) -> Listing[InvitationReply]:
     """For admins. The invitations that can still be accepted."""
-    return page.each(open_invitations(refuse_non_admin(request.auth).workspace), _invitation_reply)
+    return page.each(open_invitations(refuse_non_admin(me).workspace), _invitation_reply)
 
 
 @router.delete("/api/v1/invitations/{invitation_id}")
-def delete_invitation(request: ApiRequest, invitation_id: UUID) -> None:
+def delete_invitation(me: Me, invitation_id: UUID) -> None:
     """For admins."""
-    invitations = open_invitations(refuse_non_admin(request.auth).workspace)
+    invitations = open_invitations(refuse_non_admin(me).workspace)
     withdraw_invitation(link=one_of(invitations, invitation_id, "invitation"))
 
 
@@ -190,20 +190,16 @@ def create_api_key(request: ApiRequest, body: NewKey) -> IssuedKey:
 
 
 @router.get("/api/v1/keys")
-def list_api_keys(request: ApiRequest, page: Query[Paging]) -> Listing[KeyReply]:
+def list_api_keys(me: Me, page: Query[Paging]) -> Listing[KeyReply]:
     """Your own; for an admin, everyone’s."""
-    return page.each(keys_managed_by(request.auth).select_related("member__user"), _key_reply)
+    return page.each(keys_managed_by(me).select_related("member__user"), _key_reply)
 
 
 @router.delete("/api/v1/keys/{key_id}")
-@explained_by(
-    lambda request, key_id: consequences_of_revoking(
-        one_of(keys_managed_by(request.auth), key_id, "key")
-    )
-)
-def delete_api_key(request: ApiRequest, key_id: UUID) -> None:
+@explained_by(consequences_of_revoking)
+def delete_api_key(key: ApiKey) -> None:
     """Revokes the key at once. You can revoke your own keys, and an admin can revoke anyone’s."""
-    revoke_key(key=one_of(keys_managed_by(request.auth), key_id, "key"))
+    revoke_key(key=key)
 
 
 def _member_reply(member: Member) -> MemberReply:

@@ -6,7 +6,8 @@ from django.http import StreamingHttpResponse
 from ninja import Query, Schema
 from pydantic import Field
 
-from annotation.api.core.auth import ApiRequest
+from accounts.models import Member
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Person, Reply, person
 from annotation.results.exports.download import download
@@ -27,11 +28,9 @@ class PeopleChoices(Schema):
     by_day: bool = Field(False, description="A row for each day.")
     by_queue: bool = Field(False, description="A row for each queue.")
 
-    def report(self, request: ApiRequest) -> PeopleReport:
+    def report(self, me: Member) -> PeopleReport:
         period = Period.between(self.start, self.end)
-        return people_report(
-            member=request.auth, period=period, by_day=self.by_day, by_queue=self.by_queue
-        )
+        return people_report(member=me, period=period, by_day=self.by_day, by_queue=self.by_queue)
 
 
 class PeopleQuery(PeopleChoices):
@@ -83,10 +82,10 @@ class PeopleReply(Reply):
 
 
 @router.get("/api/v1/people-report")
-def read_people_report(request: ApiRequest, query: Query[PeopleQuery]) -> PeopleReply:
+def read_people_report(me: Me, query: Query[PeopleQuery]) -> PeopleReply:
     """Everyone’s work for an admin, and your own otherwise."""
-    report = query.report(request)
-    flags = Flags(request.auth, report.period) if query.flags else None
+    report = query.report(me)
+    flags = Flags(me, report.period) if query.flags else None
     rows = [_row(row, flags) for row in report.rows]
     return PeopleReply.of(report.period, time_zone=report.time_zone, rows=rows)
 
@@ -95,10 +94,10 @@ def read_people_report(request: ApiRequest, query: Query[PeopleQuery]) -> People
     "/api/v1/people-report/export",
     openapi_extra={"responses": {200: {"content": {"text/csv": {}}}}},
 )
-def export_people_report(request: ApiRequest, query: Query[PeopleChoices]) -> StreamingHttpResponse:
+def export_people_report(me: Me, query: Query[PeopleChoices]) -> StreamingHttpResponse:
     """The same rows as CSV."""
-    report = query.report(request)
-    return download(people_file(report, Flags(request.auth, report.period)))
+    report = query.report(me)
+    return download(people_file(report, Flags(me, report.period)))
 
 
 def _row(row: Row, flags: Flags | None) -> PersonWork:

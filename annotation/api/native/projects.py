@@ -2,14 +2,13 @@
 
 from datetime import date
 from typing import Literal
-from uuid import UUID
 
 from ninja import Query, Schema
 from pydantic import Field
 
 from accounts.asking import explained_by
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import find_public, wire_id
+from annotation.api.core.identity import wire_id
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply
 from annotation.intake.prune import consequences_of_retention
@@ -82,54 +81,43 @@ class QualityReply(Reply):
 
 
 @router.get(PROJECTS)
-def list_projects(
-    request: ApiRequest, query: Query[ProjectSearch]
-) -> Listing[ProjectSettingsReply]:
+def list_projects(me: Me, query: Query[ProjectSearch]) -> Listing[ProjectSettingsReply]:
     """Oldest first, with experiments."""
-    found = Project.objects.filter(workspace=request.auth.workspace_id)
+    found = Project.objects.filter(workspace=me.workspace_id)
     return query.each(found if query.name is None else found.filter(name=query.name), _reply)
 
 
 @router.get(PROJECT)
-def read_project(request: ApiRequest, project_id: UUID) -> ProjectSettingsReply:
+def read_project(project: Project) -> ProjectSettingsReply:
     """Its name and retention. LangSmith’s session has its statistics."""
-    return _reply(find_public(request, Project.objects.all(), project_id))
+    return _reply(project)
 
 
-def _of_updating(request: ApiRequest, project_id: UUID, body: ProjectSettings) -> list[str]:
-    project = find_public(request, Project.objects.all(), project_id)
+def _of_updating(project: Project, body: ProjectSettings) -> list[str]:
     given = vars(project) | body.sent()
     return consequences_of_retention(project, given["retention_days"], given["prune_queued"])
 
 
 @router.patch(PROJECT)
 @explained_by(_of_updating)
-def update_project(
-    request: ApiRequest, project_id: UUID, body: ProjectSettings
-) -> ProjectSettingsReply:
+def update_project(project: Project, body: ProjectSettings) -> ProjectSettingsReply:
     """Changes only the fields that are sent."""
-    project = find_public(request, Project.objects.all(), project_id)
     return _reply(projects.update_project(project=project, **body.sent()))
 
 
 @router.get(PROJECT + "/quality")
-def read_quality(
-    request: ApiRequest, project_id: UUID, choices: Query[QualityChoices]
-) -> QualityReply:
+def read_quality(me: Me, project: Project, choices: Query[QualityChoices]) -> QualityReply:
     """Pass rates, volume and errors by day or week, as on the project’s page."""
     from annotation.results.report.over_time import QualityOptions, quality_over_time
 
-    project = find_public(request, Project.objects.all(), project_id)
     options = QualityOptions(**dict(choices))
-    return QualityReply(**quality_over_time(project=project, member=request.auth, options=options))
+    return QualityReply(**quality_over_time(project=project, member=me, options=options))
 
 
 @router.get(PROJECT + "/rejections")
-def list_rejections(
-    request: ApiRequest, project_id: UUID, page: Query[Paging]
-) -> Listing[RejectionReply]:
+def list_rejections(project: Project, page: Query[Paging]) -> Listing[RejectionReply]:
     """The latest runs and scores that could not be stored, and why. Newest first."""
-    rejected = find_public(request, Project.objects.all(), project_id).rejected_runs.all()
+    rejected = project.rejected_runs.all()
     return page.each(rejected, lambda row: RejectionReply.of(row, run_id=row.run_ref), ["-id"])
 
 

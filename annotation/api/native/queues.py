@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
-from uuid import UUID
 
 from django.db.models import Prefetch, prefetch_related_objects
 from ninja import Query
@@ -14,7 +13,7 @@ from accounts.base.errors import Invalid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
-from annotation.api.core.lookups import find_member, find_queue, queues_of
+from annotation.api.core.lookups import queues_of
 from annotation.api.native.definitions import (
     NewRubricEntry,
     RubricEntryReply,
@@ -22,6 +21,7 @@ from annotation.api.native.definitions import (
     read_rubric,
 )
 from annotation.api.native.lookups import find_named, member_in, named_in
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, QUEUES, NativeRouter
 from annotation.api.native.schemas import (
     MOST_AT_ONCE,
@@ -203,9 +203,9 @@ class QueueReply(Dated):
 
 
 @router.post(QUEUES)
-def create_queue(request: ApiRequest, body: NewQueueSettings) -> QueueReply:
+def create_queue(me: Me, body: NewQueueSettings) -> QueueReply:
     """Only `name` is needed. Two queues may have the same name."""
-    me, kind = request.auth, body.kind.value
+    kind = body.kind.value
     settings = read_settings(Queue(workspace=me.workspace, kind=kind), body)
     return _reply(
         me, lifecycle.create_queue(workspace=me.workspace, actor=me, kind=kind, **settings)
@@ -213,16 +213,16 @@ def create_queue(request: ApiRequest, body: NewQueueSettings) -> QueueReply:
 
 
 @router.post(QUEUES + "/demo")
-def create_demo_queue(request: ApiRequest) -> QueueReply:
+def create_demo_queue(me: Me) -> QueueReply:
     """Makes the demo, and returns its queue of made-up conversations to label."""
-    return _reply(request.auth, making.create_demo_queue(member=request.auth))
+    return _reply(me, making.create_demo_queue(member=me))
 
 
 @router.delete(QUEUES + "/demo")
-@explained_by(lambda request: removing.consequences_of_removing_demo(request.auth))
-def remove_demo(request: ApiRequest) -> None:
+@explained_by(lambda me: removing.consequences_of_removing_demo(me))
+def remove_demo(me: Me) -> None:
     """Removes all that is made up. Real traces, and their labels, stay."""
-    removing.remove_demo(member=request.auth)
+    removing.remove_demo(member=me)
 
 
 @router.get(QUEUES)
@@ -231,69 +231,61 @@ def list_queues(request: ApiRequest, query: Query[QueueSearch]) -> Listing[Queue
     queues = queues_of(request).filter(name__icontains=query.search.strip())
     queues = queues.filter(**query.model_dump(include={"name", "kind"}, exclude_none=True))
     if query.project is not None:
-        queues = queues.filter(project=find_named(request, Project, query.project, "project"))
+        queues = queues.filter(project=find_named(request.auth, Project, query.project, "project"))
     if query.assigned_to_me:
         queues = queues.filter(assigned_to(request.auth))
     return query.listing(queues, lambda page: _replies(request.auth, page), order=["-id"])
 
 
 @router.get(QUEUE)
-def read_queue(request: ApiRequest, queue_id: UUID) -> QueueReply:
+def read_queue(me: Me, queue: Queue) -> QueueReply:
     """Its settings, rubric and reviewers, and your progress."""
-    return _reply(request.auth, find_queue(request, queue_id))
+    return _reply(me, queue)
 
 
-def _of_updating(request: ApiRequest, queue_id: UUID, body: QueueSettings) -> list[str]:
-    queue = find_queue(request, queue_id)
+def _of_updating(me: Member, queue: Queue, body: QueueSettings) -> list[str]:
     settings = read_settings(queue, body)
-    return consequences_of_updating_queue(queue=queue, actor=request.auth, **settings)
+    return consequences_of_updating_queue(queue=queue, actor=me, **settings)
 
 
 @router.patch(QUEUE)
 @explained_by(_of_updating)
-def update_queue(request: ApiRequest, queue_id: UUID, body: QueueSettings) -> QueueReply:
+def update_queue(me: Me, queue: Queue, body: QueueSettings) -> QueueReply:
     """Changes only the fields that are sent, all or none. Lists are replaced whole."""
-    queue = find_queue(request, queue_id)
-    lifecycle.update_queue(queue=queue, actor=request.auth, **read_settings(queue, body))
-    return _reply(request.auth, queue)
+    lifecycle.update_queue(queue=queue, actor=me, **read_settings(queue, body))
+    return _reply(me, queue)
 
 
 @router.delete(QUEUE)
-@explained_by(
-    lambda request, queue_id: consequences_of_deleting_queue(find_queue(request, queue_id))
-)
-def delete_queue(request: ApiRequest, queue_id: UUID) -> None:
+@explained_by(consequences_of_deleting_queue)
+def delete_queue(me: Me, queue: Queue) -> None:
     """Its traces stay, with their scores and answers."""
-    lifecycle.delete_queue(queue=find_queue(request, queue_id), actor=request.auth)
+    lifecycle.delete_queue(queue=queue, actor=me)
 
 
-def _of_assigning(request: ApiRequest, queue_id: UUID, member_id: UUID) -> list[str]:
-    queue, member = find_queue(request, queue_id), find_member(request, member_id)
+def _of_assigning(me: Member, queue: Queue, member: Member) -> list[str]:
     assigned = [*collaborators.assigned_reviewers(queue), member]
-    return consequences_of_updating_queue(queue=queue, actor=request.auth, assigned=assigned)
+    return consequences_of_updating_queue(queue=queue, actor=me, assigned=assigned)
 
 
 @router.put(REVIEWER)
 @explained_by(_of_assigning)
-def assign_reviewer(request: ApiRequest, queue_id: UUID, member_id: UUID) -> QueueReply:
+def assign_reviewer(me: Me, queue: Queue, member: Member) -> QueueReply:
     """Assigning the first reviewer switches the queue to assigned mode."""
-    queue, member = find_queue(request, queue_id), find_member(request, member_id)
-    collaborators.assign_reviewer(queue=queue, member=member, actor=request.auth)
-    return _reply(request.auth, queue)
+    collaborators.assign_reviewer(queue=queue, member=member, actor=me)
+    return _reply(me, queue)
 
 
-def _of_unassigning(request: ApiRequest, queue_id: UUID, member_id: UUID) -> list[str]:
-    queue, member = find_queue(request, queue_id), find_member(request, member_id)
-    return consequences_of_updating_queue(queue=queue, actor=request.auth, unassigned=[member])
+def _of_unassigning(me: Member, queue: Queue, member: Member) -> list[str]:
+    return consequences_of_updating_queue(queue=queue, actor=me, unassigned=[member])
 
 
 @router.delete(REVIEWER)
 @explained_by(_of_unassigning)
-def unassign_reviewer(request: ApiRequest, queue_id: UUID, member_id: UUID) -> QueueReply:
+def unassign_reviewer(me: Me, queue: Queue, member: Member) -> QueueReply:
     """Removing the last assigned reviewer returns the queue to count mode."""
-    queue, member = find_queue(request, queue_id), find_member(request, member_id)
-    collaborators.unassign_reviewer(queue=queue, member=member, actor=request.auth)
-    return _reply(request.auth, queue)
+    collaborators.unassign_reviewer(queue=queue, member=member, actor=me)
+    return _reply(me, queue)
 
 
 def read_settings(queue: Queue, body: QueueSettings) -> dict[str, Any]:

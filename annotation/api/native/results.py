@@ -7,16 +7,16 @@ from django.http import StreamingHttpResponse
 from ninja import Query, Schema
 from pydantic import Field
 
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.answers import FullAnswer, criterion_keyed
 from annotation.api.native.item_replies import ItemReply, item_replies
 from annotation.api.native.items import read_item
+from annotation.api.native.path_rows import Me
 from annotation.api.native.rounds import RoundReply, round_reply
 from annotation.api.native.router import ITEM, QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, InRound, Listing, Paging, Reply, RoundName
 from annotation.api.native.selections import ItemFilters
 from annotation.queues.hiding import refuse_if_answers_kept
+from annotation.queues.models import Queue
 from annotation.queues.rounds import round_if_named
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.votes import disputes
@@ -129,68 +129,53 @@ class FinalValue(FullAnswer, CriterionKey):
 
 
 @router.get(QUEUE + "/export", openapi_extra={"responses": {200: _FILE}})
-def export_queue(
-    request: ApiRequest, queue_id: UUID, query: Query[ExportChoices]
-) -> StreamingHttpResponse:
+def export_queue(me: Me, queue: Queue, query: Query[ExportChoices]) -> StreamingHttpResponse:
     """Streams the reviewed items that pass the filters."""
     choices = query.model_dump(exclude=set(ItemFilters.model_fields))
     params = query.as_params(query.item, **choices)
-    return export_response(find_queue(request, queue_id), request.auth, params)
+    return export_response(queue, me, params)
 
 
 @router.get(QUEUE + "/report")
-def read_report(request: ApiRequest, queue_id: UUID, query: Query[ReportChoices]) -> QueueReport:
+def read_report(me: Me, queue: Queue, query: Query[ReportChoices]) -> QueueReport:
     """Every figure of the Results page."""
     from annotation.results.report.build import build_report  # It loads numpy.
 
-    queue = find_queue(request, queue_id)
-    return QueueReport(**build_report(queue=queue, member=request.auth, options=query.options()))
+    return QueueReport(**build_report(queue=queue, member=me, options=query.options()))
 
 
 @router.put(QUEUE + "/report/judge")
-def save_judge_comparison(
-    request: ApiRequest, queue_id: UUID, query: Query[ReportChoices]
-) -> QueueReport:
+def save_judge_comparison(me: Me, queue: Queue, query: Query[ReportChoices]) -> QueueReport:
     """Saves `criterion`, `judge_key`, `threshold` and `mapping` for everyone. None clears them."""
     from annotation.results.report.build import save_judge_comparison
 
-    queue = find_queue(request, queue_id)
-    save_judge_comparison(queue=queue, actor=request.auth, options=query.options())
-    return read_report(request, queue_id, query)
+    save_judge_comparison(queue=queue, actor=me, options=query.options())
+    return read_report(me, queue, query)
 
 
 @router.get(QUEUE + "/report/items")
-def list_items_behind_figure(
-    request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]
-) -> GroupReply:
+def list_items_behind_figure(me: Me, queue: Queue, query: Query[GroupChoices]) -> GroupReply:
     """The items behind one bar or cell of the report."""
     from annotation.results.report.build import items_in_group
 
-    queue = find_queue(request, queue_id)
     title, item_ids = items_in_group(
-        queue=queue, member=request.auth, options=query.options(), group=query.group
+        queue=queue, member=me, options=query.options(), group=query.group
     )
     return GroupReply(title=title, item_ids=item_ids)
 
 
 @router.post(QUEUE + "/report/second-look")
-def take_second_look(request: ApiRequest, queue_id: UUID, query: Query[GroupChoices]) -> RoundReply:
+def take_second_look(me: Me, queue: Queue, query: Query[GroupChoices]) -> RoundReply:
     """Opens a round with the items behind one bar or cell."""
-    queue = find_queue(request, queue_id)
-    item_ids = list_items_behind_figure(request, queue_id, query).item_ids
-    round = send_to_new_round(
-        queue=queue, item_ids=item_ids, stem="Second look", actor=request.auth
-    )
-    return round_reply(request.auth, round)
+    item_ids = list_items_behind_figure(me, queue, query).item_ids
+    round = send_to_new_round(queue=queue, item_ids=item_ids, stem="Second look", actor=me)
+    return round_reply(me, round)
 
 
 @router.get(QUEUE + "/disagreements")
-def list_disagreements(
-    request: ApiRequest, queue_id: UUID, query: Query[DisputeSearch]
-) -> Listing[ItemReply]:
+def list_disagreements(me: Me, queue: Queue, query: Query[DisputeSearch]) -> Listing[ItemReply]:
     """Completed items on which reviewers differ."""
-    queue = find_queue(request, queue_id)
-    refuse_if_answers_kept(queue, request.auth)
+    refuse_if_answers_kept(queue, me)
     entries = list(disputes.settleable(queue))
     if query.criterion is not None:
         criterion = criterion_keyed(rubric_of(queue), query.criterion)
@@ -198,31 +183,27 @@ def list_disagreements(
     items = disputes.disputed_items(queue, unsettled=not query.settled, entries=entries)
     if round := round_if_named(queue, query.round):
         items = items.filter(round=round)
-    return query.listing(items, lambda page: item_replies(request.auth, queue, page))
+    return query.listing(items, lambda page: item_replies(me, queue, page))
 
 
 @router.post(ITEM + "/settle")
-def settle_item(request: ApiRequest, queue_id: UUID, item_id: UUID, body: FinalValue) -> ItemReply:
+def settle_item(me: Me, queue: Queue, item_id: UUID, body: FinalValue) -> ItemReply:
     """Records a completed item’s final value for one criterion. The reviews stay as they are."""
-    queue = find_queue(request, queue_id)
-    refuse_if_answers_kept(queue, request.auth)
+    refuse_if_answers_kept(queue, me)
     settling.settle(
         queue=queue,
         item_id=item_id,
         criterion=criterion_keyed(rubric_of(queue), body.key),
         answer=body.as_answer(),
-        member=request.auth,
+        member=me,
     )
-    return read_item(request, queue_id, item_id)
+    return read_item(me, queue, item_id)
 
 
 @router.post(ITEM + "/unsettle")
-def unsettle_item(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, body: CriterionKey
-) -> ItemReply:
+def unsettle_item(me: Me, queue: Queue, item_id: UUID, body: CriterionKey) -> ItemReply:
     """Takes a final value back, so that the reviewers’ answers count again."""
-    queue = find_queue(request, queue_id)
-    refuse_if_answers_kept(queue, request.auth)
+    refuse_if_answers_kept(queue, me)
     criterion = criterion_keyed(rubric_of(queue), body.key)
-    settling.unsettle(queue=queue, item_id=item_id, criterion=criterion, member=request.auth)
-    return read_item(request, queue_id, item_id)
+    settling.unsettle(queue=queue, item_id=item_id, criterion=criterion, member=me)
+    return read_item(me, queue, item_id)

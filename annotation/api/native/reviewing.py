@@ -6,11 +6,10 @@ from ninja import Query, Schema
 from pydantic import Field
 
 from accounts.base.errors import Conflict, NotFound
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.answers import GivenAnswer, read_answers
 from annotation.api.native.lookups import member_named
 from annotation.api.native.marks import SeenPlaces
+from annotation.api.native.path_rows import Me
 from annotation.api.native.queues import ProgressReply
 from annotation.api.native.review_replies import (
     ItemToReview,
@@ -25,7 +24,7 @@ from annotation.api.native.schemas import Body, InRound, MemberName, Reply
 from annotation.feedback.answers import clean_answer
 from annotation.feedback.models import Preference
 from annotation.queues.locks import item_in, one_step
-from annotation.queues.models import Review
+from annotation.queues.models import Queue, Review
 from annotation.queues.rounds import round_if_named
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.work import reviews, seats
@@ -65,15 +64,10 @@ class NextReply(Reply):
     progress: ProgressReply
 
 
-def visit_to(request: ApiRequest, queue_id: UUID, round: str | None = None) -> Visit:
-    queue = find_queue(request, queue_id)
-    return Visit(queue, request.auth, round_if_named(queue, round))
-
-
 @router.post(QUEUE + "/next")
-def take_next_item(request: ApiRequest, queue_id: UUID, query: Query[InRound]) -> NextReply:
+def take_next_item(me: Me, queue: Queue, query: Query[InRound]) -> NextReply:
     """Reserves the next item that needs you, or returns the one that you hold."""
-    visit = visit_to(request, queue_id, query.round)
+    visit = Visit(queue, me, round_if_named(queue, query.round))
     seat = reserve_next(queue=visit.queue, member=visit.member, round=visit.round)
     standing = progress_of(visit.queue, visit.member, visit.round)
     item = seat_reply(visit, seat) if seat else None
@@ -81,24 +75,22 @@ def take_next_item(request: ApiRequest, queue_id: UUID, query: Query[InRound]) -
 
 
 @router.get(ITEM + "/review")
-def read_item_to_review(request: ApiRequest, queue_id: UUID, item_id: UUID) -> ItemToReview:
+def read_item_to_review(visit: Visit, item_id: UUID) -> ItemToReview:
     """Its content, notes and machine scores, and your own answers. It reserves nothing."""
-    return item_to_review(evidence_for(visit_to(request, queue_id), item_id))
+    return item_to_review(evidence_for(visit, item_id))
 
 
 @router.post(ITEM + "/open")
-def open_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> SeatReply:
+def open_item(visit: Visit, item_id: UUID) -> SeatReply:
     """Reserves this item if a seat is free, or renews your reservation of it."""
-    visit = visit_to(request, queue_id)
     return seat_reply(
         visit, seats.open_item(queue=visit.queue, item_id=item_id, member=visit.member)
     )
 
 
 @router.put(ITEM + "/draft")
-def save_draft(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answering) -> OwnReview:
+def save_draft(visit: Visit, item_id: UUID, body: Answering) -> OwnReview:
     """A draft counts nowhere, and may leave required answers out. 409 if newer work is there."""
-    visit = visit_to(request, queue_id)
     rubric = rubric_of(visit.queue)
     sides = sides_of(visit, item_id)
     given = read_answers(body.answers, rubric, sides, SeenPlaces(visit.queue, item_id, sides))
@@ -120,12 +112,11 @@ def save_draft(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answeri
 
 
 @router.put(ITEM + "/review")
-def submit_review(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answering) -> OwnReview:
+def submit_review(visit: Visit, item_id: UUID, body: Answering) -> OwnReview:
     """Submits or revises. Sending the same answers again changes nothing.
 
     409 if others hold every seat, or if you have submitted something since `base_version`.
     """
-    visit = visit_to(request, queue_id)
     sides = sides_of(visit, item_id)
     # Labels become numbers under the lock, so that nobody renumbers the options in between.
     with one_step(visit.queue) as queue:
@@ -144,30 +135,25 @@ def submit_review(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Answ
 
 
 @router.delete(ITEM + "/review")
-def withdraw_review(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, query: Query[Withdrawal]
-) -> None:
+def withdraw_review(me: Me, queue: Queue, item_id: UUID, query: Query[Withdrawal]) -> None:
     """Turns a submitted review back into a draft. An admin may name another `reviewer`."""
-    queue = find_queue(request, queue_id)
     named = query.reviewer
-    author = request.auth if named is None else member_named(request, named, "reviewer")
+    author = me if named is None else member_named(me, named, "reviewer")
     review = seats.review_of(item_in(queue, item_id), author)
     if review is None:
         raise NotFound(f"{author} has not reviewed this item.")
-    reviews.withdraw_review(queue=queue, review=review, actor=request.auth)
+    reviews.withdraw_review(queue=queue, review=review, actor=me)
 
 
 @router.post(ITEM + "/requeue")
-def requeue_item(request: ApiRequest, queue_id: UUID, item_id: UUID) -> OwnReview:
+def requeue_item(visit: Visit, item_id: UUID) -> OwnReview:
     """Gives up the seat and keeps the draft. The item comes back last for you."""
-    visit = visit_to(request, queue_id)
     return _left(visit, reviews.requeue(queue=visit.queue, item_id=item_id, member=visit.member))
 
 
 @router.post(ITEM + "/cant-judge", summary="Mark As Can’t Judge")
-def mark_cant_judge(request: ApiRequest, queue_id: UUID, item_id: UUID, body: Reason) -> OwnReview:
+def mark_cant_judge(visit: Visit, item_id: UUID, body: Reason) -> OwnReview:
     """Takes the item out of your work, without counting as a review."""
-    visit = visit_to(request, queue_id)
     review = reviews.cant_judge(
         queue=visit.queue, item_id=item_id, member=visit.member, reason=body.reason
     )

@@ -10,9 +10,8 @@ from pydantic import Field
 
 from accounts.asking import explained_by
 from accounts.models import Member
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.lookups import one_of
+from annotation.api.native.path_rows import Me
 from annotation.api.native.queues import ProgressReply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import (
@@ -104,49 +103,44 @@ class ActivityReply(Dated):
 
 
 @router.post(QUEUE + "/rounds")
-def create_round(request: ApiRequest, queue_id: UUID, body: NewRound) -> RoundReply:
+def create_round(me: Me, queue: Queue, body: NewRound) -> RoundReply:
     """Creates an empty round. Adding items under a new round’s name also creates a round."""
-    round = rounds.open_round(
-        queue=find_queue(request, queue_id), actor=request.auth, name=body.name
-    )
-    return round_reply(request.auth, round)
+    round = rounds.open_round(queue=queue, actor=me, name=body.name)
+    return round_reply(me, round)
 
 
 @router.get(QUEUE + "/rounds")
-def list_rounds(request: ApiRequest, queue_id: UUID, page: Query[Paging]) -> Listing[RoundReply]:
+def list_rounds(me: Me, queue: Queue, page: Query[Paging]) -> Listing[RoundReply]:
     """Oldest first, each with its progress and figures."""
-    queue = find_queue(request, queue_id)
-    return page.listing(queue.rounds.all(), lambda found: _replies(request.auth, queue, found))
+    return page.listing(queue.rounds.all(), lambda found: _replies(me, queue, found))
 
 
 @router.get(ROUND)
-def read_round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> RoundReply:
+def read_round(me: Me, round: Round) -> RoundReply:
     """Its progress, and each criterion’s average and distribution."""
-    return round_reply(request.auth, _round(request, queue_id, round_id))
+    return round_reply(me, round)
 
 
 @router.patch(ROUND)
-def rename_round(request: ApiRequest, queue_id: UUID, round_id: UUID, body: Naming) -> RoundReply:
+def rename_round(me: Me, round: Round, body: Naming) -> RoundReply:
     """Its items stay in it."""
-    round = _round(request, queue_id, round_id)
-    rounds.rename_round(round=round, name=body.name, actor=request.auth)
-    return round_reply(request.auth, round)
+    rounds.rename_round(round=round, name=body.name, actor=me)
+    return round_reply(me, round)
 
 
 @router.delete(ROUND)
-@explained_by(lambda request, **ids: rounds.consequences_of_deleting_round(_round(request, **ids)))
-def delete_round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> None:
+@explained_by(rounds.consequences_of_deleting_round)
+def delete_round(me: Me, round: Round) -> None:
     """Only a round that never had items can be deleted, and never the default round."""
-    rounds.delete_round(round=_round(request, queue_id, round_id), actor=request.auth)
+    rounds.delete_round(round=round, actor=me)
 
 
 @router.get(QUEUE + "/progress")
-def read_progress(request: ApiRequest, queue_id: UUID, query: Query[InRound]) -> TeamProgress:
+def read_progress(me: Me, queue: Queue, query: Query[InRound]) -> TeamProgress:
     """Who has done what, and who holds what."""
-    queue = find_queue(request, queue_id)
     chosen = round_if_named(queue, query.round)
     return TeamProgress(
-        progress=ProgressReply.of(progress_of(queue, request.auth, chosen)),
+        progress=ProgressReply.of(progress_of(queue, me, chosen)),
         stuck=policy_of(queue).stuck_reason or None,
         reviewers=[
             ReviewerProgress.of(
@@ -163,29 +157,23 @@ def read_progress(request: ApiRequest, queue_id: UUID, query: Query[InRound]) ->
 
 
 @router.get(QUEUE + "/activity")
-def list_activity(
-    request: ApiRequest, queue_id: UUID, page: Query[Paging]
-) -> Listing[ActivityReply]:
+def list_activity(me: Me, queue: Queue, page: Query[Paging]) -> Listing[ActivityReply]:
     """Newest first."""
     return page.listing(
-        find_queue(request, queue_id).activity.select_related("actor__user"),
+        queue.activity.select_related("actor__user"),
         lambda entries: [
             ActivityReply.of(entry, actor=entry.actor and person(entry.actor), summary=summary)
-            for entry, summary in with_summaries(entries, request.auth)
+            for entry, summary in with_summaries(entries, me)
         ],
         order=["-id"],
     )
 
 
 @router.post(QUEUE + "/activity/{activity_id}/undo")
-def undo_item_deletion(request: ApiRequest, queue_id: UUID, activity_id: UUID) -> CountReply:
+def undo_item_deletion(me: Me, queue: Queue, activity_id: UUID) -> CountReply:
     """Restores the items of a deletion, with their reviews."""
-    entry = one_of(find_queue(request, queue_id).activity.all(), activity_id, "deletion")
-    return CountReply.of(undo_deletion(activity=entry, actor=request.auth))
-
-
-def _round(request: ApiRequest, queue_id: UUID, round_id: UUID) -> Round:
-    return one_of(find_queue(request, queue_id).rounds.all(), round_id, "round")
+    entry = one_of(queue.activity.all(), activity_id, "deletion")
+    return CountReply.of(undo_deletion(activity=entry, actor=me))
 
 
 def round_reply(me: Member, round: Round) -> RoundReply:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from inspect import Signature, signature
 from typing import Any, get_type_hints
 
 from django.http import HttpRequest, JsonResponse, StreamingHttpResponse
@@ -10,6 +11,7 @@ from ninja.errors import HttpError
 from ninja.signature import ViewSignature
 
 from accounts.asking import explainer_of
+from annotation.api.native.path_rows import arguments_for, parameters_sent
 from annotation.feedback.types.yes_no import TRUTH
 
 QUEUES = "/api/v1/queues"
@@ -31,7 +33,9 @@ _DRY_RUN = {
 class NativeRouter(Router):
     """A view's return type is its reply's schema. One that returns None answers 204.
 
-    A view that is `explained_by` a function also takes `dry_run`.
+    A view that takes a row, such as `queue: Queue`, gets the one that its request names.
+    A view that is `explained_by` a function also takes `dry_run`, and that function gets those of
+    the view's arguments that it names.
     """
 
     def add_api_operation(
@@ -47,32 +51,35 @@ class NativeRouter(Router):
         options["openapi_extra"] = {**extra, "responses": responses}
         if explainer_of(view_func):
             options["openapi_extra"]["parameters"] = [_DRY_RUN]
-        super().add_api_operation(path, methods, _checking_query(path, view_func), **options)
+        super().add_api_operation(path, methods, _as_route(path, view_func), **options)
 
 
-def _checking_query(path: str, view: Callable[..., Any]) -> Callable[..., Any]:
-    """Refuse unknown query parameters, since a misspelt filter would match everything."""
-    models = ViewSignature(path, view).models
-    known = [
-        name
-        for model in models
-        if model.__ninja_param_source__ == "query"
-        for name in model.__ninja_flatten_map__
-    ]
-    if explain := explainer_of(view):
-        known.append("dry_run")
+def _as_route(path: str, view: Callable[..., Any]) -> Callable[..., Any]:
+    explain = explainer_of(view)
 
     @wraps(view)
-    def checked(request: HttpRequest, **arguments: Any) -> Any:
+    def route(request: HttpRequest, **sent: Any) -> Any:
+        # A misspelt filter would match everything.
         for name in request.GET:
             if name not in known:
                 offered = ", ".join(known) or "none"
                 raise HttpError(422, f"{name}: Unknown parameter. This route takes {offered}.")
+        arguments = arguments_for(view, {"request": request, **sent})
         if explain and _is_dry_run(request):
-            return JsonResponse({"consequences": explain(request, **arguments)})
-        return view(request, **arguments)
+            asked = {name: arguments[name] for name in signature(explain).parameters}
+            return JsonResponse({"consequences": explain(**asked)})
+        return view(**arguments)
 
-    return checked
+    vars(route)["__signature__"] = Signature(list(parameters_sent(view).values()))
+    known = [
+        name
+        for model in ViewSignature(path, route).models
+        if model.__ninja_param_source__ == "query"
+        for name in model.__ninja_flatten_map__
+    ]
+    if explain:
+        known.append("dry_run")
+    return route
 
 
 def _is_dry_run(request: HttpRequest) -> bool:

@@ -11,12 +11,11 @@ from pydantic import Field
 from accounts.asking import explained_by
 from accounts.base.errors import Invalid
 from accounts.models import Member
-from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
-from annotation.api.core.lookups import find_queue
 from annotation.api.core.values import Time
 from annotation.api.native.jobs import JobReply, job_reply
-from annotation.api.native.lookups import named_in, one_of
+from annotation.api.native.lookups import named_in
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import (
     Body,
@@ -170,128 +169,112 @@ class SampleOutlook(SampleReply):
 
 
 @router.post(QUEUE + "/rules")
-def create_rule(request: ApiRequest, queue_id: UUID, body: NewRule) -> RuleReply:
+def create_rule(me: Me, queue: Queue, body: NewRule) -> RuleReply:
     """The rule applies from now on."""
-    queue = find_queue(request, queue_id)
     with transaction.atomic():
-        settings = read_rule_settings(request.auth, queue, body)
-        rule = rule_editing.create_rule(queue=queue, actor=request.auth, **settings)
+        settings = read_rule_settings(me, queue, body)
+        rule = rule_editing.create_rule(queue=queue, actor=me, **settings)
     # Past periods may have been drawn since the commit.
     rule.refresh_from_db()
     return _rule_reply(rule)
 
 
 @router.get(QUEUE + "/rules")
-def list_rules(request: ApiRequest, queue_id: UUID, page: Query[Paging]) -> Listing[RuleReply]:
+def list_rules(queue: Queue, page: Query[Paging]) -> Listing[RuleReply]:
     """Oldest first."""
-    rules = find_queue(request, queue_id).rules.select_related("project", "round")
+    rules = queue.rules.select_related("project", "round")
     return page.each(rules, _rule_reply)
 
 
 @router.get(RULE)
-def read_rule(request: ApiRequest, queue_id: UUID, rule_id: UUID) -> RuleReply:
+def read_rule(rule: Rule) -> RuleReply:
     """Its settings, its state and what it has added."""
-    return _rule_reply(_rule(request, queue_id, rule_id))
+    return _rule_reply(rule)
 
 
 @router.patch(RULE)
-def update_rule(request: ApiRequest, queue_id: UUID, rule_id: UUID, body: RuleChange) -> RuleReply:
+def update_rule(me: Me, rule: Rule, body: RuleChange) -> RuleReply:
     """Changes only the fields that are sent."""
-    rule = _rule(request, queue_id, rule_id)
     with transaction.atomic():
-        settings = read_rule_settings(request.auth, rule.queue, body, rule.every)
-        return _rule_reply(rule_editing.update_rule(rule=rule, actor=request.auth, **settings))
+        settings = read_rule_settings(me, rule.queue, body, rule.every)
+        return _rule_reply(rule_editing.update_rule(rule=rule, actor=me, **settings))
 
 
 @router.delete(RULE)
-@explained_by(
-    lambda request, **ids: rule_editing.consequences_of_deleting_rule(_rule(request, **ids))
-)
-def delete_rule(request: ApiRequest, queue_id: UUID, rule_id: UUID) -> None:
+@explained_by(rule_editing.consequences_of_deleting_rule)
+def delete_rule(me: Me, rule: Rule) -> None:
     """Its items and samples stay."""
-    rule_editing.delete_rule(rule=_rule(request, queue_id, rule_id), actor=request.auth)
+    rule_editing.delete_rule(rule=rule, actor=me)
 
 
 @router.get(RULE + "/backfill")
-def count_backfill(
-    request: ApiRequest, queue_id: UUID, rule_id: UUID, times: Query[TimeRange]
-) -> CountReply:
+def count_backfill(me: Me, rule: Rule, times: Query[TimeRange]) -> CountReply:
     """How many finished traces or runs a backfill would match, before sampling."""
-    rule = _rule(request, queue_id, rule_id)
-    matching = backfill_matching(rule=rule, actor=request.auth, **dict(times))
+    matching = backfill_matching(rule=rule, actor=me, **dict(times))
     return CountReply(count=matching.rows().count())
 
 
 @router.post(RULE + "/backfill")
-def start_backfill(request: ApiRequest, queue_id: UUID, rule_id: UUID, body: TimeRange) -> JobReply:
+def start_backfill(me: Me, rule: Rule, body: TimeRange) -> JobReply:
     """Applies the rule to what has already arrived. With `every`, to whole periods."""
-    rule = _rule(request, queue_id, rule_id)
-    matching = backfill_matching(rule=rule, actor=request.auth, **dict(body))
-    return job_reply(start_job(member=request.auth, **queueing.backfill_plan(rule, matching)))
+    matching = backfill_matching(rule=rule, actor=me, **dict(body))
+    return job_reply(start_job(member=me, **queueing.backfill_plan(rule, matching)))
 
 
 @router.post(QUEUE + "/samples")
-def draw_sample(request: ApiRequest, queue_id: UUID, body: NewSample) -> JobReply:
+def draw_sample(me: Me, queue: Queue, body: NewSample) -> JobReply:
     """Queues `size` of the matches, at random. A new sample takes the job’s id."""
     check_sample_size(body.size)
-    round, matching = _destination(request, queue_id, body)
+    round, matching = _destination(me, queue, body)
     how = body.model_dump(include={"size", "plain", "join"})
-    return job_reply(start_drawing(round=round, matching=matching, member=request.auth, **how))
+    return job_reply(start_drawing(round=round, matching=matching, member=me, **how))
 
 
 @router.get(QUEUE + "/sample-plan")
-def plan_sample(request: ApiRequest, queue_id: UUID, choices: Query[PlanChoices]) -> PlanReply:
+def plan_sample(me: Me, queue: Queue, choices: Query[PlanChoices]) -> PlanReply:
     """How many labels a precision needs, and how the sample would be drawn. It draws nothing."""
     from annotation.results.sampling import plans
 
-    queue = find_queue(request, queue_id)
     margin = plans.DEFAULT_MARGIN if choices.margin is None else choices.margin
-    matching = _matching(request, queue, choices)
+    matching = _matching(me, queue, choices)
     return PlanReply(
         **plans.plan_sample(queue=queue, matching=matching, margin=margin, plain=choices.plain)
     )
 
 
 @router.get(SAMPLE)
-def read_sample(
-    request: ApiRequest, queue_id: UUID, sample_id: UUID, choices: Query[Precision]
-) -> SampleOutlook:
+def read_sample(me: Me, sample: Sample, choices: Query[Precision]) -> SampleOutlook:
     """What the sample says so far, and how many more labels a closer estimate needs."""
     from annotation.results.sampling.plans import outlook
 
-    sample = _sample(request, queue_id, sample_id)
-    estimates = outlook(sample, request.auth, choices.margin)
+    estimates = outlook(sample, me, choices.margin)
     return SampleOutlook(**dict(_sample_reply(sample)), estimates=estimates)
 
 
 @router.post(SAMPLE + "/top-up")
-def top_up_sample(request: ApiRequest, queue_id: UUID, sample_id: UUID, body: TopUp) -> JobReply:
+def top_up_sample(me: Me, sample: Sample, body: TopUp) -> JobReply:
     """Draws more from what matched at its first draw. Sent twice, it tops up once."""
-    sample = _sample(request, queue_id, sample_id)
-    return job_reply(start_top_up(sample=sample, size=body.size, member=request.auth))
+    return job_reply(start_top_up(sample=sample, size=body.size, member=me))
 
 
 @router.post(QUEUE + "/items/add-matching")
-def add_matching_items(request: ApiRequest, queue_id: UUID, body: Matches) -> JobReply:
+def add_matching_items(me: Me, queue: Queue, body: Matches) -> JobReply:
     """Queues all that match, oldest first."""
-    round, matching = _destination(request, queue_id, body)
-    return job_reply(
-        start_job(member=request.auth, **queueing.adding_plan([matching], round, None))
-    )
+    round, matching = _destination(me, queue, body)
+    return job_reply(start_job(member=me, **queueing.adding_plan([matching], round, None)))
 
 
-def _destination(request: ApiRequest, queue_id: UUID, body: Matches) -> tuple[Round, Matching]:
-    queue = find_queue(request, queue_id)
-    matching = _matching(request, queue, body)
-    return ensure_round(queue=queue, name_or_id=body.round, actor=request.auth), matching
+def _destination(me: Member, queue: Queue, body: Matches) -> tuple[Round, Matching]:
+    matching = _matching(me, queue, body)
+    return ensure_round(queue=queue, name_or_id=body.round, actor=me), matching
 
 
-def _matching(request: ApiRequest, queue: Queue, body: Matches | PlanChoices) -> Matching:
+def _matching(me: Member, queue: Queue, body: Matches | PlanChoices) -> Matching:
     check_single(queue)
     project = _project(queue, body)
     matching = Matching(
         workspace_id=queue.workspace_id,
-        member=request.auth,
+        member=me,
         project_id=project.id if project else None,
         **{name: getattr(body, name) for name in ("kind", "filter", "since", "until")},
     )
@@ -300,17 +283,9 @@ def _matching(request: ApiRequest, queue: Queue, body: Matches | PlanChoices) ->
 
 
 @router.get(QUEUE + "/samples")
-def list_samples(request: ApiRequest, queue_id: UUID, page: Query[Paging]) -> Listing[SampleReply]:
+def list_samples(queue: Queue, page: Query[Paging]) -> Listing[SampleReply]:
     """Newest first."""
-    return page.each(find_queue(request, queue_id).samples.all(), _sample_reply, order=["-id"])
-
-
-def _rule(request: ApiRequest, queue_id: UUID, rule_id: UUID) -> Rule:
-    return one_of(find_queue(request, queue_id).rules.all(), rule_id, "rule")
-
-
-def _sample(request: ApiRequest, queue_id: UUID, sample_id: UUID) -> Sample:
-    return one_of(find_queue(request, queue_id).samples.all(), sample_id, "sample")
+    return page.each(queue.samples.all(), _sample_reply, order=["-id"])
 
 
 def _project(queue: Queue, body: Picking | PlanChoices) -> Project | None:

@@ -13,6 +13,7 @@ from accounts.base.text import clean_name
 from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import wire_id
 from annotation.api.core.lookups import find_queue
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import MOST_AT_ONCE, Body, Dated, Listing, Paging, Reply
 from annotation.api.native.targets import TargetIds, read_targets
@@ -122,9 +123,8 @@ def _subject(queue: Queue | None, target: Target) -> Subject:
 
 
 @router.get("/api/v1/scores")
-def list_scores(request: ApiRequest, query: Query[ScoreSearch]) -> Listing[ScoreReply]:
+def list_scores(me: Me, query: Query[ScoreSearch]) -> Listing[ScoreReply]:
     """Of every version, oldest first. Scores that a queue hides from you are left out."""
-    me = request.auth
     refuse_guest(me)
     asked = {"key": query.key, "author_name": query.judge, "trace_ref": query.trace_id}
     found = Feedback.objects.visible_to(me).filter(
@@ -151,14 +151,14 @@ def _reply(row: Feedback) -> ScoreReply:
 
 
 @router.get("/api/v1/scores/versions")
-def list_score_versions(request: ApiRequest, query: Query[Paging]) -> Listing[ScoreVersions]:
+def list_score_versions(me: Me, query: Query[Paging]) -> Listing[ScoreVersions]:
     """Each judge and key whose scores name versions, with the version that is read."""
-    refuse_guest(request.auth)
-    found = versions.versioned_scores().filter(workspace=request.auth.workspace_id)
+    refuse_guest(me)
+    found = versions.versioned_scores().filter(workspace=me.workspace_id)
     return query.each(found, lambda row: ScoreVersions.of(row, judge=row.author_name))
 
 
 @router.put("/api/v1/scores/versions")
-def choose_score_version(request: ApiRequest, body: VersionChoice) -> None:
+def choose_score_version(me: Me, body: VersionChoice) -> None:
     """For your own judge: read this version from now on, until a newer one arrives."""
-    versions.choose_version(**body.model_dump(), actor=request.auth)
+    versions.choose_version(**body.model_dump(), actor=me)

@@ -7,12 +7,11 @@ from ninja import Path, Query, Schema
 from pydantic import Field
 
 from accounts.base.errors import Invalid
-from annotation.api.core.auth import ApiRequest
 from annotation.api.native.answers import chosen_side
-from annotation.api.native.reviewing import visit_to
 from annotation.api.native.router import ITEM, NativeRouter
 from annotation.api.native.schemas import Reply
 from annotation.review.evidence import evidence_for
+from annotation.review.visit import Visit
 from annotation.traces.display.content import blind_to, exchange_of
 from annotation.traces.display.subjects import payload_of, run_at
 from annotation.traces.display.tree import Node, tree_of
@@ -56,11 +55,9 @@ class StepContent(Reply):
 
 
 @router.get(ITEM + "/steps")
-def list_steps(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, choice: Query[TraceChoice]
-) -> StepTree:
+def list_steps(visit: Visit, item_id: UUID, choice: Query[TraceChoice]) -> StepTree:
     """The runs of the item’s trace, of a pair’s side, or of a thread’s turn."""
-    first, is_blind = _run(request, queue_id, item_id, choice, 0)
+    first, is_blind = _run(visit, item_id, choice, 0)
     return StepTree(
         steps=[_step(node, is_blind) for node in tree_of(first.trace_id, mask_on(first))]
     )
@@ -68,14 +65,13 @@ def list_steps(
 
 @router.get(ITEM + "/steps/{index}")
 def read_step(
-    request: ApiRequest,
-    queue_id: UUID,
+    visit: Visit,
     item_id: UUID,
     index: Annotated[int, Path(ge=0, le=_LAST_INDEX)],
     choice: Query[TraceChoice],
 ) -> StepContent:
     """What one step was sent and what it gave back."""
-    run, is_blind = _run(request, queue_id, item_id, choice, index)
+    run, is_blind = _run(visit, item_id, choice, index)
     exchange, error = exchange_of(run, blind=is_blind), payload_of(run).error
     return StepContent(
         input_text=entries_text(exchange.sent),
@@ -84,11 +80,9 @@ def read_step(
     )
 
 
-def _run(
-    request: ApiRequest, queue_id: UUID, item_id: UUID, choice: TraceChoice, index: int
-) -> tuple[Run, bool]:
+def _run(visit: Visit, item_id: UUID, choice: TraceChoice, index: int) -> tuple[Run, bool]:
     """The run, and whether it is shown blind."""
-    evidence = evidence_for(visit_to(request, queue_id), item_id)
+    evidence = evidence_for(visit, item_id)
     if choice.turn is not None and not evidence.item.thread_ref:
         raise Invalid("turn: Only a thread has turns.", "turn")
     side = chosen_side(evidence.sides, choice.side)

@@ -4,9 +4,9 @@ from uuid import UUID
 
 from pydantic import Field
 
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
+from accounts.models import Member
 from annotation.api.native.jobs import JobReply, job_reply
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, CountReply, Dated, Reply, RoundName
 from annotation.judges import suggesting, suggestions
@@ -42,9 +42,8 @@ class SuggestionList(Reply):
 
 
 @router.post(SUGGESTIONS)
-def suggest_groups(request: ApiRequest, queue_id: UUID, body: Suggesting) -> JobReply:
+def suggest_groups(me: Me, queue: Queue, body: Suggesting) -> JobReply:
     """Sends a model up to 500 remarks that you may read, and that are not filed or suggested."""
-    queue, me = find_queue(request, queue_id), request.auth
     connection, round = connection_for(me, body.connection_id), round_if_named(queue, body.round)
     return job_reply(
         suggesting.start_suggesting(queue=queue, connection=connection, actor=me, round=round)
@@ -52,57 +51,54 @@ def suggest_groups(request: ApiRequest, queue_id: UUID, body: Suggesting) -> Job
 
 
 @router.post(SUGGESTIONS + "/stop")
-def stop_suggesting_groups(request: ApiRequest, queue_id: UUID) -> None:
+def stop_suggesting_groups(me: Me, queue: Queue) -> None:
     """What has been suggested so far stays."""
-    suggesting.stop_suggesting(queue=find_queue(request, queue_id), actor=request.auth)
+    suggesting.stop_suggesting(queue=queue, actor=me)
 
 
 @router.get(SUGGESTIONS)
-def list_suggested_groups(request: ApiRequest, queue_id: UUID) -> SuggestionList:
+def list_suggested_groups(me: Me, queue: Queue) -> SuggestionList:
     """The groups that you asked for, the largest first. They count nowhere until accepted."""
-    return _list(suggestions.groups_of(find_queue(request, queue_id), request.auth))
+    return _list(suggestions.groups_of(queue, me))
 
 
 @router.post(SUGGESTIONS + "/accept")
-def accept_all_suggested_groups(request: ApiRequest, queue_id: UUID) -> SuggestionList:
+def accept_all_suggested_groups(me: Me, queue: Queue) -> SuggestionList:
     """Files their remarks, and returns what was filed."""
-    queue = find_queue(request, queue_id)
-    chosen = dict.fromkeys(_all_ids(request, queue))
-    return _list(suggestions.accept_suggestions(queue=queue, chosen=chosen, actor=request.auth))
+    chosen = dict.fromkeys(_all_ids(me, queue))
+    return _list(suggestions.accept_suggestions(queue=queue, chosen=chosen, actor=me))
 
 
 @router.delete(SUGGESTIONS)
-def dismiss_all_suggested_groups(request: ApiRequest, queue_id: UUID) -> CountReply:
+def dismiss_all_suggested_groups(me: Me, queue: Queue) -> CountReply:
     """Their remarks stay unfiled."""
-    queue = find_queue(request, queue_id)
-    ids = _all_ids(request, queue)
+    ids = _all_ids(me, queue)
     return CountReply(
-        count=suggestions.dismiss_suggestions(queue=queue, suggestion_ids=ids, actor=request.auth)
+        count=suggestions.dismiss_suggestions(queue=queue, suggestion_ids=ids, actor=me)
     )
 
 
 @router.post(SUGGESTION + "/accept")
 def accept_suggested_group(
-    request: ApiRequest, queue_id: UUID, suggestion_id: UUID, body: SuggestionAcceptance
+    me: Me, queue: Queue, suggestion_id: UUID, body: SuggestionAcceptance
 ) -> SuggestionReply:
     """Files its remarks under the failure mode of its name, which is created if it is new."""
     [filed] = suggestions.accept_suggestions(
-        queue=find_queue(request, queue_id),
+        queue=queue,
         chosen={suggestion_id: body.remark_ids},
-        actor=request.auth,
+        actor=me,
     )
     return _reply(filed)
 
 
 @router.delete(SUGGESTION)
-def dismiss_suggested_group(request: ApiRequest, queue_id: UUID, suggestion_id: UUID) -> None:
+def dismiss_suggested_group(me: Me, queue: Queue, suggestion_id: UUID) -> None:
     """Its remarks stay unfiled."""
-    queue = find_queue(request, queue_id)
-    suggestions.dismiss_suggestions(queue=queue, suggestion_ids=[suggestion_id], actor=request.auth)
+    suggestions.dismiss_suggestions(queue=queue, suggestion_ids=[suggestion_id], actor=me)
 
 
-def _all_ids(request: ApiRequest, queue: Queue) -> list[UUID]:
-    return [group.suggestion.id for group in suggestions.groups_of(queue, request.auth)]
+def _all_ids(me: Member, queue: Queue) -> list[UUID]:
+    return [group.suggestion.id for group in suggestions.groups_of(queue, me)]
 
 
 def _list(groups: list[suggestions.Group]) -> SuggestionList:

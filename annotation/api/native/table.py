@@ -9,8 +9,8 @@ from pydantic import Field
 
 from accounts.asking import explained_by
 from accounts.base.errors import Conflict
-from annotation.api.core.auth import ApiRequest
-from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.lookups import find_named
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, ProjectName
 from annotation.results.exports.download import traces_response
@@ -59,70 +59,56 @@ class TraceExportChoices(FileFormat):
 
 
 @router.get(VIEWS)
-def list_saved_views(request: ApiRequest, page: Query[Paging]) -> Listing[ViewReply]:
+def list_saved_views(me: Me, page: Query[Paging]) -> Listing[ViewReply]:
     """Oldest first."""
-    return page.each(saved_views.views_of(request.auth), _reply)
+    return page.each(saved_views.views_of(me), _reply)
 
 
 @router.post(VIEWS)
-def save_view(request: ApiRequest, body: NewView) -> ViewReply:
+def save_view(me: Me, body: NewView) -> ViewReply:
     """Saving the same name and query again returns that view."""
-    return _reply(saved_views.save_view(member=request.auth, **body.model_dump()))
+    return _reply(saved_views.save_view(member=me, **body.model_dump()))
 
 
 @router.get(VIEW)
-def read_saved_view(request: ApiRequest, view_id: UUID) -> ViewReply:
+def read_saved_view(view: SavedView) -> ViewReply:
     """Its name and query."""
-    return _reply(_find(request, view_id))
+    return _reply(view)
 
 
 @router.patch(VIEW)
-def update_saved_view(request: ApiRequest, view_id: UUID, body: ViewChanges) -> ViewReply:
+def update_saved_view(me: Me, view: SavedView, body: ViewChanges) -> ViewReply:
     """Changes only the fields that are sent."""
-    view = _find(request, view_id)
-    return _reply(saved_views.change_view(view=view, member=request.auth, **body.sent()))
-
-
-def _of_deleting(request: ApiRequest, view_id: UUID) -> list[str]:
-    return saved_views.consequences_of_deleting_view(_find(request, view_id))
+    return _reply(saved_views.change_view(view=view, member=me, **body.sent()))
 
 
 @router.delete(VIEW)
-@explained_by(_of_deleting)
-def delete_saved_view(request: ApiRequest, view_id: UUID) -> None:
+@explained_by(saved_views.consequences_of_deleting_view)
+def delete_saved_view(view: SavedView) -> None:
     """For everyone in the workspace."""
-    saved_views.delete_view(view=_find(request, view_id))
+    saved_views.delete_view(view=view)
 
 
 @router.get(VIEW + "/export", openapi_extra=_FILE)
-def export_saved_view(
-    request: ApiRequest, view_id: UUID, query: Query[FileFormat]
-) -> StreamingHttpResponse:
+def export_saved_view(me: Me, view: SavedView, query: Query[FileFormat]) -> StreamingHttpResponse:
     """Streams the rows that match it now, with its columns."""
-    view = _find(request, view_id)
     if saved_views.has_lost_its_project(view):
         raise Conflict(f"The project of “{view}” has been deleted. Change the view’s query.")
-    controls = saved_views.checked_controls(saved_views.address_in(view.query), request.auth)
+    controls = saved_views.checked_controls(saved_views.address_in(view.query), me)
     return traces_response(controls, query.format)
 
 
 @router.get("/api/v1/trace-export", openapi_extra=_FILE)
-def export_trace_table(
-    request: ApiRequest, query: Query[TraceExportChoices]
-) -> StreamingHttpResponse:
+def export_trace_table(me: Me, query: Query[TraceExportChoices]) -> StreamingHttpResponse:
     """Streams the traces, runs or threads that match, newest first."""
     address = saved_views.address_in(query.query)
-    project = query.project and find_named(request, Project, query.project, "project").public_id
+    project = query.project and find_named(me, Project, query.project, "project").public_id
     for name, value in (("view", query.view), ("project", project), ("filter", query.filter)):
         if value:
             address[name] = value
     if query.column:
         address.setlist(COLUMN, query.column)
-    return traces_response(saved_views.checked_controls(address, request.auth), query.format)
-
-
-def _find(request: ApiRequest, view_id: UUID) -> SavedView:
-    return one_of(saved_views.views_of(request.auth), view_id, "view")
+    return traces_response(saved_views.checked_controls(address, me), query.format)
 
 
 def _reply(view: SavedView) -> ViewReply:

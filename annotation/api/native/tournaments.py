@@ -6,9 +6,8 @@ from uuid import UUID
 from django.db import transaction
 from pydantic import Field
 
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
 from annotation.api.native.lookups import find_named
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, CountReply, NewRoundName, ProjectName, Reply
 from annotation.jobs.running import finish
@@ -57,10 +56,9 @@ class ClosedReply(Reply):
 
 
 @router.post(TOURNAMENT)
-def start_tournament(request: ApiRequest, queue_id: UUID, body: NewTournament) -> TournamentReply:
+def start_tournament(me: Me, queue: Queue, body: NewTournament) -> TournamentReply:
     """In a pairwise queue that has none. Pairs are added as reviewers ask for their next item."""
-    queue, me = find_queue(request, queue_id), request.auth
-    projects = [find_named(request, Project, name, "projects") for name in body.projects]
+    projects = [find_named(me, Project, name, "projects") for name in body.projects]
     lineup = tournaments.find_lineup(projects)
     with transaction.atomic():
         round = ensure_round(queue=queue, name_or_id=body.round, actor=me)
@@ -71,39 +69,36 @@ def start_tournament(request: ApiRequest, queue_id: UUID, body: NewTournament) -
 
 
 @router.get(TOURNAMENT)
-def read_tournament(request: ApiRequest, queue_id: UUID) -> TournamentReply:
+def read_tournament(queue: Queue) -> TournamentReply:
     """Who competes, and how much of the budget is spent. The report has the leaderboard."""
-    return _reply(find_queue(request, queue_id))
+    return _reply(queue)
 
 
 @router.patch(TOURNAMENT)
-def change_budget(request: ApiRequest, queue_id: UUID, body: TournamentBudget) -> TournamentReply:
+def change_budget(me: Me, queue: Queue, body: TournamentBudget) -> TournamentReply:
     """Sets the budget, and also takes in the answers that the experiments have gained."""
-    queue = find_queue(request, queue_id)
-    tournaments.set_budget(queue=queue, budget=body.budget, actor=request.auth)
+    tournaments.set_budget(queue=queue, budget=body.budget, actor=me)
     return _reply(queue)
 
 
 @router.post(QUEUE + "/close")
-def close_queue(request: ApiRequest, queue_id: UUID) -> ClosedReply:
+def close_queue(me: Me, queue: Queue) -> ClosedReply:
     """The queue serves nothing more. Whoever has an item open can still hand it in."""
-    queue = find_queue(request, queue_id)
-    closing.close_queue(queue=queue, actor=request.auth)
+    closing.close_queue(queue=queue, actor=me)
     return ClosedReply.of(queue)
 
 
 @router.post(QUEUE + "/reopen")
-def reopen_queue(request: ApiRequest, queue_id: UUID) -> ClosedReply:
+def reopen_queue(me: Me, queue: Queue) -> ClosedReply:
     """If the queue had closed itself, `close_when_decided` is turned off."""
-    queue = find_queue(request, queue_id)
-    closing.reopen_queue(queue=queue, actor=request.auth)
+    closing.reopen_queue(queue=queue, actor=me)
     return ClosedReply.of(queue)
 
 
 @router.post(QUEUE + "/shuffle")
-def shuffle_pairs(request: ApiRequest, queue_id: UUID) -> CountReply:
+def shuffle_pairs(me: Me, queue: Queue) -> CountReply:
     """Puts the pairs that nobody has reviewed into a random order."""
-    job = finish(start_shuffling(find_queue(request, queue_id), request.auth))
+    job = finish(start_shuffling(queue, me))
     return CountReply(count=counts_of(job)["count"])
 
 

@@ -9,11 +9,12 @@ from pydantic import Field
 
 from accounts.access import refuse_non_admin
 from accounts.asking import explained_by
+from accounts.models import Member
 from annotation.alerts import webhooks
 from annotation.alerts.models import Webhook
 from annotation.alerts.topics import TOPICS
-from annotation.api.core.auth import ApiRequest
 from annotation.api.native.lookups import find_named
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, CountReply, Dated, Listing, Paging, Reply
 from annotation.queues.models import Queue
@@ -79,91 +80,79 @@ class DeliveryPaging(Paging):
 
 
 @router.post(WEBHOOKS)
-def create_webhook(request: ApiRequest, body: NewWebhook) -> MadeWebhook:
+def create_webhook(me: Me, body: NewWebhook) -> MadeWebhook:
     """Messages are signed as Standard Webhooks specifies, with the `secret` in the reply."""
-    webhook, secret = webhooks.create_webhook(actor=request.auth, **_settings(request, body))
+    webhook, secret = webhooks.create_webhook(actor=me, **_settings(me, body))
     return MadeWebhook(**dict(_reply(webhook)), secret=None if webhook.is_chat else secret)
 
 
 @router.get(WEBHOOKS)
-def list_webhooks(request: ApiRequest, page: Query[Paging]) -> Listing[WebhookReply]:
+def list_webhooks(me: Me, page: Query[Paging]) -> Listing[WebhookReply]:
     """Oldest first."""
-    return page.each(webhooks.webhooks_of(request.auth).select_related("queue"), _reply)
+    return page.each(webhooks.webhooks_of(me).select_related("queue"), _reply)
 
 
 @router.get(WEBHOOK)
-def read_webhook(request: ApiRequest, webhook_id: UUID) -> WebhookReply:
+def read_webhook(webhook: Webhook) -> WebhookReply:
     """The reply never holds the webhook’s secret."""
-    return _reply(_find(request, webhook_id))
+    return _reply(webhook)
 
 
 @router.patch(WEBHOOK)
-def update_webhook(request: ApiRequest, webhook_id: UUID, body: WebhookChange) -> WebhookReply:
+def update_webhook(me: Me, webhook: Webhook, body: WebhookChange) -> WebhookReply:
     """Changes only the fields that are sent."""
-    webhook, settings = _find(request, webhook_id), _settings(request, body)
-    return _reply(webhooks.update_webhook(webhook=webhook, actor=request.auth, **settings))
+    settings = _settings(me, body)
+    return _reply(webhooks.update_webhook(webhook=webhook, actor=me, **settings))
 
 
 @router.delete(WEBHOOK)
-@explained_by(
-    lambda request, **ids: webhooks.consequences_of_deleting_webhook(_find(request, **ids))
-)
-def delete_webhook(request: ApiRequest, webhook_id: UUID) -> None:
+@explained_by(webhooks.consequences_of_deleting_webhook)
+def delete_webhook(me: Me, webhook: Webhook) -> None:
     """Deletes the webhook with its log and the messages that wait."""
-    webhooks.delete_webhook(webhook=_find(request, webhook_id), actor=request.auth)
+    webhooks.delete_webhook(webhook=webhook, actor=me)
 
 
 @router.post(WEBHOOK + "/test")
-def test_webhook(request: ApiRequest, webhook_id: UUID) -> DeliveryReply:
+def test_webhook(me: Me, webhook: Webhook) -> DeliveryReply:
     """Sends a `webhook.test` message once, and waits. It worked if `state` is `delivered`."""
-    sent = webhooks.send_test(webhook=_find(request, webhook_id), actor=request.auth)
+    sent = webhooks.send_test(webhook=webhook, actor=me)
     return DeliveryReply.of(sent)
 
 
 @router.post(WEBHOOK + "/secret")
-@explained_by(
-    lambda request, **ids: webhooks.consequences_of_renewing_secret(_find(request, **ids))
-)
-def renew_webhook_secret(request: ApiRequest, webhook_id: UUID) -> SecretReply:
+@explained_by(webhooks.consequences_of_renewing_secret)
+def renew_webhook_secret(me: Me, webhook: Webhook) -> SecretReply:
     """The old secret stops working at once."""
-    webhook = _find(request, webhook_id)
-    return SecretReply(secret=webhooks.renew_secret(webhook=webhook, actor=request.auth))
+    return SecretReply(secret=webhooks.renew_secret(webhook=webhook, actor=me))
 
 
 @router.get(WEBHOOK + "/deliveries")
-def list_deliveries(
-    request: ApiRequest, webhook_id: UUID, page: Query[DeliveryPaging]
-) -> Listing[DeliveryReply]:
+def list_deliveries(webhook: Webhook, page: Query[DeliveryPaging]) -> Listing[DeliveryReply]:
     """Newest first."""
-    rows = _find(request, webhook_id).deliveries.all()
+    rows = webhook.deliveries.all()
     return page.each(getattr(rows, page.state or "all")(), DeliveryReply.of, ["-id"])
 
 
 @router.post(WEBHOOK + "/resend")
-def resend_failed_deliveries(request: ApiRequest, webhook_id: UUID) -> CountReply:
+def resend_failed_deliveries(me: Me, webhook: Webhook) -> CountReply:
     """Queues again all the messages that were given up, apart from tests."""
-    return CountReply(count=webhooks.resend(webhook=_find(request, webhook_id), actor=request.auth))
+    return CountReply(count=webhooks.resend(webhook=webhook, actor=me))
 
 
 @router.post(WEBHOOK + "/deliveries/{delivery_id}/resend")
-def resend_delivery(request: ApiRequest, webhook_id: UUID, delivery_id: UUID) -> DeliveryReply:
+def resend_delivery(me: Me, webhook: Webhook, delivery_id: UUID) -> DeliveryReply:
     """Queues the message again, under the same `message_id`."""
-    webhook = _find(request, webhook_id)
     one = webhooks.one_delivery(webhook, delivery_id)
-    webhooks.resend(webhook=webhook, actor=request.auth, among=one)
+    webhooks.resend(webhook=webhook, actor=me, among=one)
     return DeliveryReply.of(one.get())
 
 
-def _find(request: ApiRequest, webhook_id: UUID) -> Webhook:
-    return webhooks.webhook_for(request.auth, webhook_id)
-
-
-def _settings(request: ApiRequest, body: WebhookChange) -> dict[str, Any]:
-    refuse_non_admin(request.auth)
+def _settings(me: Member, body: WebhookChange) -> dict[str, Any]:
+    refuse_non_admin(me)
     settings = body.sent("queue_id")
     if "queue_id" in body.model_fields_set:
         ref = body.queue_id
-        settings["queue"] = None if ref is None else find_named(request, Queue, ref, "queue_id")
+        settings["queue"] = None if ref is None else find_named(me, Queue, ref, "queue_id")
     return settings
 
 

@@ -3,6 +3,9 @@
 import json
 from collections import Counter, defaultdict
 from importlib.metadata import version
+from inspect import signature, unwrap
+
+from accounts.asking import explainer_of
 
 
 def operations():
@@ -30,6 +33,14 @@ def test_no_schema_hides_another_of_the_same_name():
                 if shape not in shapes[name]:
                     shapes[name].append(shape)
     assert [name for name, found in shapes.items() if len(found) > 1] == []
+
+
+def test_a_dry_run_asks_only_for_arguments_of_its_view():
+    views = [unwrap(operation.view_func) for _, operation in operations()]
+    explained = {view: explain for view in views if (explain := explainer_of(view))}
+    assert len(explained) > 20
+    for view, explain in explained.items():
+        assert {*signature(explain).parameters} <= {*signature(view).parameters}, view.__name__
 
 
 def test_every_summary_says_what_is_done_to_what():

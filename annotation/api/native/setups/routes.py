@@ -1,16 +1,14 @@
 """Reading and applying a queue's set-up. `tracejury show` and `apply` do the same with YAML."""
 
-from uuid import UUID
-
 from pydantic import Field, SkipValidation
 
-from annotation.api.core.auth import ApiRequest
-from annotation.api.core.lookups import find_queue
+from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, QUEUES, NativeRouter
 from annotation.api.native.schemas import Body, Reply
 from annotation.api.native.setups.applying import AppliedSetup, apply_setup
 from annotation.api.native.setups.schema import Document, QueueSetup
 from annotation.api.native.setups.showing import show_queue
+from annotation.queues.models import Queue
 
 router = NativeRouter(tags=["Queues"])
 
@@ -28,17 +26,17 @@ class SetupToApply(Body):
 
 
 @router.get(QUEUE + "/setup")
-def read_queue_setup(request: ApiRequest, queue_id: UUID) -> ShownSetup:
+def read_queue_setup(queue: Queue) -> ShownSetup:
     """Its settings, rubric, people, rules and judge comparison, without defaults or ids."""
-    return ShownSetup(setup=show_queue(find_queue(request, queue_id)))
+    return ShownSetup(setup=show_queue(queue))
 
 
 @router.post(QUEUES + "/apply")
-def apply_queue_setup(request: ApiRequest, body: SetupToApply) -> AppliedSetup:
+def apply_queue_setup(me: Me, body: SetupToApply) -> AppliedSetup:
     """Makes the queue, or makes it match, all or nothing. Sent twice, it changes things once."""
     return apply_setup(
-        workspace=request.auth.workspace,
-        actor=request.auth,
+        workspace=me.workspace,
+        actor=me,
         document=body.setup,
         queue=body.queue,
         dry_run=body.dry_run,
