@@ -102,12 +102,12 @@ def test_no_route_writes_for_a_reading_key_and_every_read_works(calls, admin):
 def test_a_get_that_writes_is_stopped_for_a_reading_key_alone(admin, monkeypatch):
     from annotation.api.native import people
 
-    def renaming(member, reply=people._member_reply):
+    def renaming(member, reply=people.person_fields):
         with transaction.atomic():
             Workspace.objects.update(name="Renamed")
         return reply(member)
 
-    monkeypatch.setattr(people, "_member_reply", renaming)
+    monkeypatch.setattr(people, "person_fields", renaming)
     assert client_with(admin, "read").get("/api/v1/me").status_code == 403
     assert Workspace.objects.get().name == "Support"
     assert client_with(admin).get("/api/v1/me").status_code == 200

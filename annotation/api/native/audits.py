@@ -22,7 +22,6 @@ from annotation.api.native.schemas import (
     Paging,
     Person,
     Reply,
-    person,
 )
 from annotation.queues import hiding
 from annotation.queues.models import Audit, Queue, Review
@@ -142,10 +141,10 @@ def _to_audit(draw: Draw, review_ids: list[UUID]) -> Iterator[ReviewToAudit]:
     items = list({review.item_id: review.item for review in reviews.values()}.values())
     replies = {each.id: each for each in item_replies(draw.member, draw.queue, items)}
     for review in map(reviews.__getitem__, review_ids):
-        yield ReviewToAudit(
+        yield ReviewToAudit.of(
+            review,
             review_id=review.id,
             version=review.submitted_version,
-            reviewer=person(review.reviewer),
             item=replies[review.item_id],
         )
 
@@ -156,6 +155,5 @@ def _reply(audit: Audit) -> AuditReply:
         audit,
         item_id=review.item_id,
         is_current=audit.version == review.submitted_version,
-        reviewer=person(review.reviewer),
-        auditor=audit.auditor and person(audit.auditor),
+        reviewer=review.reviewer,
     )

@@ -10,7 +10,7 @@ from accounts.asking import explained_by
 from accounts.models import Member
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
-from annotation.api.native.schemas import Body, Listing, Paging, Person, Reply, person
+from annotation.api.native.schemas import Body, Listing, Paging, Person, Reply, person_fields
 from annotation.jobs.models import Job
 from annotation.queues.models import Participant, Queue
 from annotation.queues.work import excluding, participants
@@ -156,8 +156,6 @@ def _replies(me: Member, queue: Queue, members: list[Member]) -> Iterator[Partic
     for each in crew_of(queue, members, me):
         yield ParticipantReply.of(
             each,
-            **person(each.member).model_dump(),
+            **person_fields(each.member),
             **{name: getattr(each.participant, name, None) or None for name in _STORED},
-            practice=each.practice and GoldRecord.of(each.practice),
-            checks=each.checks and GoldRecord.of(each.checks),
         )

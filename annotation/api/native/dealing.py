@@ -11,14 +11,7 @@ from annotation.api.native.items import ITEMS, on_selection
 from annotation.api.native.lookups import member_named
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
-from annotation.api.native.schemas import (
-    MOST_AT_ONCE,
-    CountReply,
-    MemberName,
-    Person,
-    Reply,
-    person,
-)
+from annotation.api.native.schemas import MOST_AT_ONCE, CountReply, MemberName, Person, Reply
 from annotation.api.native.selections import ItemSelection
 from annotation.queues.models import Queue
 from annotation.queues.work import dealing
@@ -76,5 +69,8 @@ def _hand_out(
 ) -> AssignedReply:
     members = list(dict.fromkeys(member_named(me, name, "members") for name in body.members))
     counts = action(queue=queue, items=body.items(queue, me), members=members, actor=me)
-    shares = [PersonsShare(member=person(each), count=counts[str(each.id)]) for each in members]
+    shares = [
+        PersonsShare(member=Person.model_validate(each), count=counts[str(each.id)])
+        for each in members
+    ]
     return AssignedReply(count=counts["count"], passed_over=counts["passed_over"], shares=shares)

@@ -123,10 +123,9 @@ def criterion_reply(criterion: Criterion) -> CriterionReply:
     is_private, options = criterion.queue_id is not None, type_of(criterion).options
     return CriterionReply.of(
         criterion,
-        id=wire_id(criterion),
         is_private=is_private,
         passing_values=passing,
-        options=[OptionReply.of(option) for option in options],
+        options=options,
         retired_categories=[
             NumberedLabel(value=o.value, label=o.label) for o in options if not o.offered
         ],

@@ -11,7 +11,7 @@ from annotation.api.core.auth import ApiRequest
 from annotation.api.core.identity import find_public
 from annotation.api.native.lookups import one_of
 from annotation.api.native.router import NativeRouter
-from annotation.api.native.schemas import Listing, Paging, Person, Reply, person
+from annotation.api.native.schemas import Listing, Paging, Person, Reply
 from datasets_app.examples import content_of, update_example
 from datasets_app.models import Example, ExampleVersion
 
@@ -48,5 +48,4 @@ def restore_example_version(request: ApiRequest, example_id: UUID, version_id: U
 
 
 def _reply(version: ExampleVersion) -> EarlierVersion:
-    author = version.updated_by and person(version.updated_by)
-    return EarlierVersion.of(version, updated_by=author, replaced_at=version.created_at)
+    return EarlierVersion.of(version, replaced_at=version.created_at)

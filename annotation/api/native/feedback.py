@@ -4,7 +4,6 @@ from typing import Any
 
 from pydantic import Field
 
-from annotation.api.core.identity import wire_id
 from annotation.api.native.answers import FullAnswer
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
@@ -37,8 +36,5 @@ def give_feedback(me: Me, body: OwnFeedback) -> OwnFeedbackReply:
         member=me, target=target, criterion=shared.first() or body.key, answer=body.as_answer()
     )
     return OwnFeedbackReply.of(
-        feedback,
-        id=wire_id(feedback),
-        value=feedback.shown_value,
-        assessment=feedback.assessment or None,
+        feedback, value=feedback.shown_value, assessment=feedback.assessment or None
     )

@@ -22,7 +22,6 @@ from annotation.api.native.schemas import (
     Paging,
     Person,
     Reply,
-    person,
 )
 from annotation.api.native.selections import ItemSelection
 from annotation.jobs.running import finish
@@ -198,7 +197,6 @@ def _replies(queue: Queue, golds: list[Gold]) -> Iterator[GoldReply]:
         yield GoldReply.of(
             row.gold,
             answers={criterion.key: value for criterion, value in row.answers},
-            set_by=row.gold.set_by and person(row.gold.set_by),
             **{name: getattr(row, name) for name in figures},
         )
 
@@ -210,6 +208,5 @@ def _given(queue: Queue, reviews: list[Review]) -> Iterator[GivenReply]:
         yield GivenReply.of(
             review,
             review_id=review.id,
-            reviewer=person(review.reviewer),
             answers={criterion.key: value for criterion, value in given},
         )

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from accounts.models import Member
 from annotation.api.native.answers import FullAnswer, full_answer
-from annotation.api.native.schemas import Dated, Person, Reply, person
+from annotation.api.native.schemas import Dated, Person, Reply
 from annotation.feedback.answers import answer_of
 from annotation.feedback.marks import holds_marks
 from annotation.feedback.models import Feedback, Source
@@ -80,12 +80,7 @@ def item_replies(me: Member, queue: Queue, items: list[Item]) -> Iterator[ItemRe
             is_held = review.is_submitted and review.item_id in held_back_ids
             is_held &= review.reviewer_id != me.id
             given = None if is_held else answers[review.item_id, review.id]
-            reply = ReviewReply.of(
-                review,
-                version=review.submitted_version,
-                reviewer=person(review.reviewer),
-                answers=given,
-            )
+            reply = ReviewReply.of(review, version=review.submitted_version, answers=given)
             reviews[review.item_id].append(reply)
     for item in items:
         is_blind = item.id in unnamed
@@ -94,8 +89,8 @@ def item_replies(me: Member, queue: Queue, items: list[Item]) -> Iterator[ItemRe
             item,
             **refs,
             title=previews[item.id].title,
-            added_by=person(people[item.added_by_id]) if item.added_by_id else None,
-            assignees=[person(people[each]) for each in item.assignee_ids],
+            added_by=people[item.added_by_id] if item.added_by_id else None,
+            assignees=[people[each] for each in item.assignee_ids],
             reviews=reviews[item.id],
             settled={} if item.id in held_back_ids else answers[item.id, None],
             answers_held_back=item.id in held_back_ids,

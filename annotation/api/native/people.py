@@ -28,7 +28,7 @@ from annotation.api.native.schemas import (
     Naming,
     Paging,
     Person,
-    person,
+    person_fields,
 )
 from annotation.queues.models import Queue
 from annotation.team import members
@@ -108,7 +108,7 @@ class IssuedKey(KeyReply):
 @router.get("/api/v1/me")
 def read_me(me: Me) -> MeReply:
     """The member whom the key stands for."""
-    return MeReply.of(_member_reply(me), workspace=WorkspaceReply.of(me.workspace))
+    return MeReply.of(me, **person_fields(me))
 
 
 @router.patch("/api/v1/me")
@@ -186,13 +186,13 @@ def delete_invitation(me: Me, invitation_id: UUID) -> None:
 def create_api_key(request: ApiRequest, body: NewKey) -> IssuedKey:
     """Another key for the same member. It cannot outlast the key that makes it."""
     key, secret = create_key(member=request.auth, made_with=request.key, **dict(body))
-    return IssuedKey.of(_key_reply(key), key=secret)
+    return IssuedKey.of(key, key=secret)
 
 
 @router.get("/api/v1/keys")
 def list_api_keys(me: Me, page: Query[Paging]) -> Listing[KeyReply]:
     """Your own; for an admin, everyone’s."""
-    return page.each(keys_managed_by(me).select_related("member__user"), _key_reply)
+    return page.each(keys_managed_by(me).select_related("member__user"), KeyReply.of)
 
 
 @router.delete("/api/v1/keys/{key_id}")
@@ -203,13 +203,9 @@ def delete_api_key(key: ApiKey) -> None:
 
 
 def _member_reply(member: Member) -> MemberReply:
-    return MemberReply.of(member, **dict(person(member)))
+    return MemberReply.of(member, **person_fields(member))
 
 
 def _invitation_reply(link: OneTimeLink) -> InvitationReply:
     queues = invited_queues(link) if link.queue_ids else []
     return InvitationReply.of(link, queue_ids=[wire_id(queue) for queue in queues])
-
-
-def _key_reply(key: ApiKey) -> KeyReply:
-    return KeyReply.of(key, member=person(key.member))

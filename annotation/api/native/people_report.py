@@ -9,13 +9,12 @@ from pydantic import Field
 from accounts.models import Member
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
-from annotation.api.native.schemas import Person, Reply, person
+from annotation.api.native.schemas import Person, Reply
 from annotation.results.exports.download import download
 from annotation.results.people.flags import Flags
 from annotation.results.people.period import Period
 from annotation.results.people.report import PeopleReport, Row, people_report
 from annotation.results.people.table import people_file
-from annotation.results.statistics.estimate import Estimate
 
 router = NativeRouter(tags=["Results"])
 
@@ -105,18 +104,14 @@ def _row(row: Row, flags: Flags | None) -> PersonWork:
     return PersonWork.of(
         row.work,
         **{name: round(getattr(row.work, name)) for name in seconds},
-        reviewer=person(row.person),
+        reviewer=row.person,
         day=row.day,
         queue_id=row.queue and row.queue.public_id,
         queue_name=row.queue and row.queue.name,
         checks=row.checks,
         excluded=row.excluded,
-        check_accuracy=_accuracy(row.check_accuracy),
-        practice_accuracy=_accuracy(row.practice_accuracy),
+        check_accuracy=row.check_accuracy,
+        practice_accuracy=row.practice_accuracy,
         flags=flags
         and [PersonFlag(queue_id=f.queue.public_id, reason=f.reason) for f in flags.of(row)],
     )
-
-
-def _accuracy(estimate: Estimate | None) -> GoldAccuracy | None:
-    return GoldAccuracy.of(estimate) if estimate else None

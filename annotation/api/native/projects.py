@@ -7,7 +7,6 @@ from ninja import Query, Schema
 from pydantic import Field
 
 from accounts.asking import explained_by
-from annotation.api.core.identity import wire_id
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply
@@ -84,13 +83,15 @@ class QualityReply(Reply):
 def list_projects(me: Me, query: Query[ProjectSearch]) -> Listing[ProjectSettingsReply]:
     """Oldest first, with experiments."""
     found = Project.objects.filter(workspace=me.workspace_id)
-    return query.each(found if query.name is None else found.filter(name=query.name), _reply)
+    if query.name is not None:
+        found = found.filter(name=query.name)
+    return query.each(found, ProjectSettingsReply.of)
 
 
 @router.get(PROJECT)
 def read_project(project: Project) -> ProjectSettingsReply:
     """Its name and retention. LangSmith’s session has its statistics."""
-    return _reply(project)
+    return ProjectSettingsReply.of(project)
 
 
 def _of_updating(project: Project, body: ProjectSettings) -> list[str]:
@@ -102,7 +103,7 @@ def _of_updating(project: Project, body: ProjectSettings) -> list[str]:
 @explained_by(_of_updating)
 def update_project(project: Project, body: ProjectSettings) -> ProjectSettingsReply:
     """Changes only the fields that are sent."""
-    return _reply(projects.update_project(project=project, **body.sent()))
+    return ProjectSettingsReply.of(projects.update_project(project=project, **body.sent()))
 
 
 @router.get(PROJECT + "/quality")
@@ -119,7 +120,3 @@ def list_rejections(project: Project, page: Query[Paging]) -> Listing[RejectionR
     """The latest runs and scores that could not be stored, and why. Newest first."""
     rejected = project.rejected_runs.all()
     return page.each(rejected, lambda row: RejectionReply.of(row, run_id=row.run_ref), ["-id"])
-
-
-def _reply(project: Project) -> ProjectSettingsReply:
-    return ProjectSettingsReply.of(project, id=wire_id(project))

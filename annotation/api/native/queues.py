@@ -12,7 +12,6 @@ from accounts.asking import explained_by
 from accounts.base.errors import Invalid
 from accounts.models import Member
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import wire_id
 from annotation.api.core.lookups import queues_of
 from annotation.api.native.definitions import (
     NewRubricEntry,
@@ -32,7 +31,6 @@ from annotation.api.native.schemas import (
     Paging,
     Person,
     Reply,
-    person,
 )
 from annotation.demo import making, removing
 from annotation.queues import collaborators, lifecycle
@@ -328,11 +326,10 @@ def _replies(me: Member, queues: list[Queue]) -> Iterator[QueueReply]:
         rows = queue.collaborators.all()
         yield QueueReply.of(
             queue,
-            id=wire_id(queue),
             project=queue.project and queue.project.name,
             default_dataset=queue.default_dataset and queue.default_dataset.name,
             rubric=[entry_reply(entry, queue.rubric.all()) for entry in queue.rubric.all()],
-            assigned=[person(row.member) for row in rows if row.assigned],
-            guests=[person(row.member) for row in rows if row.member.is_guest],
-            progress=ProgressReply.of(standings[queue.id]),
+            assigned=[row.member for row in rows if row.assigned],
+            guests=[row.member for row in rows if row.member.is_guest],
+            progress=standings[queue.id],
         )

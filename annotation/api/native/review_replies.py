@@ -8,10 +8,9 @@ from uuid import UUID
 from pydantic import Field
 
 from accounts.base import exact_json
-from annotation.api.core.identity import wire_id
 from annotation.api.native.answers import FullAnswer, full_answer
 from annotation.api.native.marks import MessageReply, NotePlace, SeenPlaces
-from annotation.api.native.schemas import Dated, Person, Reply, person
+from annotation.api.native.schemas import Dated, Person, Reply
 from annotation.feedback.models import Note
 from annotation.feedback.types import type_of
 from annotation.queues.models import ItemStatus, ReviewState
@@ -118,9 +117,7 @@ class SeatReply(ItemToReview):
 
 
 def note_reply(note: Note, letter: str = "", place: NotePlace | None = None) -> NoteReply:
-    return NoteReply.of(
-        note, id=wire_id(note), author=person(note.author), side=letter or None, place=place
-    )
+    return NoteReply.of(note, side=letter or None, place=place)
 
 
 def _place_of(

@@ -24,7 +24,6 @@ from annotation.api.native.schemas import (
     Paging,
     Person,
     Reply,
-    person,
 )
 from annotation.queues import rounds
 from annotation.queues.activity import with_summaries
@@ -143,13 +142,11 @@ def read_progress(me: Me, queue: Queue, query: Query[InRound]) -> TeamProgress:
         progress=ProgressReply.of(progress_of(queue, me, chosen)),
         stuck=policy_of(queue).stuck_reason or None,
         reviewers=[
-            ReviewerProgress.of(
-                each, member=person(each.member), progress=ProgressReply.of(each.standing)
-            )
+            ReviewerProgress.of(each, progress=each.standing)
             for each in reviewers_of(queue, chosen)
         ],
         reservations=[
-            ReservationReply.of(review, reviewer=person(review.reviewer))
+            ReservationReply.of(review)
             for review, _ in reservations_in(queue)
             if chosen is None or review.item.round_id == chosen.id
         ],
@@ -162,7 +159,7 @@ def list_activity(me: Me, queue: Queue, page: Query[Paging]) -> Listing[Activity
     return page.listing(
         queue.activity.select_related("actor__user"),
         lambda entries: [
-            ActivityReply.of(entry, actor=entry.actor and person(entry.actor), summary=summary)
+            ActivityReply.of(entry, summary=summary)
             for entry, summary in with_summaries(entries, me)
         ],
         order=["-id"],
@@ -188,13 +185,10 @@ def _replies(me: Member, queue: Queue, page: list[Round]) -> Iterator[RoundReply
     for round in page:
         yield RoundReply.of(
             round,
-            progress=ProgressReply.of(standings[round.id]),
+            progress=standings[round.id],
             figures=[
                 FigureReply.of(
-                    chart,
-                    key=chart.criterion.key,
-                    item_count=chart.items,
-                    distribution=[ShareReply.of(bar) for bar in chart.bars],
+                    chart, key=chart.criterion.key, item_count=chart.items, distribution=chart.bars
                 )
                 for chart in charts[round.id]
             ],

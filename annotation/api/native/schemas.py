@@ -7,9 +7,11 @@ from uuid import UUID
 
 from django.db.models import Model, QuerySet
 from ninja import Schema
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from accounts.base.models import PublicRow
 from accounts.models import Member
+from annotation.api.core.identity import wire_id
 from annotation.api.core.paging import LARGEST_PAGE, cursor_page
 
 Row = TypeVar("Row", bound=Model)
@@ -35,6 +37,9 @@ class Body(BaseModel):
 
 
 class Reply(BaseModel):
+    # A field that is itself a reply then takes any object that has its attributes.
+    model_config = ConfigDict(from_attributes=True)
+
     @classmethod
     def of(cls, row: object, /, **given: Any) -> Self:
         """Each field that is not `given` is the row's attribute of that name."""
@@ -61,14 +66,25 @@ class Person(Reply):
     email: str
     name: str
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_member(cls, given: Any) -> Any:
+        return person_fields(given) if isinstance(given, Member) else given
 
-def person(member: Member) -> Person:
-    return Person(id=member.id, email=member.user.email, name=member.display_name)
+
+def person_fields(member: Member) -> dict[str, Any]:
+    return {"id": member.id, "email": member.user.email, "name": member.display_name}
 
 
 class Dated(Reply):
     id: UUID
     created_at: datetime
+
+    @classmethod
+    def of(cls, row: object, /, **given: Any) -> Self:
+        if isinstance(row, PublicRow):
+            given["id"] = wire_id(row)
+        return super().of(row, **given)
 
 
 class Listing(Reply, Generic[Entry]):

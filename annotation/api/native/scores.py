@@ -11,7 +11,6 @@ from accounts.access import refuse_guest
 from accounts.base.errors import Invalid
 from accounts.base.text import clean_name
 from annotation.api.core.auth import ApiRequest
-from annotation.api.core.identity import wire_id
 from annotation.api.core.lookups import find_queue
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
@@ -140,7 +139,6 @@ def list_scores(me: Me, query: Query[ScoreSearch]) -> Listing[ScoreReply]:
 def _reply(row: Feedback) -> ScoreReply:
     return ScoreReply.of(
         row,
-        id=wire_id(row),
         judge=row.author_name,
         version=row.judge_version,
         value=row.shown_value,
