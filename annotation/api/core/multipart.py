@@ -42,7 +42,6 @@ def read_parts(chunks: Iterable[bytes], boundary: bytes) -> Iterator[Part]:
         if section.startswith(b"--"):
             return
         yield _part(section)
-    raise Invalid("The multipart body ends before its closing boundary.")
 
 
 def _split(chunks: Iterable[bytes], delimiter: bytes) -> Iterator[bytes]:

@@ -57,15 +57,12 @@ def criterion_keyed(rubric: Rubric, key: str) -> Criterion:
 
 
 def read_answers(
-    given: dict[str, FullAnswer],
-    rubric: Rubric,
-    sides: Sequence[Side],
-    places: SeenPlaces | None = None,
+    given: dict[str, FullAnswer], rubric: Rubric, sides: Sequence[Side], places: SeenPlaces
 ) -> Answers:
     answers = {}
     for key, each in given.items():
         criterion, answer = criterion_keyed(rubric, key), each.as_answer()
-        if places and type_of(criterion).is_on_places and answer.value is not None:
+        if type_of(criterion).is_on_places and answer.value is not None:
             value = _stored_marks(criterion, answer.value, places)
         else:
             value = _stored_value(criterion, answer.value, sides)

@@ -200,11 +200,9 @@ class RubricEntryReply(Reply):
     regex_validator: str | None
 
 
-def entry_reply(entry: RubricEntry, rubric: Iterable[RubricEntry] = ()) -> RubricEntryReply:
-    """Passing the entry's `rubric` saves reading it for a condition."""
+def entry_reply(entry: RubricEntry, rubric: Iterable[RubricEntry]) -> RubricEntryReply:
     conditions = {
-        name: getattr(entry, name)
-        and with_labels(getattr(entry, name), rubric or rubric_of(entry.queue))
+        name: getattr(entry, name) and with_labels(getattr(entry, name), rubric)
         for name in CONDITIONS
     }
     labels = {number: label for label, number in _numbers_by_label(entry.criterion).items()}

@@ -139,7 +139,6 @@ def _of_making_many(me: Member, queue: Queue, body: ManyItems) -> list[str]:
 @explained_by(_of_making_many)
 def make_items_gold(me: Me, queue: Queue, body: ManyItems) -> CountReply:
     """Each selected item that was settled or audited becomes gold, with those answers."""
-    hiding.refuse_if_answers_kept(queue, me)
     job = start_making_gold(queue, body.items(queue, me), me, body.use.value)
     return CountReply(count=counts_of(finish(job))["count"])
 

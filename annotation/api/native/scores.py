@@ -7,7 +7,6 @@ from django.db.models import Q
 from ninja import Query
 from pydantic import Field
 
-from accounts.access import refuse_guest
 from accounts.base.errors import Invalid
 from accounts.base.text import clean_name
 from annotation.api.core.auth import ApiRequest
@@ -92,7 +91,6 @@ class ScoreVersions(Reply):
 def add_scores(request: ApiRequest, body: NewScores) -> ScoresStored:
     """A score replaces only that of the same judge, key and version on the same thing."""
     me = request.auth
-    refuse_guest(me)
     queue = find_queue(request, body.queue_id) if body.queue_id else None
     rubric, marking = rubric_of(queue) if queue else [], Marking(me.workspace_id)
     targets, scores = read_targets(me.workspace_id, [each.about for each in body.scores]), []
@@ -124,7 +122,6 @@ def _subject(queue: Queue | None, target: Target) -> Subject:
 @router.get("/api/v1/scores")
 def list_scores(me: Me, query: Query[ScoreSearch]) -> Listing[ScoreReply]:
     """Of every version, oldest first. Scores that a queue hides from you are left out."""
-    refuse_guest(me)
     asked = {"key": query.key, "author_name": query.judge, "trace_ref": query.trace_id}
     found = Feedback.objects.visible_to(me).filter(
         hiding.shows_score(me),
@@ -151,7 +148,6 @@ def _reply(row: Feedback) -> ScoreReply:
 @router.get("/api/v1/scores/versions")
 def list_score_versions(me: Me, query: Query[Paging]) -> Listing[ScoreVersions]:
     """Each judge and key whose scores name versions, with the version that is read."""
-    refuse_guest(me)
     found = versions.versioned_scores().filter(workspace=me.workspace_id)
     return query.each(found, lambda row: ScoreVersions.of(row, judge=row.author_name))
 
