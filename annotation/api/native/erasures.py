@@ -8,7 +8,7 @@ from pydantic import Field
 
 from accounts.access import refuse_non_admin
 from accounts.models import Member
-from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.lookups import one_of, project_if_named
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, ProjectName, Reply
@@ -17,7 +17,6 @@ from annotation.erasing.job import receipts_of, start_erasure
 from annotation.intake.models import Erasure
 from annotation.jobs.running import proceed
 from annotation.search.matching import Matching
-from annotation.traces.models import Project
 
 router = NativeRouter(tags=["Erasing"])
 
@@ -86,9 +85,7 @@ def read_erasure(me: Me, erasure_id: UUID) -> ErasureReply:
 
 def _matching(me: Member, body: WhatToErase) -> Matching:
     member = refuse_non_admin(me)
-    project = None
-    if body.project is not None:
-        project = find_named(me, Project, body.project, "project")
+    project = project_if_named(me.workspace_id, body.project)
     return Matching(
         workspace_id=member.workspace_id,
         member=member,

@@ -17,7 +17,7 @@ from annotation.api.native.judges import (
     version_reply,
     watch_reply,
 )
-from annotation.api.native.lookups import find_named, one_of
+from annotation.api.native.lookups import one_of, project_if_named
 from annotation.api.native.path_rows import Me
 from annotation.api.native.results import Block
 from annotation.api.native.router import QUEUE, NativeRouter
@@ -27,7 +27,6 @@ from annotation.judges.connections import connection_for
 from annotation.judges.models import Judge, JudgeRun, JudgeVersion, Proposal
 from annotation.judges.running.trials import TRIED
 from annotation.queues.models import Queue
-from annotation.traces.models import Project
 
 router = NativeRouter(tags=["Judges"])
 
@@ -130,14 +129,10 @@ def read_judge_trial(me: Me, trial_id: UUID) -> TrialReply:
     return TrialReply(**dict(job_reply(job)), items=running.trial_of(job, me))
 
 
-def _project(me: Member, name: str | None) -> Project | None:
-    return find_named(me, Project, name, "project") if name else None
-
-
 def _asked(me: Member, judge: Judge, body: NewJudgeRun) -> tuple[JudgeVersion, running.Selection]:
     version = listing.version_numbered(judge, body.version)
     if body.on == "filter":
-        project = _project(me, body.project)
+        project = project_if_named(me.workspace_id, body.project or None)
         return version, running.Filtered(body.filter.strip(), project.pk if project else None)
     if body.filter or body.project:
         raise Invalid("A filter or a project needs `on` to be filter.", "on")
@@ -256,7 +251,7 @@ def reject_judge_proposal(me: Me, judge: Judge, proposal_id: UUID) -> ProposalRe
 @router.put(JUDGE + "/watch")
 def judge_new_traces(me: Me, judge: Judge, body: WatchSettings) -> WatchReply:
     """The version in use answers this share of the traces that arrive from now on."""
-    settings = dict(body) | {"project": _project(me, body.project)}
+    settings = dict(body) | {"project": project_if_named(me.workspace_id, body.project or None)}
     return watch_reply(watching.set_watch(judge=judge, actor=me, **settings))
 
 

@@ -42,6 +42,10 @@ def named_in(workspace_id: UUID, model: type[Named], name_or_id: str, field: str
     return found[0]
 
 
+def project_if_named(workspace_id: UUID, name_or_id: str | None) -> Project | None:
+    return None if name_or_id is None else named_in(workspace_id, Project, name_or_id, "project")
+
+
 def member_named(me: Member, email_or_id: str, field: str) -> Member:
     return member_in(me.workspace_id, email_or_id, field)
 

@@ -14,7 +14,7 @@ from accounts.models import Member
 from annotation.api.core.identity import wire_id
 from annotation.api.core.values import Time
 from annotation.api.native.jobs import JobReply, job_reply
-from annotation.api.native.lookups import named_in
+from annotation.api.native.lookups import project_if_named
 from annotation.api.native.path_rows import Me
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import (
@@ -37,7 +37,6 @@ from annotation.queues.rules.periodic import next_draw
 from annotation.queues.rules.samples import check_sample_size, check_single
 from annotation.results.sampling.jobs import start_drawing, start_top_up
 from annotation.search.matching import Matching
-from annotation.traces.models import Project
 
 router = NativeRouter(tags=["Rules and samples"])
 
@@ -271,7 +270,7 @@ def _destination(me: Member, queue: Queue, body: Matches) -> tuple[Round, Matchi
 
 def _matching(me: Member, queue: Queue, body: Matches | PlanChoices) -> Matching:
     check_single(queue)
-    project = _project(queue, body)
+    project = project_if_named(queue.workspace_id, body.project)
     matching = Matching(
         workspace_id=queue.workspace_id,
         member=me,
@@ -288,11 +287,6 @@ def list_samples(queue: Queue, page: Query[Paging]) -> Listing[SampleReply]:
     return page.each(queue.samples.all(), _sample_reply, order=["-id"])
 
 
-def _project(queue: Queue, body: Picking | PlanChoices) -> Project | None:
-    name = body.project
-    return None if name is None else named_in(queue.workspace_id, Project, name, "project")
-
-
 def read_rule_settings(
     actor: Member | None, queue: Queue, body: RuleChange, every: str | None = None
 ) -> dict[str, Any]:
@@ -304,7 +298,7 @@ def read_rule_settings(
     elif body.sample_size is not None:
         raise Invalid("A sample size needs `every`: day or week.", "sample_size")
     if "project" in settings:
-        settings["project"] = _project(queue, body)
+        settings["project"] = project_if_named(queue.workspace_id, body.project)
     if "round" in settings:
         settings["round"] = ensure_round(queue=queue, name_or_id=body.round, actor=actor)
     return settings
