@@ -1,12 +1,7 @@
 """Long work: imports, samples, backfills and datasets."""
 
-from uuid import UUID
-
 from pydantic import Field
 
-from accounts.models import Member
-from annotation.api.native.lookups import one_of
-from annotation.api.native.path_rows import Me
 from annotation.api.native.router import NativeRouter
 from annotation.api.native.schemas import Dated
 from annotation.jobs import running
@@ -34,20 +29,17 @@ class JobReply(Dated):
 
 
 @router.get(JOB)
-def read_job(me: Me, job_id: UUID) -> JobReply:
+def read_job(job: Job) -> JobReply:
     """Ask until its `state` is done or failed."""
-    return job_reply(_find(me, job_id))
+    return job_reply(job)
 
 
 @router.post(JOB + "/retry")
-def retry_job(me: Me, job_id: UUID) -> JobReply:
+def retry_job(job: Job) -> JobReply:
     """Starts a failed job again. Nothing is stored twice."""
-    running.retry_job(job=_find(me, job_id))
-    return job_reply(_find(me, job_id))
-
-
-def _find(me: Member, job_id: UUID) -> Job:
-    return one_of(Job.objects.filter(workspace=me.workspace_id), job_id, "job")
+    running.retry_job(job=job)
+    job.refresh_from_db()
+    return job_reply(job)
 
 
 def job_reply(job: Job) -> JobReply:

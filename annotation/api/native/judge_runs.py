@@ -19,7 +19,6 @@ from annotation.api.native.judges import (
 )
 from annotation.api.native.lookups import one_of, project_if_named
 from annotation.api.native.path_rows import Me
-from annotation.api.native.results import Block
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, ProjectName, Reply
 from annotation.judges import calls, improving, listing, running, watching
@@ -27,6 +26,7 @@ from annotation.judges.connections import connection_for
 from annotation.judges.models import Judge, JudgeRun, JudgeVersion, Proposal
 from annotation.judges.running.trials import TRIED
 from annotation.queues.models import Queue
+from annotation.results.wording import Block
 
 router = NativeRouter(tags=["Judges"])
 

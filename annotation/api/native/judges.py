@@ -11,7 +11,7 @@ from accounts.asking import explained_by
 from accounts.base.text import storable
 from accounts.models import Member
 from annotation.api.native.path_rows import Me
-from annotation.api.native.results import Block, GroupReply
+from annotation.api.native.results import GroupReply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply
 from annotation.judges import listing, making, watching
@@ -20,6 +20,7 @@ from annotation.judges.consequences import consequences_of_deleting_judge
 from annotation.judges.examples import examples_shown_to
 from annotation.judges.models import Judge, JudgeVersion, Watch
 from annotation.queues.models import Queue
+from annotation.results.wording import Block
 
 router = NativeRouter(tags=["Judges"])
 

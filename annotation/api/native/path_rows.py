@@ -21,6 +21,7 @@ from annotation.api.core.identity import find_public
 from annotation.api.core.lookups import find_member, find_queue, queues_of
 from annotation.api.native.lookups import one_of
 from annotation.feedback.models import Criterion
+from annotation.jobs.models import Job
 from annotation.judges.connections import connection_for
 from annotation.judges.models import Connection, Judge
 from annotation.judges.stopping import live_judges
@@ -82,6 +83,10 @@ def _saved_view(me: Me, view_id: UUID) -> SavedView:
     return one_of(views_of(me), view_id, "view")
 
 
+def _job(me: Me, job_id: UUID) -> Job:
+    return one_of(Job.objects.filter(workspace=me.workspace_id), job_id, "job")
+
+
 def _key(me: Me, key_id: UUID) -> ApiKey:
     return one_of(keys_managed_by(me), key_id, "key")
 
@@ -100,6 +105,7 @@ FINDERS: dict[object, Function] = {
     Connection: _connection,
     Webhook: _webhook,
     SavedView: _saved_view,
+    Job: _job,
     ApiKey: _key,
 }
 

@@ -24,10 +24,10 @@ from annotation.queues.work import settling
 from annotation.results.exports.download import HELD_BACK_HEADER, export_response
 from annotation.results.new_rounds import send_to_new_round
 from annotation.results.options import ReportOptions, read_mapping
+from annotation.results.wording import Block
 
 router = NativeRouter(tags=["Results"])
 
-Block = dict[str, Any]
 _HELD_BACK = {"description": "Present if answers were held back.", "schema": {"type": "string"}}
 _FILE = {
     "content": {"text/csv": {}, "application/x-ndjson": {}},
