@@ -1,19 +1,15 @@
 """The task worker's thread that keeps the search index up to date, when nothing else is urgent."""
 
-import logging
 import time
 from uuid import UUID
-
-from django.db import connection
 
 from accounts.models import Workspace
 from annotation.intake.jobs import IMPORT
 from annotation.jobs.models import Job
+from annotation.serving.surviving import surviving
 from annotation.traces.index.building import step
 from annotation.traces.index.changes import pending_count
 from annotation.traces.index.lookup import MOST_PENDING
-
-log = logging.getLogger("tracejury.tasks")
 
 POLL_SECONDS = 3
 # In traces a second. Above it, indexing would slow the clients that send them.
@@ -51,9 +47,6 @@ def run_indexing() -> None:
     pace, rest = Pace(), float(POLL_SECONDS)
     while True:
         time.sleep(rest)
-        try:
+        rest = POLL_SECONDS
+        with surviving("Indexing"):
             rest = pace.work()
-        except Exception as error:
-            log.warning("Indexing failed, and will be tried again: %r", error)
-            connection.close()
-            rest = POLL_SECONDS

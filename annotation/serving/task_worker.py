@@ -7,7 +7,6 @@ import threading
 import time
 
 from django.core.management import call_command
-from django.db import connection
 from django_tasks import TaskResultStatus
 from django_tasks_db.models import DBTaskResult
 
@@ -18,6 +17,7 @@ from annotation.queues.rules.periodic import start_due_draws
 from annotation.queues.votes import snapshots
 from annotation.serving.alerts_lane import run_daily_mail, run_webhooks
 from annotation.serving.index_lane import run_indexing
+from annotation.serving.surviving import surviving
 from annotation.serving.waiting_lane import run_waiting_lane
 
 log = logging.getLogger("tracejury.tasks")
@@ -70,7 +70,7 @@ def _keep_house() -> None:
     draws_at = 0.0
     while True:
         time.sleep(HOUSEKEEPING_SECONDS)
-        try:
+        with surviving("Housekeeping"):
             resume_jobs()
             catch_up()
             prune_claims()
@@ -78,9 +78,6 @@ def _keep_house() -> None:
                 draws_at = time.monotonic() + DRAWS_SECONDS
                 start_due_draws()
                 snapshots.tidy()
-        except Exception as error:
-            log.warning("Housekeeping failed, and will be tried again: %r", error)
-            connection.close()
 
 
 def _stop_with_parent(parent_pid: int) -> None:

@@ -11,6 +11,7 @@ from django.db import connection, transaction
 from django_tasks_db.models import DBTaskResult
 
 from annotation.jobs.running import WAITING_LANE
+from annotation.serving.surviving import surviving
 
 log = logging.getLogger("tracejury.tasks")
 
@@ -28,7 +29,7 @@ def run_waiting_lane(worker_id: str) -> None:
 def _wait_for_task(worker_id: str) -> DBTaskResult:
     while True:
         time.sleep(POLL_SECONDS)
-        try:
+        with surviving("Looking for waiting jobs"):
             ready = DBTaskResult.objects.ready().filter(queue_name=WAITING_LANE)
             # Looking takes no lock, so an idle lane holds up no writer.
             if ready.exists():
@@ -36,9 +37,6 @@ def _wait_for_task(worker_id: str) -> DBTaskResult:
                     if task := ready.get_locked():
                         task.claim(worker_id)
                         return task
-        except Exception as error:
-            log.warning("Looking for waiting jobs failed, and will be tried again: %r", error)
-            connection.close()
 
 
 def _do(task: DBTaskResult, places: threading.Semaphore) -> None:
