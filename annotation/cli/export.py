@@ -1,4 +1,5 @@
 import sys
+from typing import Any
 
 import click
 
@@ -12,7 +13,9 @@ from annotation.results.exports import FORMATS, Export, export_queue
 @click.option("--format", "format_", type=click.Choice(FORMATS), default="csv", show_default=True)
 @click.option("--all", "unreviewed", is_flag=True, help="Unreviewed items too.")
 @click.option("--round", "round_name", metavar="NAME", help="One round alone.")
-@click.option("--expected", is_flag=True, help="Add the examples' reference outputs.")
+@click.option(
+    "--expected", "expected_output", is_flag=True, help="Add the examples' reference outputs."
+)
 @click.option("--dates", is_flag=True, help="Add each item's round and dates, as the last columns.")
 @click.option("--scores", is_flag=True, help="Add machines' scores, of every version.")
 @click.option("--history", is_flag=True, help="jsonl: add every version of each review.")
@@ -20,37 +23,16 @@ from annotation.results.exports import FORMATS, Export, export_queue
 @click.option("--messages", is_flag=True, help="preferences: chat messages rather than text.")
 @workspace_option
 def command(
-    queue_name: str,
-    format_: str,
-    unreviewed: bool,
-    round_name: str | None,
-    expected: bool,
-    dates: bool,
-    scores: bool,
-    history: bool,
-    key: str,
-    messages: bool,
-    workspace: str | None,
+    queue_name: str, format_: str, round_name: str | None, workspace: str | None, **chosen: Any
 ) -> None:
     """Write a queue's labels to standard output."""
     queue = pick_queue(pick_workspace(workspace), queue_name)
     items = queue.items.live().filter(round=get_round(queue, round_name)) if round_name else None
-    export = Export(
-        queue=queue,
-        member=None,
-        items=items,
-        unreviewed=unreviewed,
-        expected_output=expected,
-        history=history,
-        dates=dates,
-        scores=scores,
-        key=key,
-        messages=messages,
-    )
+    export = Export(queue=queue, member=None, items=items, **chosen)
     output = sys.stdout.buffer
     for chunk in export_queue(export, format_).chunks:
         output.write(chunk)
         output.flush()
     if not export.selected.exists():
-        hint = "" if unreviewed else " has been reviewed yet. Add --all for unreviewed items"
+        hint = "" if export.unreviewed else " has been reviewed yet. Add --all for unreviewed items"
         click.echo(f"No item in “{queue.name}”{hint}.", err=True)

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -16,9 +17,7 @@ from annotation.intake.importing.labels import import_labels
 @click.option("--round", metavar="NAME", default="", help="The round, if an item is in several.")
 @click.option("--dry-run", is_flag=True, help="Only say what would be done.")
 @workspace_option
-def command(
-    file: Path, queue: str, machine: bool, round: str, dry_run: bool, workspace: str | None
-) -> None:
+def command(file: Path, queue: str, workspace: str | None, **chosen: Any) -> None:
     """Import labels that were made elsewhere.
 
     FILE has the columns id, author, key, value and, if you like, reasoning. An id is an item's
@@ -27,12 +26,6 @@ def command(
     target = pick_queue(pick_workspace(workspace), queue)
     with source_at(file) as source, progress_bar() as progress:
         outcome = import_labels(
-            queue=target,
-            member=None,
-            source=source,
-            machine=machine,
-            round=round,
-            dry_run=dry_run,
-            progress=progress,
+            queue=target, member=None, source=source, progress=progress, **chosen
         )
     report(outcome)

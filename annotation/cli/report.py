@@ -1,4 +1,5 @@
 import json
+from typing import Any
 
 import click
 
@@ -46,33 +47,14 @@ from annotation.results.terminal import report_text
 )
 @workspace_option
 def command(
-    queue: str,
-    as_json: bool,
-    round: str,
-    by: str,
-    ordinal: bool,
-    criterion: str,
-    judge_key: str,
-    threshold: float | None,
-    mapping: tuple[str, ...],
-    sample: str,
-    workspace: str | None,
+    queue: str, as_json: bool, mapping: tuple[str, ...], workspace: str | None, **chosen: Any
 ) -> None:
     """Print a queue's findings, agreement, judge checks and win rates."""
     from annotation.results.report.build import build_report, missing_scores
 
-    options = ReportOptions(
-        round=round,
-        by=by,
-        ordinal=ordinal,
-        criterion=criterion,
-        judge_key=judge_key,
-        threshold=threshold,
-        mapping=read_mapping(mapping),
-        sample=sample,
-    )
+    options = ReportOptions(mapping=read_mapping(mapping), **chosen)
     found = pick_queue(pick_workspace(workspace), queue)
     report = build_report(queue=found, member=None, options=options)
     click.echo(json.dumps(report, indent=2, allow_nan=False) if as_json else report_text(report))
-    if missing := missing_scores(report["criteria"], judge_key):
+    if missing := missing_scores(report["criteria"], options.judge_key):
         click.echo(f"Warning: {missing}", err=True)
