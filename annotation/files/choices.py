@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from annotation.files.source import Layout
 
@@ -53,15 +53,9 @@ class Choices:
     """The id field by which several files are joined. With "", they follow one another."""
     marks: Marks = Marks()
 
-    # What the command's options and the API's parameters are called.
-    NAMES: ClassVar = (
-        "records", "sheet", "header_row", "plain", "group_by", "speaker", "text", "order", "join",
-        "label", "author", "score", "reference", "hide",
-    )  # fmt: skip
-
     @classmethod
     def named(cls, **given: Any) -> "Choices":
-        """From any of `NAMES`."""
+        """From the command's options or the API's parameters. Any others are passed over."""
         get = given.get
         labels, scores, hidden = (
             [name for name in get(each) or () if name] for each in ("label", "score", "hide")

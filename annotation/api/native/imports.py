@@ -113,7 +113,7 @@ def import_file(request: ApiRequest, query: Query[FileImport]) -> JobReply:
     )
     project = _project_name(request.auth, query.project)
     names = (project, query.queue, query.round, query.dataset)
-    choices = Choices.named(**query.model_dump(include=set(Choices.NAMES)))
+    choices = Choices.named(**dict(query))
     options = ImportOptions(*names, fields, query.replace, query.dry_run, choices)
     # Pairs get their queue from the defaults, and the round is checked against that.
     place = Destination(request.auth.workspace, request.auth, options.with_defaults(query.name))
