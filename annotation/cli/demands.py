@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from accounts.base.errors import Invalid
+from accounts.base.text import counted
 
 Block = dict[str, Any]
 
@@ -59,7 +60,7 @@ def at_least(criterion: Block, figure: str, least: float, *, lower_bound: bool) 
     figures = {"least": least, "value": value, "interval": interval, "n": n}
     figures["compared"] = compared = (interval and interval[0]) if lower_bound else value
     subject = f"{noun} of “{criterion['key']}”"
-    items = f"{n:,} item{'s' * (n != 1)}"
+    items = counted(n, "item")
     if compared is None:
         missing = "it has no interval" if value is not None else block.get(f"{figure}_missing")
         why = f"{missing} ({items})" if missing else why_absent
