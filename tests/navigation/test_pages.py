@@ -65,3 +65,18 @@ def test_a_rare_setting_shows_itself_when_in_use_or_in_error(workspace, admin, c
     assert open_folds(client.post("/new-queue/", form)) == []
     refused = client.post("/new-queue/", form | {"name": "A", "reservation_minutes": "soon"})
     assert open_folds(refused) == ["Reservations"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "fold"),
+    [
+        ({"overlap_percent": 0}, "Crew"),
+        ({"private_answers": True}, "Crew"),  # A member cannot change this one.
+        ({"mask": ["email"]}, "Privacy"),
+        ({"hidden_fields": ["reference"]}, "Privacy"),
+    ],
+)
+def test_a_section_in_use_is_open_to_a_member(workspace, member, client_for, settings, fold):
+    address = reverse("queue_edit", args=[make_queue(workspace, **settings).public_id])
+
+    assert open_folds(client_for(member).get(address)) == [fold]

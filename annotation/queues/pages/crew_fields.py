@@ -1,7 +1,6 @@
 """A crew's settings as form fields, for the queue form and for Django admin."""
 
 from django import forms
-from django.core.exceptions import ValidationError
 
 from annotation.queues.crew_settings import CREW_SETTINGS, default_of
 from annotation.queues.pages.fields import NumberField, switch
@@ -51,14 +50,3 @@ class CrewFields(forms.Form):
     def has_crew_section(self) -> bool:
         """A script that knows nothing of these settings posts none, and must not reset them."""
         return any(self.add_prefix(name) in self.data for name in CREW_SETTINGS)
-
-    @property
-    def shows_crew_settings(self) -> bool:
-        """Whether any is in use or in error. Otherwise they are folded away."""
-        return any(self[name].errors or self._is_set(name) for name in CREW_SETTINGS)
-
-    def _is_set(self, name: str) -> bool:
-        try:
-            return self.fields[name].to_python(self[name].value()) not in (None, default_of(name))
-        except ValidationError:
-            return True

@@ -65,8 +65,3 @@ class MaskFields(forms.Form):
     def has_mask_section(self) -> bool:
         """A script that knows nothing of these settings posts none, and must not reset them."""
         return any(self.add_prefix(name) in self.data for name in MASK_SETTINGS)
-
-    @property
-    def shows_mask_settings(self) -> bool:
-        """Whether any is in use or in error. Otherwise they are folded away."""
-        return any(self[name].errors or self[name].value() for name in MASK_SETTINGS)

@@ -52,6 +52,8 @@ FOLDS = {
     "reviewing": ("hide_until_submitted", "auto_submit"),
     "reservations": ("reservations", "reservation_minutes"),
     "stopping": ("close_when_decided", "alike_within_points"),
+    "crew": tuple(CREW_SETTINGS),
+    "privacy": tuple(MASK_SETTINGS),
 }
 MODE_HINTS = {
     Mode.COUNT: "Done when enough people have reviewed it.",
@@ -204,6 +206,8 @@ class QueueForm(VersionedForm, CrewFields, MaskFields):
         if name in FOLDS["reservations"] and self["mode"].value() == Mode.EVERYONE:
             return False
         value = self[name].value()
+        if self.fields[name].disabled:  # Django never calls such a field changed.
+            return bool(value != default_of(name))
         return value not in (None, "") and self.fields[name].has_changed(default_of(name), value)
 
     @property
