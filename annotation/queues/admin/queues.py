@@ -22,7 +22,7 @@ from annotation.queues.consequences import (
     consequences_of_deleting_queue,
     consequences_of_updating_queue,
 )
-from annotation.queues.crew_settings import CREW_SETTINGS, default_of, uses_crew_settings
+from annotation.queues.crew_settings import CREW_SETTINGS, uses_crew_settings
 from annotation.queues.lifecycle import (
     SETTINGS,
     create_queue,
@@ -35,7 +35,12 @@ from annotation.queues.models import Mode, Queue
 from annotation.queues.pages.crew_fields import CrewFields
 from annotation.queues.pages.fields import TextField
 from annotation.queues.pages.mask_fields import MaskFields
-from annotation.queues.pages.queue_form import FOR_PAIRS, QueueForm, warn_of_queue_name
+from annotation.queues.pages.queue_form import (
+    FOR_PAIRS,
+    QueueForm,
+    keep_settings_not_given,
+    warn_of_queue_name,
+)
 from annotation.queues.policy import policy_of
 from annotation.queues.work.recomputing import goes_on
 from annotation.queues.work.shuffling import start_shuffling
@@ -65,15 +70,7 @@ class QueueAdminForm(forms.ModelForm[Queue], CrewFields, MaskFields):
 
     def clean(self) -> None:
         super().clean()
-        if self.cleaned_data.get("alike_within_points", 0) is None:
-            self.cleaned_data["alike_within_points"] = self.instance.alike_within_points
-        for name in CREW_SETTINGS.keys() & self.cleaned_data.keys():
-            if not self.has_crew_section:
-                self.cleaned_data[name] = getattr(self.instance, name)
-            elif self.cleaned_data[name] is None:
-                self.cleaned_data[name] = default_of(name)
-        if not self.has_mask_section:
-            self.cleaned_data |= {name: getattr(self.instance, name) for name in MASK_SETTINGS}
+        keep_settings_not_given(self, self.instance)
         warn_of_queue_name(self, self.member, self.instance.name)
 
 

@@ -2,7 +2,7 @@
 
 from django import forms
 
-from annotation.queues.crew_settings import CREW_SETTINGS, default_of
+from annotation.queues.crew_settings import default_of
 from annotation.queues.pages.fields import NumberField, switch
 
 
@@ -45,8 +45,3 @@ class CrewFields(forms.Form):
     guests_see_results = switch(
         "Guests may see Results", "Without names or flags. Not together with hidden checks."
     )
-
-    @property
-    def has_crew_section(self) -> bool:
-        """A script that knows nothing of these settings posts none, and must not reset them."""
-        return any(self.add_prefix(name) in self.data for name in CREW_SETTINGS)

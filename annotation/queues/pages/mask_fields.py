@@ -4,7 +4,6 @@ from typing import Any
 
 from django import forms
 
-from annotation.queues.mask_settings import MASK_SETTINGS
 from annotation.queues.pages.fields import switch
 from annotation.transcript.masking import KINDS
 
@@ -60,8 +59,3 @@ class MaskFields(forms.Form):
         "Guests see only the items that they are served",
         "And those that the rubric links as examples.",
     )
-
-    @property
-    def has_mask_section(self) -> bool:
-        """A script that knows nothing of these settings posts none, and must not reset them."""
-        return any(self.add_prefix(name) in self.data for name in MASK_SETTINGS)

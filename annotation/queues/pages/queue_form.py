@@ -1,6 +1,7 @@
 """A queue's settings as a form."""
 
 import copy
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -89,6 +90,20 @@ def warn_of_queue_name(form: Any, member: Member, stored_name: str) -> None:
         others = Queue.objects.filter(workspace=member.workspace_id).exclude(name=stored_name)
         warning = "Another queue is named “{}”. Choose another name, or save again to have two."
         warn_of_namesake(form, "name", others, warning)
+
+
+def keep_settings_not_given(form: forms.BaseForm, start: Queue) -> None:
+    """A script that knows nothing of a section posts none of it, and must not reset it."""
+    given = form.cleaned_data
+    for section in (CREW_SETTINGS, MASK_SETTINGS):
+        if not _has_section(form, section):
+            given |= {name: getattr(start, name) for name in section}
+    if given.get("alike_within_points", 0) is None:
+        given["alike_within_points"] = start.alike_within_points
+
+
+def _has_section(form: forms.BaseForm, names: Iterable[str]) -> bool:
+    return any(form.add_prefix(name) in form.data for name in names)
 
 
 class QueueForm(VersionedForm, CrewFields, MaskFields):
@@ -217,7 +232,8 @@ class QueueForm(VersionedForm, CrewFields, MaskFields):
             workspace=self.member.workspace_id, purpose=OneTimeLink.Purpose.INVITATION
         )
         if self.is_bound:
-            return self.has_crew_section  # Drawn from a post that lacks them, they would be blank.
+            # Drawn from a post that lacks them, they would be blank.
+            return _has_section(self, CREW_SETTINGS)
         return (
             uses_crew_settings(self.start)
             or self.start.has_gold
@@ -234,20 +250,15 @@ class QueueForm(VersionedForm, CrewFields, MaskFields):
         return super().state_of(row), list(people), rubric
 
     def clean(self) -> None:
+        keep_settings_not_given(self, self.start)
         given = self.cleaned_data
         mode = given.get("mode")
-        if given.get("alike_within_points", 0) is None:
-            given["alike_within_points"] = self.start.alike_within_points
         applies = {
             "reviewers_per_item": mode == Mode.COUNT,
             "reservation_minutes": mode != Mode.EVERYONE and given.get("reservations"),
             "assigned": mode == Mode.ASSIGNED,
             "assigned_only": mode == Mode.ASSIGNED,
-            **dict.fromkeys(MASK_SETTINGS, self.has_mask_section),
-            **{
-                name: self.has_crew_section and (mode == Mode.COUNT or name not in BY_NUMBER_ONLY)
-                for name in CREW_SETTINGS
-            },
+            **dict.fromkeys(BY_NUMBER_ONLY, mode == Mode.COUNT),
         }
         # What is hidden or disabled keeps the value that it had.
         for name in (name for name in applies if not applies[name]):
