@@ -11,7 +11,7 @@ from annotation.feedback.types.reading import finite_number
 from annotation.feedback.validation import validate_criterion
 from annotation.queues.models import Queue
 from annotation.queues.pages.criterion_form import TypedFields
-from annotation.queues.pages.definitions import EDITORS, TYPES, Option, define, yes_and_no
+from annotation.queues.pages.definitions import EDITORS, TYPES, Option, define
 from annotation.queues.pages.fields import TextField
 
 FIELDS: list[str | tuple[str, ...]] = [
@@ -53,9 +53,7 @@ class DefinitionFields(TypedFields):
 
     def defined(self, given: dict[str, Any], queue: Queue | None, *, private: bool) -> Criterion:
         options = []
-        if EDITORS[given["type"]] == "yes_no":
-            options = yes_and_no(given["passing_answer"])
-        elif EDITORS[given["type"]]:
+        if EDITORS[given["type"]] in ("options", "points"):
             lines = map(str.strip, given["options"].split("\n"))
             options = [self._option(line) for line in lines if line]
         criterion = define(self.stored, given, options, queue)

@@ -25,7 +25,6 @@ from annotation.queues.pages.definitions import (
     TYPES,
     Option,
     define,
-    yes_and_no,
 )
 from annotation.queues.pages.fields import NumberField, TextField, switch
 
@@ -157,8 +156,6 @@ class CriterionForm(TypedFields):
                 return self.categories.filled()
             case "points":
                 return self.points.filled()
-            case "yes_no":
-                return yes_and_no(self.cleaned_data.get("passing_answer", ""))
         return []
 
     def criterion(self) -> Criterion:

@@ -32,10 +32,6 @@ class Option:
     saved: bool = False
 
 
-def yes_and_no(passing_answer: str) -> list[Option]:
-    return [Option(number=number, passes=passing_answer == str(number)) for number in (1, 0)]
-
-
 def define(
     stored: Criterion | None,
     given: Mapping[str, Any],
@@ -57,14 +53,14 @@ def define(
     if editor == "options":
         _refuse_passed_on_label(options, stored.labels if stored else {})
         _number(options, stored or (asked_before(queue, criterion) if queue else None))
+        criterion.passing_values = [option.number for option in options if option.passes]
     elif editor == "points":
         if any(option.number is None for option in options):
             raise Invalid("Say which score each label or description belongs to.", "categories")
         options = [option for option in options if option.label]
-    if editor in ("options", "points"):
-        criterion.categories = [{"value": each.number, "label": each.label} for each in options]
-    if editor in ("options", "yes_no"):
-        criterion.passing_values = [option.number for option in options if option.passes]
+    elif editor == "yes_no" and given.get("passing_answer"):
+        criterion.passing_values = [int(given["passing_answer"])]
+    criterion.categories = [{"value": each.number, "label": each.label} for each in options]
     return criterion
 
 
