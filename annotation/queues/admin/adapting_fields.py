@@ -8,7 +8,7 @@ from django import forms
 from accounts.base.errors import Invalid
 from annotation.queues.models import RubricEntry
 from annotation.queues.pages.fields import TextField
-from annotation.queues.pages.rubric_form import RareFields
+from annotation.queues.pages.rubric_form import EntryFields
 from annotation.queues.rubric.conditions import (
     Condition,
     Join,
@@ -36,7 +36,7 @@ _HOW = (
 )
 
 
-class AdaptingFields(RareFields):
+class AdaptingFields(EntryFields):
     shown_when = TextField(label="Show it only when", help_text=_HOW)
     shown_when_join = forms.ChoiceField(label="If", choices=_JOINS, required=False, initial="all")
     required_when = TextField(label="Require it when")

@@ -19,12 +19,7 @@ from annotation.queues.admin.definition_fields import FIELDS, DefinitionFields
 from annotation.queues.models import Collaborator, Queue, Round, RubricEntry
 from annotation.queues.pages.fields import TextField
 from annotation.queues.pages.queue_form import PersonField, possible_collaborators
-from annotation.queues.pages.rubric_form import (
-    ASSESSMENT_LABEL,
-    REASONING_LABEL,
-    is_pass_or_fail,
-    usable_criteria,
-)
+from annotation.queues.pages.rubric_form import is_pass_or_fail, usable_criteria
 from annotation.queues.rounds import (
     consequences_of_deleting_round,
     delete_round,
@@ -96,8 +91,6 @@ class EntryForm(AdaptingFields, DefinitionFields, RowForm):
         super().__init__(*args, **kwargs)
         shared: Any = self.fields["shared"]
         shared.queryset = usable_criteria(self.member, self.saved_queue).filter(queue_id=None)
-        self.fields["has_assessment"].label = ASSESSMENT_LABEL
-        self.fields["has_reasoning"].label = REASONING_LABEL
         self.fields["key"].required = self.fields["type"].required = False
         self.fields[
             "scope"

@@ -33,8 +33,6 @@ from annotation.queues.rubric.entries import rubric_of, set_scope, starter_rubri
 from annotation.queues.rubric.patterns import LONGEST_PATTERN, validate_pattern
 
 SWITCHES = ("required", "has_assessment", "has_reasoning")
-ASSESSMENT_LABEL = "Also ask for Pass or Fail"
-REASONING_LABEL = "Also ask why"
 
 
 def usable_criteria(member: Member, queue: Queue | None) -> QuerySet[Criterion]:
@@ -45,9 +43,12 @@ def usable_criteria(member: Member, queue: Queue | None) -> QuerySet[Criterion]:
     return Criterion.objects.filter(usable, workspace=member.workspace_id).order_by("key")
 
 
-class RareFields(Form):
-    """The settings of an entry that are shown only on request, here and in Django admin."""
+class EntryFields(Form):
+    """The settings of an entry that are alike here and in Django admin."""
 
+    has_assessment = switch("Also ask for Pass or Fail")
+    has_reasoning = switch("Also ask why")
+    # The rare ones, which are shown only on request.
     question = forms.CharField(
         required=False,
         max_length=MAX_NAME_LENGTH,
@@ -89,13 +90,11 @@ def is_pass_or_fail(criterion_type: str, labels: Iterable[str]) -> bool:
     return criterion_type == CriterionType.CATEGORICAL and named >= {"pass", "fail"}
 
 
-class EntryForm(RareFields, CriterionForm):
+class EntryForm(EntryFields, CriterionForm):
     guidance = TextField(label="Description", rows=1)
     yes_description = TextField(label="What Yes means", rows=1)
     no_description = TextField(label="What No means", rows=1)
     required = switch("Required")
-    has_assessment = switch(ASSESSMENT_LABEL)
-    has_reasoning = switch(REASONING_LABEL)
     share = switch("Share with other queues")
 
     def __init__(
