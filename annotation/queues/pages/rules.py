@@ -114,7 +114,6 @@ def rule_create(request: HttpRequest) -> HttpResponse:
 
 def _created(rule: Rule) -> str:
     if rule.every:
-        rule.refresh_from_db()
         return schedule_in_words(rule)
     return f"“{rule.name}” applies from now on. For earlier traces, use Backfill."
 

@@ -69,6 +69,7 @@ def create_rule(
 
 def schedule_in_words(rule: Rule) -> str:
     """What a rule for periods draws, and when."""
+    rule.refresh_from_db()  # Past periods may have been drawn from after the commit.
     words = f"“{rule.name}” draws {counted(rule.sample_size or 0, rule.kind)} every {rule.every}."
     if under_way(JOB, rule.queue.workspace_id, rule.id):
         return f"{words} It is drawing from the past ones now."

@@ -265,6 +265,19 @@ def test_django_admin_makes_one(signed_in, queue, clock, traffic):
     assert rounds(queue) == {"3 Mar 2026": 2}
 
 
+def test_django_admin_names_the_next_draw_once_the_past_ones_are_made(
+    signed_in, queue, clock, traffic, monkeypatch
+):
+    monkeypatch.setattr("annotation.jobs.running.BATCH_SIZE", 1)  # So they follow the commit.
+    traffic("03-03 09:00")
+    given = {"queue": queue.pk, "name": "Daily", "kind": "trace", "sampling_percent": 100}
+    given |= {"enabled": "on", "every": "day", "past_periods": 1, "sample_size": 2}
+
+    page = signed_in.post(reverse("admin:queues_rule_add"), given, follow=True)
+
+    assert "Its next draw is on 5 Mar" in page.text
+
+
 def test_the_api_makes_and_changes_one(client, api_key, queue, clock, traffic):
     def call(method, path="", **body):
         address = f"/api/v1/queues/{queue.public_id}/rules{path}"
