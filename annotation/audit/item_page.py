@@ -16,8 +16,9 @@ from annotation.queues import hiding
 from annotation.queues.locks import item_in
 from annotation.queues.mask_settings import uses_mask_settings
 from annotation.queues.models import Gold, ItemStatus, Queue
-from annotation.queues.models.items import DONE_WITH
+from annotation.queues.pages.item_rows import status_for
 from annotation.queues.votes.disputes import settleable
+from annotation.queues.work.item_filters import Status
 from annotation.queues.work.previews import previews_of
 from annotation.traces.display import render_display, serve_part
 
@@ -35,9 +36,7 @@ def item(request: HttpRequest, queue_id: str, item_id: UUID) -> HttpResponse:
         "tab": "items",
         "title": previews_of(queue, [found])[found.id].title,
         "own": own,
-        "is_due": found.status == ItemStatus.OPEN
-        and not (own and own.state in DONE_WITH)
-        and (not found.assignees or member.id in found.assignee_ids),
+        "is_due": status_for(found, member, own.state if own else None) == Status.NEEDS_REVIEW,
         "assignees": sorted(map(str, people)),
         "is_gold": is_gold,
         "may_edit_gold": hiding.gold_visible_to(queue, member).filter(item=found).exists()

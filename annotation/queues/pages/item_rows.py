@@ -124,7 +124,7 @@ def item_rows(
     for item in items:
         on_item = reviews[item.id]
         my_state = next((each.state for each in on_item if each.reviewer_id == member.id), None)
-        status = _status(item, member, my_state)
+        status = status_for(item, member, my_state)
         rows.append(
             ItemRow(
                 item=item,
@@ -178,7 +178,7 @@ def _remark(review: Any) -> str:
     return "changes requested" if review.is_sent_back else review.outcome or ""
 
 
-def _status(item: Item, member: Member, my_state: str | None) -> Status:
+def status_for(item: Item, member: Member, my_state: str | None) -> Status:
     if item.status != ItemStatus.OPEN:
         return Status(item.status)
     is_for_others = item.assignees and member.id not in item.assignee_ids
