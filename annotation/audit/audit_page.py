@@ -22,11 +22,11 @@ from annotation.audit.item_page import evidence_context
 from annotation.audit.sight import Sight
 from annotation.queues import hiding
 from annotation.queues.models import Audit, Queue, Review
+from annotation.queues.rubric.controls import instructions_html
 from annotation.queues.rubric.posted import read_version, typed_text
 from annotation.queues.work.audit_draws import Draw
 from annotation.queues.work.auditing import Outcome, audit_review, review_in, why_not_auditable
 from annotation.results.views.common import queue_url
-from annotation.review.screens import instructions_html
 
 
 @require_http_methods(["GET", "HEAD", "POST"])

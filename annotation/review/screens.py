@@ -1,14 +1,12 @@
 """Draws an item, or the screen that stands in when there is none, as a page or as a fragment."""
 
 import json
-from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.template.loader import render_to_string
-from django.utils.safestring import SafeString, mark_safe
 from django_htmx.http import push_url, replace_url
 
 from accounts.htmx import from_htmx
@@ -16,7 +14,7 @@ from annotation.feedback.types import type_of
 from annotation.queues.models import ReviewState
 from annotation.queues.policy import EXCLUDED, PAUSED
 from annotation.queues.rubric.conditions import has_conditions
-from annotation.queues.rubric.controls import rubric_fields
+from annotation.queues.rubric.controls import instructions_html, rubric_fields
 from annotation.queues.rubric.entries import Rubric, rubric_of
 from annotation.queues.rubric.posted import form_values
 from annotation.queues.work.gold_turns import practice_of
@@ -32,8 +30,6 @@ from annotation.review.sides import votes_of
 from annotation.review.visit import Visit
 from annotation.traces.display import render_display
 from annotation.traces.targets import Kind
-from annotation.transcript.html.canvas import Canvas
-from annotation.transcript.html.markdown import whole_text_html
 
 
 def wants_fragment(request: HttpRequest) -> bool:
@@ -168,11 +164,6 @@ def notes_context(evidence: Evidence) -> dict[str, Any]:
         "address": evidence.address,
         "is_hiding": evidence.is_hiding and not evidence.visit.is_checked,
     }
-
-
-@lru_cache(maxsize=64)
-def instructions_html(instructions: str) -> SafeString:
-    return mark_safe(whole_text_html(instructions, Canvas()) if instructions.strip() else "")
 
 
 def _trace_links(evidence: Evidence) -> list[tuple[str, str]]:

@@ -8,7 +8,6 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import redirect, render
 from django.utils.http import url_has_allowed_host_and_scheme
-from django.utils.safestring import mark_safe
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
 from accounts.access import fetch, require_member
@@ -25,11 +24,9 @@ from annotation.queues.pages.criterion_form import blank_criterion
 from annotation.queues.pages.links import items_url
 from annotation.queues.pages.queue_form import QueueForm
 from annotation.queues.pages.rubric_form import EntryForm, RubricForm
-from annotation.queues.rubric.controls import rubric_fields
+from annotation.queues.rubric.controls import instructions_html, rubric_fields
 from annotation.queues.rubric.ready_made import entry_from
 from annotation.queues.work.recomputing import goes_on
-from annotation.transcript.html.canvas import Canvas
-from annotation.transcript.html.markdown import whole_text_html
 
 show_or_save = require_http_methods(["GET", "HEAD", "POST"])
 
@@ -142,11 +139,11 @@ def _kind(request: HttpRequest) -> str:
 
 
 def _preview(rubric: RubricForm, instructions: str) -> dict[str, Any]:
-    html = whole_text_html(instructions, Canvas()) if instructions.strip() else ""
+    html = instructions_html(instructions)
     # As pairs, because JavaScript would sort an object's keys that look like numbers.
     sources = {
         token: vars(source) | {"answers": list(source.answers.items())}
         for token, source in rubric.sources.items()
     }
     fields = rubric_fields(rubric.drafts())
-    return {"fields": fields, "instructions": mark_safe(html), "sources": json.dumps(sources)}
+    return {"fields": fields, "instructions": html, "sources": json.dumps(sources)}

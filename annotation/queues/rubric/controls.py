@@ -3,10 +3,11 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 from urllib.parse import urlencode
 
-from django.utils.safestring import SafeString
+from django.utils.safestring import SafeString, mark_safe
 
 from accounts.base.text import number_text
 from annotation.feedback.answers import Answer, Answers
@@ -14,6 +15,8 @@ from annotation.feedback.types import type_of
 from annotation.queues.models import RubricEntry
 from annotation.queues.rubric.conditions import for_page, in_words
 from annotation.queues.rubric.example_links import with_example_links
+from annotation.transcript.html.canvas import Canvas
+from annotation.transcript.html.markdown import whole_text_html
 
 # What a browser posts: each control's name, with the values that are chosen or typed.
 FormValues = Mapping[str, Sequence[str]]
@@ -125,6 +128,11 @@ class RubricField:
         to = "to" if low else "up to"
         high = "" if criterion.max is None else f" {to} {number_text(criterion.max)}"
         return noun + low + high
+
+
+@lru_cache(maxsize=64)
+def instructions_html(instructions: str) -> SafeString:
+    return mark_safe(whole_text_html(instructions, Canvas()) if instructions.strip() else "")
 
 
 def rubric_fields(
