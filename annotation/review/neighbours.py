@@ -7,7 +7,7 @@ from django.db.models import OuterRef, QuerySet, Subquery
 
 from accounts.base.prepared import prepared
 from accounts.models import Member
-from annotation.queues.models import Item, ItemStatus, Review, ReviewState
+from annotation.queues.models import Item, ItemStatus
 from annotation.queues.work.seats import review_of
 from annotation.review import own_work
 from annotation.review.visit import Visit
@@ -61,13 +61,10 @@ def _if_needed(item_id: UUID, *, member: Member) -> QuerySet[Item, UUID]:
 
 def last_submitted(visit: Visit, shown: Item | None) -> UUID | None:
     """The item that the person submitted last. If they submitted `shown`, the one before that."""
-    mine = Review.objects.filter(
-        queue=visit.queue, reviewer=visit.member, state=ReviewState.SUBMITTED
-    ).exclude(item__status=ItemStatus.DELETED)
     if visit.sees_own_work_only:
         mine = own_work.done(visit)
-    elif visit.round:
-        mine = mine.filter(item__round=visit.round)
+    else:
+        mine = visit.submitted.exclude(item__status=ItemStatus.DELETED)
     review = review_of(shown, visit.member) if shown else None
     if review and review.is_submitted:
         mine = mine.filter(state_at__lt=review.state_at)

@@ -96,19 +96,9 @@ def _needing_me(visit: Visit, after: str) -> Page:
 
 def _needing_others(visit: Visit, after: str) -> Page:
     """Latest first. The first page looks only at the latest reviews, however few of them fit."""
-    mine = Review.objects.filter(
-        queue=visit.queue, reviewer=visit.member, state=ReviewState.SUBMITTED
-    )
-    if visit.round:
-        mine = mine.filter(item__round=visit.round)
-    if after:
-        mine = mine.filter(item__status=ItemStatus.OPEN)
-    page = page_of(
-        mine.select_related("item"), size=PAGE_SIZE, order=("-state_at", "-id"), after=after
-    )
-    for review in page.rows:
-        setattr(review.item, _CHANGED, review.draft is not None)
-    return [review.item for review in page.rows if review.item.status == ItemStatus.OPEN], page.next
+    mine = visit.submitted.filter(item__status=ItemStatus.OPEN) if after else visit.submitted
+    items, cursor = _own(mine, ("-state_at", "-id"), after)
+    return [item for item in items if item.status == ItemStatus.OPEN], cursor
 
 
 def _completed(visit: Visit, after: str) -> Page:

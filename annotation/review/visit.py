@@ -21,6 +21,7 @@ from annotation.queues.models import (
     ItemQuerySet,
     Queue,
     Review,
+    ReviewState,
     Round,
     RubricEntry,
 )
@@ -103,6 +104,11 @@ class Visit:
     @property
     def _reviews(self) -> QuerySet[Review]:
         return Review.objects.filter(queue=self.queue, reviewer=self.member)
+
+    @property
+    def submitted(self) -> QuerySet[Review]:
+        reviews = self._reviews.filter(state=ReviewState.SUBMITTED)
+        return reviews.filter(item__round=self.round) if self.round else reviews
 
     @property
     def items(self) -> ItemQuerySet:
