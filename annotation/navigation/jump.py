@@ -11,6 +11,7 @@ from accounts.models import Member
 from annotation.judges.models import Judge
 from annotation.navigation.pages import settings_pages, tab_groups
 from annotation.queues.models import Queue
+from annotation.results.views.common import queue_url
 from annotation.traces.models import Project
 from datasets_app.models import Dataset
 
@@ -35,7 +36,7 @@ class Entry(NamedTuple):
 
 def entries_for(member: Member, here: str = "", typed: str = "") -> dict[str, Any]:
     """`here` is the id of the queue whose page is open. `typed` narrows only the named things."""
-    words = storable(typed).replace("\0", " ").split()[:MOST_WORDS]
+    words = storable(typed).split()[:MOST_WORDS]
     visible = Queue.objects.visible_to(member)
     current = visible.filter(public_id=storable(here)).first() if here else None
     # In “results support”, only the second word is in the queue's name.
@@ -72,24 +73,20 @@ def _of_this_queue(queue: Queue, member: Member) -> Iterator[Entry]:
         return
     pages = [(tab.label, tab.url_name) for group in tab_groups(queue, member) for tab in group]
     for label, name in [*pages, ("Review", "review"), ("Settings", "queue_edit")]:
-        yield Entry("This queue", label, _url(name, queue))
-    yield Entry("This queue", "Make a judge", _url("judge_create", queue), is_minor=True)
+        yield Entry("This queue", label, queue_url(name, queue))
+    yield Entry("This queue", "Make a judge", queue_url("judge_create", queue), is_minor=True)
 
 
 def _of_queue(queue: Queue, member: Member, is_current: bool) -> Iterator[Entry]:
     if member.is_guest:
-        yield Entry("Queues", queue.name, _url("review", queue))
+        yield Entry("Queues", queue.name, queue_url("review", queue))
         if queue.guests_see_results:
-            yield Entry("Queues", "Results", _url("results", queue), queue.name)
+            yield Entry("Queues", "Results", queue_url("results", queue), queue.name)
         return
-    yield Entry("Queues", queue.name, _url("queue", queue))
+    yield Entry("Queues", queue.name, queue_url("queue", queue))
     if not is_current:
         for label, name in OF_EVERY_QUEUE.items():
-            yield Entry("Queues", label, _url(name, queue), queue.name, is_minor=True)
-
-
-def _url(name: str, queue: Queue) -> str:
-    return reverse(name, args=[queue.public_id])
+            yield Entry("Queues", label, queue_url(name, queue), queue.name, is_minor=True)
 
 
 def _pages(member: Member) -> Iterator[Entry]:

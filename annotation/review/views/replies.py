@@ -1,6 +1,5 @@
 """Answers in the shape that the page's script trusts."""
 
-import math
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -10,6 +9,7 @@ from django.views.decorators.cache import never_cache
 
 from accounts.access import memberships
 from accounts.base.errors import Refusal
+from accounts.base.numbers import as_finite
 from accounts.middleware import from_script, sign_in_expired
 from annotation.review.visit import start_visit
 
@@ -25,11 +25,8 @@ def reply(*, status: int = 200, **content: Any) -> JsonResponse:
 
 def seconds_in(text: str | None) -> float | None:
     """An unreadable time is left out, since it must not cost anyone their answers."""
-    try:
-        seconds = float(text or "")
-    except ValueError:
-        return None
-    return seconds if math.isfinite(seconds) and seconds >= 0 else None
+    seconds = as_finite(text)
+    return seconds if seconds is not None and seconds >= 0 else None
 
 
 def review_view(view: View) -> View:
