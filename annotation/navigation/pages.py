@@ -1,5 +1,6 @@
 """Which pages a person is offered. The pages' frames and the jump box both read these lists."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from django.urls import reverse
@@ -26,6 +27,26 @@ class Tab(NamedTuple):
     name: str
     label: str
     url_name: str
+    # Asked only of a tab that is not open, since the answer may take a query.
+    is_used: Callable[[Queue, Member], bool] = lambda queue, member: True
+
+
+_TABS = [
+    [
+        Tab("items", "Items", "queue"),
+        Tab("rounds", "Rounds", "queue_rounds"),
+        Tab("rules", "Rules", "queue_rules", lambda queue, _: not queue.is_pairwise),
+        Tab("tournament", "Tournament", "tournament", lambda queue, _: queue.has_tournament),
+    ],
+    [
+        Tab("results", "Results", "results"),
+        Tab("disagreements", "Disagreements", "disagreements"),
+        Tab("failure_modes", "Failure modes", "failure_modes"),
+        Tab("judges", "Judges", "judges", lambda queue, _: has_judges(queue)),
+    ],
+    [Tab("crew", "Crew", "queue_crew", has_crew), Tab("gold", "Gold", "queue_gold", has_gold_tab)],
+    [Tab("activity", "Activity", "queue_activity")],
+]
 
 
 def settings_pages(member: Member) -> list[Page]:
@@ -51,27 +72,8 @@ def tab_groups(queue: Queue, member: Member, current: str = "") -> list[list[Tab
 
     A tab for something that the queue does not use is left out, unless it is the `current` one.
     """
-
-    def tab(name: str, label: str, url_name: str, is_used: bool = True) -> Tab | None:
-        return Tab(name, label, url_name) if is_used or name == current else None
-
     groups = [
-        [
-            tab("items", "Items", "queue"),
-            tab("rounds", "Rounds", "queue_rounds"),
-            tab("rules", "Rules", "queue_rules", not queue.is_pairwise),
-            tab("tournament", "Tournament", "tournament", queue.has_tournament),
-        ],
-        [
-            tab("results", "Results", "results"),
-            tab("disagreements", "Disagreements", "disagreements"),
-            tab("failure_modes", "Failure modes", "failure_modes"),
-            tab("judges", "Judges", "judges", current == "judges" or has_judges(queue)),
-        ],
-        [
-            tab("crew", "Crew", "queue_crew", current == "crew" or has_crew(queue, member)),
-            tab("gold", "Gold", "queue_gold", has_gold_tab(queue, member)),
-        ],
-        [tab("activity", "Activity", "queue_activity")],
+        [tab for tab in group if tab.name == current or tab.is_used(queue, member)]
+        for group in _TABS
     ]
-    return [shown for group in groups if (shown := [each for each in group if each])]
+    return [group for group in groups if group]
