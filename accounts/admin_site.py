@@ -194,7 +194,7 @@ class WorkspaceAdmin(Confined, admin.ModelAdmin[Any]):
         lines = [" ".join(self.consequences_of_deleting(obj)) for obj in objs]
         return lines, {self.opts.verbose_name_plural: len(objs)}, set(), []
 
-    def consequences_of_deleting(self, obj: Any) -> list[str]:
+    def consequences_of_deleting(self, obj: Any, /) -> list[str]:
         """The sentences that the pages show. Any admin that deletes must have them."""
         raise NotImplementedError
 

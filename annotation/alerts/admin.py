@@ -41,6 +41,7 @@ class WebhookAdmin(WorkspaceAdmin):
     ordering = ["id"]
     actions = ["test", "make_new_secret"]
     readonly_once_saved = ["format"]
+    consequences_of_deleting = staticmethod(webhooks.consequences_of_deleting_webhook)
 
     def get_fields(self, request: HttpRequest, obj: Webhook | None = None) -> Any:
         return ["url", "format", "events", "queue", "name", *(["enabled"] if obj else [])]
@@ -57,9 +58,6 @@ class WebhookAdmin(WorkspaceAdmin):
         if secret := vars(request)["_secret"]:
             return self._show_secret(request, obj, secret)
         return super().response_add(request, obj, *args, **kwargs)
-
-    def consequences_of_deleting(self, obj: Webhook) -> list[str]:
-        return webhooks.consequences_of_deleting_webhook(obj)
 
     def delete_model(self, request: HttpRequest, obj: Webhook) -> None:
         webhooks.delete_webhook(webhook=obj, actor=current_member(request))

@@ -47,6 +47,7 @@ class DatasetAdmin(WorkspaceAdmin):
     list_display = ["name", "example_count", "updated_at"]
     search_fields = ["name", "description"]
     ordering = ["name"]
+    consequences_of_deleting = staticmethod(consequences_of_deleting_dataset)
 
     def save_model(self, request: HttpRequest, obj: Dataset, form: Any, change: bool) -> None:
         if change:
@@ -54,9 +55,6 @@ class DatasetAdmin(WorkspaceAdmin):
         else:
             workspace = current_member(request).workspace
             vars(obj).update(vars(create_dataset(workspace=workspace, **form.cleaned_data)))
-
-    def consequences_of_deleting(self, obj: Dataset) -> list[str]:
-        return consequences_of_deleting_dataset(obj)
 
     def delete_model(self, request: HttpRequest, obj: Dataset) -> None:
         start_deleting_dataset(dataset=obj)
@@ -79,6 +77,7 @@ class SavedViewAdmin(WorkspaceAdmin):
     list_select_related = ("created_by__user",)
     search_fields = ("name",)
     ordering = ("name",)
+    consequences_of_deleting = staticmethod(saved_views.consequences_of_deleting_view)
 
     def table(self, view: SavedView) -> str:
         return format_html('<a href="{}">Open</a>', reverse("saved_view", args=[view.id]))
@@ -90,9 +89,6 @@ class SavedViewAdmin(WorkspaceAdmin):
             saved_views.change_view(view=obj, member=member, **given)
         else:
             obj.pk = saved_views.save_view(member=member, name=obj.name, query=obj.query).pk
-
-    def consequences_of_deleting(self, obj: SavedView) -> list[str]:
-        return saved_views.consequences_of_deleting_view(obj)
 
     def delete_model(self, request: HttpRequest, obj: SavedView) -> None:
         saved_views.delete_view(view=obj)

@@ -35,6 +35,7 @@ class ConnectionAdmin(WorkspaceAdmin):
     ordering = ["name"]
     actions = ["test"]
     readonly_once_saved = ["last_test"]
+    consequences_of_deleting = staticmethod(connections.consequences_of_deleting_connection)
 
     def get_fields(self, request: HttpRequest, obj: Connection | None = None) -> Any:
         removal = ["remove_key"] if obj and obj.sealed_key else []
@@ -43,9 +44,6 @@ class ConnectionAdmin(WorkspaceAdmin):
 
     def save_model(self, request: HttpRequest, obj: Connection, form: Any, change: bool) -> None:
         obj.pk = form.store(obj if change else None, current_member(request)).pk
-
-    def consequences_of_deleting(self, obj: Connection) -> list[str]:
-        return connections.consequences_of_deleting_connection(obj)
 
     def delete_model(self, request: HttpRequest, obj: Connection) -> None:
         connections.delete_connection(connection=obj, actor=current_member(request))

@@ -61,6 +61,7 @@ class JudgeAdmin(WorkspaceAdmin):
         "latest_runs",
         "its_page",
     ]
+    consequences_of_deleting = staticmethod(consequences_of_deleting_judge)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Judge]:
         return super().get_queryset(request) & live_judges()
@@ -93,9 +94,6 @@ class JudgeAdmin(WorkspaceAdmin):
             making.add_version(judge=judge, parent=form.newest, **written)
         version = listing.version_numbered(judge, given["current_version"])
         making.use_version(version=version, actor=actor)
-
-    def consequences_of_deleting(self, obj: Judge) -> list[str]:
-        return consequences_of_deleting_judge(obj)
 
     def delete_model(self, request: HttpRequest, obj: Judge) -> None:
         making.delete_judge(judge=obj, actor=current_member(request))

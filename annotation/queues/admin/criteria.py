@@ -45,6 +45,7 @@ class CriterionAdmin(WorkspaceAdmin):
     list_filter = ["type"]
     search_fields = ["key", "description"]
     ordering = ["key"]
+    consequences_of_deleting = staticmethod(consequences_of_deleting_criterion)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Criterion]:
         shared = super().get_queryset(request).filter(pk__in=Criterion.objects.shared())
@@ -66,9 +67,6 @@ class CriterionAdmin(WorkspaceAdmin):
             change_criterion(**given)
         else:
             obj.pk = create_criterion(workspace=member.workspace, **definition).pk
-
-    def consequences_of_deleting(self, obj: Criterion) -> list[str]:
-        return consequences_of_deleting_criterion(obj)
 
     def delete_model(self, request: HttpRequest, obj: Criterion) -> None:
         delete_criterion(criterion=obj)

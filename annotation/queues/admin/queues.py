@@ -102,6 +102,7 @@ class QueueAdmin(WorkspaceAdmin):
         ("Reservations", {"fields": ["reservations", "reservation_minutes"]}),
     ]
     readonly_once_saved = ["kind"]
+    consequences_of_deleting = staticmethod(consequences_of_deleting_queue)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Queue]:
         completed = Sum("rounds__completed_count")
@@ -207,9 +208,6 @@ class QueueAdmin(WorkspaceAdmin):
             formset.save()
         if reason := policy_of(queue).stuck_reason:
             self.message_user(request, f"“{queue}” is stuck. {reason}", "warning")
-
-    def consequences_of_deleting(self, obj: Queue) -> list[str]:
-        return consequences_of_deleting_queue(obj)
 
     def delete_model(self, request: HttpRequest, obj: Queue) -> None:
         delete_queue(queue=obj, actor=current_member(request))

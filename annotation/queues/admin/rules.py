@@ -197,6 +197,7 @@ class RuleAdmin(WorkspaceAdmin):
     actions = ["switch_on", "switch_off"]
     limited_to = Q(queue__deleted_at=None)
     readonly_once_saved = ["queue", *_STANDING]
+    consequences_of_deleting = staticmethod(consequences_of_deleting_rule)
 
     def get_fields(self, request: HttpRequest, obj: Rule | None = None) -> Any:
         return ["queue", *FIELDS, *(_STANDING if obj else [])]
@@ -208,9 +209,6 @@ class RuleAdmin(WorkspaceAdmin):
 
     def save_model(self, request: HttpRequest, obj: Rule, form: Any, change: bool) -> None:
         obj.pk = form.save_rule(obj.queue, request).pk
-
-    def consequences_of_deleting(self, obj: Rule) -> list[str]:
-        return consequences_of_deleting_rule(obj)
 
     def delete_model(self, request: HttpRequest, obj: Rule) -> None:
         _delete(request, obj)
