@@ -76,7 +76,7 @@ class SavedViewAdmin(WorkspaceAdmin):
     list_display = ("name", "created_by", "table")
     list_select_related = ("created_by__user",)
     search_fields = ("name",)
-    ordering = ("name",)
+    ordering = ["name"]
     consequences_of_deleting = staticmethod(saved_views.consequences_of_deleting_view)
 
     def table(self, view: SavedView) -> str:
