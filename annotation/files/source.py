@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple, cast
 
 from django.conf import settings
 
-from accounts.base.errors import Invalid, TooLarge
+from accounts.base.errors import Invalid, Refusal, TooLarge
 from accounts.base.text import megabytes
 
 CHUNK_BYTES = 256 * 1024
@@ -224,6 +224,15 @@ def suffix_of(name: str) -> str:
 
 def bad_line(line: int, cause: str) -> Invalid:
     return Invalid(f"Line {line:,}: {cause}")
+
+
+@contextmanager
+def on_line(line: int) -> Iterator[None]:
+    """Name the line in any refusal from the block."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise bad_line(line, refusal.message) from refusal
 
 
 def record_too_large(line: int) -> TooLarge:

@@ -11,14 +11,13 @@ from django.utils import timezone
 from accounts.base import exact_json
 from accounts.base.among import Among
 from accounts.base.bulk import batched, save_columns
-from accounts.base.errors import Refusal
 from accounts.base.ids import as_uuid
 from accounts.base.text import counted
 from annotation.feedback.scores import validate_score
 from annotation.files.carried import NOTHING, carried_by
 from annotation.files.records import Record
 from annotation.files.scratch import Spool
-from annotation.files.source import Row, Source, bad_line
+from annotation.files.source import Row, Source, bad_line, on_line
 from annotation.files.tally import Tally
 from annotation.intake.importing.destination import Destination
 from annotation.intake.importing.examples import add_new_examples
@@ -50,10 +49,8 @@ def converted(row: Row) -> Converted:
         raise bad_line(
             row.line, "the file began as a trace export, but this record is not a trace or a run."
         )
-    try:
+    with on_line(row.line):
         result = convert(row.fields)
-    except Refusal as refusal:
-        raise bad_line(row.line, refusal.message) from refusal
     if result.rejections:
         raise bad_line(row.line, result.rejections[0].reason)
     return result
@@ -74,13 +71,11 @@ def survey_export(rows: Iterable[Row]) -> Surveyed:
     with Tally() as seen:
         for row in rows:
             content = converted(row)
-            try:
+            with on_line(row.line):
                 for run in content.runs:
                     run_rows(run)
                 for score in content.scores:
                     validate_score(score)
-            except Refusal as refusal:
-                raise bad_line(row.line, refusal.message) from refusal
             found.rows += 1
             facts = {fact for run in content.runs for fact in _facts(run)}
             for ref, counter in facts:

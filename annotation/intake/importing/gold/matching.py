@@ -11,7 +11,7 @@ from accounts.base.errors import Invalid, Refusal
 from accounts.base.text import counted
 from annotation.files.labels import Label
 from annotation.files.records import Record
-from annotation.files.source import Row, bad_line, shown
+from annotation.files.source import Row, bad_line, on_line, shown
 from annotation.intake.importing.gold.reading import GoldFile, GoldRow
 from annotation.intake.importing.labels.subjects import Subject, Subjects
 from annotation.queues.models import Gold, Item, ItemStatus, Queue
@@ -56,7 +56,6 @@ class Finder:
     def rows(self, faults: Faults) -> list[GoldRow]:
         """One row for each item, in the file's order."""
         found: dict[UUID | str, GoldRow] = {}
-        has_faults = False
         for number, row, cells in self.file.rows():
             sides = self.file.sides_of(row)
             if all(value is None for value in cells.answers.values()):
@@ -64,19 +63,16 @@ class Finder:
                     self._blank.append(row.line)
                 continue
             try:
-                try:
+                with on_line(row.line):
                     read = self.file.gold_row(number, row.line, cells)
-                except Refusal as refusal:
-                    raise bad_line(row.line, refusal.message) from refusal
                 read = replace(read, item_id=self._item_of(row, sides))
                 earlier = found.setdefault(read.item_id or sides[0].key, read)
                 if replace(read, number=earlier.number, line=earlier.line) != earlier:
                     cause = f"line {earlier.line:,} says something else about the same item."
                     raise bad_line(row.line, f"{cause} Keep one of the two.")
             except Invalid as refusal:
-                has_faults = True
                 faults.add(refusal)
-        if not found and not has_faults:
+        if not found and not faults.messages:
             raise Invalid("No row has a known answer: their columns are empty.")
         return list(found.values())
 

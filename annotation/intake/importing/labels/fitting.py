@@ -1,10 +1,8 @@
 """Checking the labels that come with a file's records, and fitting a rubric to them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
-from accounts.base.errors import Refusal
 from annotation.feedback.answers import Answer, check_length
 from annotation.feedback.models import Criterion
 from annotation.feedback.types import type_of
@@ -12,7 +10,7 @@ from annotation.files.carried import Carried
 from annotation.files.labels import Label, as_meant
 from annotation.files.placed_labels import marks_in
 from annotation.files.scratch import Spool
-from annotation.files.source import bad_line
+from annotation.files.source import on_line
 from annotation.intake.importing.labels.authors import author_name
 from annotation.intake.importing.labels.criteria import missing_entries, rubric_criterion
 from annotation.intake.importing.labels.scores import score_of
@@ -48,7 +46,7 @@ class LabelSurvey:
         for note in carried.notes:
             label = Label(line, "", note.author, "", None, "")
             self.first_by_author.setdefault(author_name(label), label)
-            with _on_line(label):
+            with on_line(label.line):
                 check_length(note.text, "note")
 
     def check(self, queue: Queue) -> list[RubricEntry]:
@@ -63,7 +61,7 @@ class LabelSurvey:
             answer_in(rubric, label)
         somewhere = Subject(Target.pair("a", "b") if queue.is_pairwise else Target.trace("a"))
         for label in self.scores:
-            with _on_line(label):
+            with on_line(label.line):
                 score_of(label, somewhere, rubric_criterion(rubric, label.key))
         choices = [entry for entry in added if not type_of(entry.criterion).is_text]
         if is_new and choices:
@@ -91,13 +89,5 @@ class LabelSurvey:
 def answer_in(rubric: Sequence[RubricEntry], label: Label) -> tuple[Criterion, Answer]:
     criterion = rubric_criterion(rubric, label.key)
     assert criterion is not None  # the rubric was made to fit
-    with _on_line(label):
+    with on_line(label.line):
         return criterion, answer_to(criterion, label)
-
-
-@contextmanager
-def _on_line(label: Label) -> Iterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        raise bad_line(label.line, refusal.message) from refusal

@@ -7,14 +7,13 @@ from uuid import UUID
 from django.db.models import QuerySet
 
 from accounts.base.bulk import batched
-from accounts.base.errors import Refusal
 from accounts.base.text import counted
 from accounts.models import Member
 from annotation.feedback.answers import Answer
 from annotation.feedback.types import type_of
 from annotation.files.fields import listed
 from annotation.files.labels import Label, contradiction
-from annotation.files.source import bad_line
+from annotation.files.source import on_line
 from annotation.intake.importing.labels.authors import author_name, create_author, known_authors
 from annotation.intake.importing.labels.criteria import (
     missing_entries,
@@ -128,10 +127,8 @@ def _group(
     for label in labels:
         subject, criterion = subjects.of(label), criteria[label.key]
         assert criterion is not None  # the missing ones are in this rubric by now
-        try:
+        with on_line(label.line):
             answer = marking.pinned(criterion, answer_to(criterion, label), subject.target)
-        except Refusal as refusal:
-            raise bad_line(label.line, refusal.message) from refusal
         if subject.is_deleted:
             deleted += 1
             continue

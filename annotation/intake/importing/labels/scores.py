@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 
 from accounts.base import exact_json
 from accounts.base.bulk import batched
-from accounts.base.errors import Invalid, Refusal
+from accounts.base.errors import Invalid
 from accounts.base.text import counted, storable
 from accounts.models import Workspace
 from annotation.feedback.answers import Answer, feedback_columns
@@ -19,7 +19,7 @@ from annotation.feedback.scores import ScoreRecord, validate_score
 from annotation.feedback.types import type_of
 from annotation.feedback.types.reading import as_number
 from annotation.files.labels import Label, contradiction, version_of
-from annotation.files.source import bad_line, shown
+from annotation.files.source import on_line, shown
 from annotation.intake.importing.labels.criteria import rubric_criterion
 from annotation.intake.importing.labels.marks import Marking
 from annotation.intake.importing.labels.subjects import Subject, Subjects
@@ -60,10 +60,8 @@ def store_as_scores(
     labels = marking.with_scopes(labels, subjects)
     for label in labels:
         subject = subjects.of(label, any_round=True)
-        try:
+        with on_line(label.line):
             score, readable = score_of(label, subject, criteria[label.key], marking.pinned)
-        except Refusal as refusal:
-            raise bad_line(label.line, refusal.message) from refusal
         earlier, _, its_score = scores.setdefault(score.public_id, (label, subject, score))
         if its_score != score:
             raise contradiction(label, earlier)
