@@ -43,6 +43,11 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def did(done: str, would: str, dry_run: bool) -> str:
+    """The verb that begins a report: “Kept”, or for a dry run “Would keep”."""
+    return f"Would {would}" if dry_run else done
+
+
 def percent(value: float) -> str:
     """A share from 0 to 1. Exact halves go to the even number, so two shares add up to 100%."""
     # Rounding must not turn "nearly all" into "all".

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from accounts.base.errors import Conflict, Invalid, NotFound
-from accounts.base.text import clean_name, counted
+from accounts.base.text import clean_name, counted, did
 from accounts.models import Member, Workspace
 from annotation.intake.importing.options import ImportOptions
 from annotation.jobs.models import Outcome
@@ -92,7 +92,7 @@ class Destination:
         return known or Queue(workspace=self.workspace, name=name, kind=self._queue_kind)
 
     def did(self, done: str, would: str) -> str:
-        return f"Would {would}" if self.options.dry_run else done
+        return did(done, would, self.options.dry_run)
 
     @cached_property
     def existing_round(self) -> Round | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from accounts.base.text import counted
+from accounts.base.text import counted, did
 from annotation.files.source import shown
 from annotation.intake.importing.options import ImportOptions
 from annotation.jobs.models import Outcome
@@ -26,9 +26,7 @@ class Counts:
 
     def tell(self, outcome: Outcome, place: str, options: ImportOptions | None = None) -> None:
         options = options or ImportOptions()
-        imported, left = (
-            ("Would import", "Would leave") if options.dry_run else ("Imported", "Left")
-        )
+        imported = did("Imported", "import", options.dry_run)
         already = f"{counted(self.known, self.noun)} {'was' if self.known == 1 else 'were'} already"
         outcome.counts |= {"added": self.added, "changed": self.changed}
         if self.added:
@@ -44,10 +42,11 @@ class Counts:
         if self.replaced:
             outcome.is_news, outcome.counts["removed"] = True, self.replaced
             outcome.summary.append(
-                f"{'Would replace' if options.dry_run else 'Replaced'} "
+                f"{did('Replaced', 'replace', options.dry_run)} "
                 f"{counted(self.replaced, self.noun)}. Each keeps its earlier version."
             )
         if self.changed:
+            left = did("Left", "leave", options.dry_run)
             more = ", …" if self.changed > NAMED_CHANGES else ""
             where = "dataset" if options.makes_examples else "project"
             mending = " If this file mends the earlier one, ask to replace that (--replace)."

@@ -9,7 +9,7 @@ from django.db import transaction
 from accounts.access import refuse_guest
 from accounts.base.bulk import batched
 from accounts.base.errors import Forbidden, Invalid
-from accounts.base.text import clean_name, counted
+from accounts.base.text import clean_name, counted, did
 from accounts.models import Member
 from annotation.files.source import Source, bad_line
 from annotation.intake.importing.gold.matching import Faults, Finder
@@ -127,15 +127,12 @@ def _known(queue: Queue, rubric: Rubric, row: GoldRow, item: Item, gold: Gold | 
 
 
 def _tell(outcome: Outcome, queue: Queue, counts: Counter[str], new: int, dry_run: bool) -> None:
-    def did(done: str, would: str) -> str:
-        return f"Would {would}" if dry_run else done
-
     added, changed, same = counts["added"], counts["changed"], counts["same"]
     outcome.counts = {name: counts[name] for name in ("added", "changed", "same", "completed")}
     outcome.is_news = bool(added or changed)
     if added:
         of_them = f", {new:,} of them new to it" if new else ""
-        made = f"{did('Made', 'make')} {counted(added, 'item')} gold"
+        made = f"{did('Made', 'make', dry_run)} {counted(added, 'item')} gold"
         outcome.summary.append(f"{made} in the queue “{queue}”{of_them}.")
     if same:
         already = f"{counted(same, 'item')} {'was' if same == 1 else 'were'} already gold"
@@ -143,14 +140,16 @@ def _tell(outcome: Outcome, queue: Queue, counts: Counter[str], new: int, dry_ru
         outcome.summary.append(f"{start}{already}, with these answers.")
     if changed:
         outcome.warnings.append(
-            f"{did('Replaced', 'replace')} the answers, explanation or use of "
+            f"{did('Replaced', 'replace', dry_run)} the answers, explanation or use of "
             f"{counted(changed, 'gold item')} with the file’s."
         )
     if counts["completed"]:
         unfinished = counted(counts["completed"], "unfinished item")
         outcome.warnings.append(
-            f"{did('Completed', 'complete')} {unfinished}: gold takes no ordinary reviews."
+            f"{did('Completed', 'complete', dry_run)} {unfinished}: gold takes no ordinary reviews."
         )
     if counts["deleted"]:
         rows = counted(counts["deleted"], "row")
-        outcome.warnings.append(f"{did('Left', 'leave')} out {rows} whose item is deleted.")
+        outcome.warnings.append(
+            f"{did('Left', 'leave', dry_run)} out {rows} whose item is deleted."
+        )

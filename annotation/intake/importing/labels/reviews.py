@@ -7,7 +7,7 @@ from uuid import UUID
 from django.db.models import QuerySet
 
 from accounts.base.bulk import batched
-from accounts.base.text import counted
+from accounts.base.text import counted, did
 from accounts.models import Member
 from annotation.feedback.answers import Answer
 from annotation.feedback.types import type_of
@@ -23,6 +23,8 @@ from annotation.intake.importing.labels.criteria import (
 from annotation.intake.importing.labels.marks import Marking
 from annotation.intake.importing.labels.subjects import Subject, Subjects
 from annotation.intake.importing.labels.values import answer_to
+from annotation.intake.importing.options import ImportOptions
+from annotation.intake.importing.outcome import Counts
 from annotation.intake.importing.progress import STORING, reporting
 from annotation.jobs.models import Outcome, Progress
 from annotation.queues.lifecycle import update_queue
@@ -148,26 +150,16 @@ def _group(
 def _tell(
     outcome: Outcome, result: ReviewsImported, queue: Queue, newcomers: list[str], dry_run: bool
 ) -> None:
-    done, foreseen = ("Imported", "Revised", "Made"), ("Would import", "Would revise", "Would make")
-    imported, revised, made = foreseen if dry_run else done
+    counts = Counts("review", result.added + result.revised, result.unchanged)
+    counts.tell(outcome, f"the queue “{queue}”", ImportOptions(dry_run=dry_run))
     outcome.counts["overwritten"] = result.revised
-    known = (
-        f"{counted(result.unchanged, 'review')} {'was' if result.unchanged == 1 else 'were'} "
-        "already"
-    )
-    if result.added or result.revised:
-        rest = f" {known} there." if result.unchanged else ""
-        outcome.summary.append(
-            f"{imported} {counted(result.added + result.revised, 'review')} into the queue "
-            f"“{queue}”.{rest}"
-        )
-    else:
-        outcome.summary.append(f"Nothing new: {known} in the queue “{queue}”.")
     if result.revised:
+        revised = did("Revised", "revise", dry_run)
         outcome.warnings.append(
             f"{revised} {counted(result.revised, 'review')} that had been submitted before. The "
             "earlier versions are kept."
         )
     outcome.warnings += result.warnings
     if newcomers:
+        made = did("Made", "make", dry_run)
         outcome.summary.append(f"{made} accounts that cannot sign in for {listed(newcomers)}.")

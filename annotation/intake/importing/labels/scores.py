@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from accounts.base import exact_json
 from accounts.base.bulk import batched
 from accounts.base.errors import Invalid
-from accounts.base.text import counted, storable
+from accounts.base.text import counted, did, storable
 from accounts.models import Workspace
 from annotation.feedback.answers import Answer, feedback_columns
 from annotation.feedback.marks import holds_marks, public
@@ -78,7 +78,7 @@ def store_as_scores(
     outcome.counts["overwritten"] = replaced
     if replaced:
         outcome.warnings.append(
-            f"{'Would replace' if dry_run else 'Replaced'} {counted(replaced, 'score')} "
+            f"{did('Replaced', 'replace', dry_run)} {counted(replaced, 'score')} "
             "from the same author with the file’s."
         )
     if unreadable:
