@@ -102,7 +102,7 @@ def test_the_preview_asks_again_when_its_counts_no_longer_hold(client, admin):
 
 
 def test_of_a_large_file_the_preview_tries_the_beginning(client, monkeypatch):
-    monkeypatch.setattr("annotation.explore.imports.clashes.ROWS_TRIED", 2)
+    monkeypatch.setattr("annotation.explore.imports.preview.ROWS_TRIED", 2)
     Preview(client, WITH_IDS).send()
     preview = Preview(client, WITH_IDS)
     assert "Replace the items" not in preview.page.text

@@ -7,7 +7,7 @@ from django.db import models
 
 from accounts.base.text import MAX_NAME_LENGTH, counted
 from accounts.models import Member
-from annotation.explore.imports.preview import ROWS_TRIED
+from annotation.explore.imports.preview import beginning_of
 from annotation.intake.importing.files import import_file
 from annotation.intake.importing.options import ImportOptions
 from annotation.intake.models import Upload
@@ -59,14 +59,14 @@ def clash_of(upload: Upload, member: Member, options: ImportOptions) -> Clash:
         return import_file(
             workspace=member.workspace,
             member=member,
-            source=replace(upload_source(upload, glance=True), most_rows=ROWS_TRIED),
+            source=beginning_of(upload),
             options=replace(options, replace=replacing, dry_run=True),
         )
 
     replacing = tried(replacing=True)
     removed = replacing.counts.get("removed", 0)
     adding = tried(replacing=False) if removed else replacing
-    changed, noun = adding.counts.get("changed", 0), _noun(options)
+    changed, noun = adding.counts.get("changed", 0), options.noun
     clash = Clash()
     if misled := adding.counts.get("misled"):
         clash.facts.append(
@@ -81,9 +81,8 @@ def clash_of(upload: Upload, member: Member, options: ImportOptions) -> Clash:
         )
         names = (f"{name[: MAX_NAME_LENGTH - 12]} ({number})" for number in count(2))
         clash.new_name = next(each for each in names if not _is_taken(member, options, each))
-        place = "dataset" if options.makes_examples else "project"
         effect = f"The whole file goes into “{clash.new_name}”. Nothing else changes."
-        clash.choices.append((Choice.APART, f"Keep both, in a new {place}", effect))
+        clash.choices.append((Choice.APART, f"Keep both, in a new {options.place}", effect))
     elif removed:
         clash.facts.append(f"“{name}” has earlier {noun}s that are not in this file as it is read.")
     if removed:
@@ -99,12 +98,7 @@ def clash_of(upload: Upload, member: Member, options: ImportOptions) -> Clash:
     return clash
 
 
-def _noun(options: ImportOptions) -> str:
-    return "example" if options.makes_examples else "pair" if options.fields.pair else "record"
-
-
 def _effect(outcome: Outcome, options: ImportOptions) -> str:
-    noun = _noun(options)
     parts = {
         "removed": "Overwrites {}." if options.makes_examples else "Deletes {} from before.",
         "added": "Imports {}.",
@@ -113,7 +107,7 @@ def _effect(outcome: Outcome, options: ImportOptions) -> str:
     }
     counts = outcome.counts
     return " ".join(
-        text.format(counted(counts[n], noun)) for n, text in parts.items() if counts.get(n)
+        text.format(counted(counts[n], options.noun)) for n, text in parts.items() if counts.get(n)
     )
 
 

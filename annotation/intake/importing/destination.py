@@ -51,8 +51,7 @@ class Destination:
                 "A file of pairs cannot go to a dataset. Import each answer’s field on its own.",
                 "dataset",
             )
-        queue = Queue.objects.named(self.workspace, options.queue) if options.queue else None
-        if kind_is_known and queue and queue.kind != self._queue_kind:
+        if kind_is_known and (queue := self.queue_to_be).kind != self._queue_kind:
             holds = (
                 "pairs, so name two answers to compare"
                 if queue.is_pairwise

@@ -27,6 +27,16 @@ class ImportOptions:
     def makes_examples(self) -> bool:
         return bool(self.dataset) and not (self.project or self.queue or self.fields.pair)
 
+    @property
+    def noun(self) -> str:
+        """What each of the file's records becomes."""
+        return "example" if self.makes_examples else "pair" if self.fields.pair else "record"
+
+    @property
+    def place(self) -> str:
+        """The option that names where they are kept."""
+        return "dataset" if self.makes_examples else "project"
+
     def with_defaults(self, file_name: str) -> "ImportOptions":
         """Pairs exist only as items, so they always get a queue."""
         if self.makes_examples:

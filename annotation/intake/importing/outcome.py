@@ -48,7 +48,7 @@ class Counts:
         if self.changed:
             left = did("Left", "leave", options.dry_run)
             more = ", …" if self.changed > NAMED_CHANGES else ""
-            where = "dataset" if options.makes_examples else "project"
+            where = options.place
             mending = " If this file mends the earlier one, ask to replace that (--replace)."
             outcome.warnings.append(
                 f"{left} out {counted(self.changed, self.noun)} whose id was imported before with "

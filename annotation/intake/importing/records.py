@@ -1,9 +1,10 @@
 """Storing a file's records as one-run traces, straight into the tables."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from django.db import IntegrityError, transaction
@@ -73,7 +74,7 @@ def store_records(
 ) -> None:
     """`models` are all that the records name. `replacing` has cleared what it could."""
     options = destination.options
-    counts = Counts("pair" if destination.options.fields.pair else "record")
+    counts = Counts(options.noun)
     dataset = destination.answered_dataset
     answering = Answering(dataset, dry_run=options.dry_run) if dataset else None
     project_ids = {model: destination.project(model).id for model in list(models) or [""]}
@@ -110,14 +111,14 @@ def store_records(
             "ask to replace them (--replace)."
         )
     if replacing:
-        replacing.tell(outcome, counts.noun)
+        replacing.tell(outcome)
     counts.tell(outcome, destination.describe_projects(), options)
     if answering:
         answering.tell(outcome)
 
 
 def _foresee(batch: Batch, destination: Destination, replacing: Replacing | None) -> Sorted:
-    stored = _find_stored([entry for row in batch for entry in row], destination)
+    stored = _find_stored(batch, destination)
     if replacing:
         stored = {key: one for key, one in stored.items() if not replacing.is_gone(one.trace_ref)}
     return _sort(batch, stored)
@@ -132,7 +133,7 @@ def store_batch(batch: Batch, destination: Destination) -> Sorted:
 
 
 def _store(batch: Batch, destination: Destination) -> Sorted:
-    stored = _find_stored([entry for row in batch for entry in row], destination)
+    stored = _find_stored(batch, destination)
     found = _sort(batch, stored)
     # One commit, so that a batch waits for the disk once.
     with delivery.delivered_together(), transaction.atomic():
@@ -208,12 +209,10 @@ def _note_carried(twins: list[tuple[Entry, Stored | None]], found: Sorted) -> No
             found.marks[twin.trace_ref] = Marked(hidden, entry.carried.reference)
 
 
-def _find_stored(
-    entries: Sequence[Entry], destination: Destination
-) -> dict[tuple[str, str], Stored]:
-    """The stored traces that these entries may match, by model and record key."""
+def _find_stored(batch: Batch, destination: Destination) -> dict[tuple[str, str], Stored]:
+    """The stored traces that the batch's entries may match, by model and record key."""
     keys: dict[str, list[str]] = defaultdict(list)
-    for entry in entries:
+    for entry in chain.from_iterable(batch):
         keys[entry.model] += {entry.key, *(former.key for former in entry.formers)}
     found = {}
     for model, own in keys.items():

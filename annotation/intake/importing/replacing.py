@@ -65,8 +65,8 @@ class Replacing:
     def is_gone(self, trace_ref: str) -> bool:
         return f"gone {trace_ref}" in self.seen
 
-    def tell(self, outcome: Outcome, noun: str) -> None:
-        did = self.destination.did
+    def tell(self, outcome: Outcome) -> None:
+        did, noun = self.destination.did, self.destination.options.noun
         outcome.counts |= {"removed": self.removed, "kept": self.kept}
         outcome.counts["partial"] = self.stopped_early
         if self.removed:
