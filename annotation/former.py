@@ -102,7 +102,7 @@ def postable(label: str) -> str:
 
 
 def check_export(rows: Iterable[Row]) -> int:
-    return survey_export(rows).rows
+    return survey_export(rows)["rows"]
 
 
 def steps_within(run: Run) -> list[Step]:

@@ -35,11 +35,11 @@ class Checking:
     def traces(self) -> None:
         with self.reading.naming_the_file():
             found = survey_export(self._rows())
-        self.total = found.rows
-        self._say(f"{counted(found.traces, 'trace')} of {counted(found.runs, 'run')}")
-        for side, count in [("input", found.with_input), ("output", found.with_output)]:
-            if count < found.traces:
-                lacking = _some(found.traces - count, found.traces, "trace")
+        self.total, traces = found["rows"], found["traces"]
+        self._say(f"{counted(traces, 'trace')} of {counted(found['runs'], 'run')}")
+        for side in ("input", "output"):
+            if missing := traces - found[f"with_{side}"]:
+                lacking = _some(missing, traces, "trace")
                 self.warnings.append(f"{lacking} no {side}.")
 
     def records(self, fields: Fields, *, references: bool, needs_input: bool) -> RecordFile:

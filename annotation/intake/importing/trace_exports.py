@@ -1,8 +1,9 @@
 """Importing the trace files of other tools, through the same door as live traces."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 
 from django.db import transaction
@@ -56,18 +57,9 @@ def converted(row: Row) -> Converted:
     return result
 
 
-@dataclass
-class Surveyed:
-    rows: int = 0
-    traces: int = 0
-    runs: int = 0
-    with_input: int = 0
-    with_output: int = 0
-
-
-def survey_export(rows: Iterable[Row]) -> Surveyed:
-    """Refuses what could not be stored. A trace has an input if any of its runs has one."""
-    found = Surveyed()
+def survey_export(rows: Iterable[Row]) -> Counter[str]:
+    """Refuses what could not be stored. Counts the "rows", and each kind of `_facts`."""
+    found = Counter[str]()
     with Tally() as seen:
         for row in rows:
             content = converted(row)
@@ -76,16 +68,19 @@ def survey_export(rows: Iterable[Row]) -> Surveyed:
                     run_rows(run)
                 for score in content.scores:
                     validate_score(score)
-            found.rows += 1
+            found["rows"] += 1
             facts = {fact for run in content.runs for fact in _facts(run)}
             for ref, counter in facts:
                 if seen.add(f"{counter} {ref}", row.line)[0] == 1:
-                    setattr(found, counter, getattr(found, counter) + 1)
+                    found[counter] += 1
     return found
 
 
 def _facts(run: RunRecord) -> Iterator[tuple[str, str]]:
-    """The `Surveyed` counters that the run adds to, each with an id that is counted only once."""
+    """The counters that the run adds to, each with an id that is counted only once.
+
+    A trace has an input if any of its runs has one.
+    """
     yield run.run_ref if as_uuid(run.run_ref) else f"{run.trace_ref} {run.run_ref}", "runs"
     if ref := run.trace_ref or (run.run_ref if run.is_root else ""):
         said = run.trace_facts
