@@ -8,9 +8,12 @@ from annotation.feedback.models import Criterion
 from annotation.feedback.types import type_of
 from annotation.feedback.types.pair import says_both_bad
 from annotation.files.labels import Label, as_meant
-from annotation.files.placed_labels import marks_in
 from annotation.files.source import bad_line, shown
-from annotation.intake.importing.labels.values import criterion_for, criterion_on_places
+from annotation.intake.importing.labels.values import (
+    criterion_for,
+    criterion_on_places,
+    marks_among,
+)
 from annotation.queues.models import Queue, RubricEntry
 from annotation.queues.rubric.entries import preference_entry
 
@@ -70,26 +73,21 @@ def missing_entries(
 
 
 def _entry(queue: Queue, key: str, labels: Sequence[Label]) -> RubricEntry:
-    if on_places := criterion_on_places(key, labels):
-        marks = [mark for label in labels for mark in marks_in(label.value) or ()]
-        has_reasoning = any(each.reasoning for each in labels) or any(
-            mark.get("reasoning") for mark in marks
-        )
-        has_assessment = any(label.assessment for label in labels)
-        return RubricEntry(
-            criterion=on_places, has_assessment=has_assessment, has_reasoning=has_reasoning
-        )
-    if queue.is_pairwise:
+    criterion = criterion_on_places(key, labels)
+    if criterion is None and queue.is_pairwise:
         entry = preference_entry(key)
         entry.criterion.offers_both_bad = any(says_both_bad(label.value) for label in labels)
         return entry
-    asked = next((label.asked for label in labels if label.asked), None)
-    shared = Criterion.objects.shared().filter(workspace=queue.workspace_id, key=key).first()
+    if criterion is None:
+        asked = next((label.asked for label in labels if label.asked), None)
+        shared = Criterion.objects.shared().filter(workspace=queue.workspace_id, key=key).first()
+        values = [label.value for label in labels]
+        criterion = shared or _numbered(criterion_for(key, values, asked), labels)
     return RubricEntry(
-        criterion=shared
-        or _numbered(criterion_for(key, [each.value for each in labels], asked), labels),
+        criterion=criterion,
         has_assessment=any(label.assessment for label in labels),
-        has_reasoning=any(label.reasoning for label in labels),
+        has_reasoning=any(label.reasoning for label in labels)
+        or any(mark.get("reasoning") for mark in marks_among(labels)),
     )
 
 

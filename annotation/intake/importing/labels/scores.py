@@ -126,18 +126,16 @@ def score_of(
     )
     columns: dict[str, Any] = {"key": key, "value": label.value, "reasoning": label.reasoning}
     columns["assessment"], readable = label.assessment, asked is None
-    if asked and type_of(asked).is_on_places and not label.is_blank():
-        # A bad mark is refused, since no report could count it apart.
-        answer = answer_to(asked, label)
-        answer = placed(asked, answer, subject.target) if placed else answer
-        columns, readable = feedback_columns(asked, answer), True
-        columns["criterion_id"] = criterion.id if criterion else None
-    elif asked and not label.is_blank():
+    if asked and not label.is_blank():
         try:
-            columns, readable = feedback_columns(asked, answer_to(asked, label)), True
-            columns["criterion_id"] = criterion.id if criterion else None
+            answer = answer_to(asked, label)
         except Invalid:
-            readable = False
+            if type_of(asked).is_on_places:
+                raise  # No report could count a bad mark apart.
+        else:
+            answer = placed(asked, answer, subject.target) if placed else answer
+            columns, readable = feedback_columns(asked, answer), True
+            columns["criterion_id"] = criterion.id if criterion else None
     if "score" not in columns and not subject.target.second_trace_ref:
         if isinstance(label.value, bool):
             columns["score"] = float(label.value)

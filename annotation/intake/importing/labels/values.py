@@ -46,21 +46,25 @@ def criterion_for(key: str, values: Sequence[Any], asked: Asked | None = None) -
     if words.keys() <= TRUTHS.keys():
         return Criterion(key=key, type=CriterionType.BOOLEAN)
     repeats = len(words) < len(values) or not any(" " in word for word in words)
-    if not repeats or len(words) > MOST_CATEGORIES or max(map(len, words)) > LONGEST_CATEGORY:
+    if not (repeats and _could_be_options(words)):
         return Criterion(key=key, type=CriterionType.FREEFORM)
     return _categorical(key, words, multiple=False)
 
 
+def marks_among(labels: Sequence[Label]) -> list[dict[str, Any]]:
+    return [mark for label in labels for mark in marks_in(label.value) or ()]
+
+
 def criterion_on_places(key: str, labels: Sequence[Label]) -> Criterion | None:
     """None unless the values are lists of marks."""
-    marks = [mark for label in labels for mark in marks_in(label.value) or ()]
+    marks = marks_among(labels)
     if not marks and all(label.asked != Asked.MARKS for label in labels):
         return None
     values = [mark["value"] for mark in marks if mark.get("value") is not None]
     criterion = criterion_for(key, values or [True])
     words = _words(values) if type_of(criterion).is_text else {}
     # Marks are mostly labels, even in a file too short for one to recur.
-    if 0 < len(words) <= MOST_CATEGORIES and max(map(len, words)) <= LONGEST_CATEGORY:
+    if _could_be_options(words):
         criterion = _categorical(key, words, multiple=False)
     in_part = any(label.in_part for label in labels) or any(mark.get("start") for mark in marks)
     criterion.scope = Scope.PASSAGE if in_part else Scope.MESSAGE
@@ -80,6 +84,10 @@ def _scale(key: str, values: Sequence[Any], *, is_rating: bool) -> Criterion:
 def _words(values: Sequence[Any]) -> dict[str, str]:
     """Each distinct value as it was first written."""
     return {as_word(value): text_or_json(value).strip() for value in reversed(values)}
+
+
+def _could_be_options(words: dict[str, str]) -> bool:
+    return 0 < len(words) <= MOST_CATEGORIES and max(map(len, words)) <= LONGEST_CATEGORY
 
 
 def _categorical(key: str, words: dict[str, str], *, multiple: bool) -> Criterion:
