@@ -9,7 +9,7 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 
 from accounts.base.bulk import BATCH_SIZE, batched
-from accounts.base.text import counted
+from accounts.base.consequences import MOST_COUNTED, capped, count_of
 from accounts.models import Member
 from annotation.search.conditions import Compiler
 from annotation.search.logic import unindexed
@@ -30,7 +30,7 @@ RARE_VALUES: dict[str, set[str]] = {
     Kind.TRACE: {"id", "trace_id", "thread_id", "reference_example_id", "status"},
     Kind.RUN: {"id", "trace_id"},
 }
-COUNT_CAP = 10_000
+COUNT_CAP = MOST_COUNTED
 _READ_AT_ONCE = 5000
 
 
@@ -77,11 +77,10 @@ class Matching:
 
     def count(self) -> int:
         """Stops at one more than `COUNT_CAP`."""
-        return self.rows().values("pk")[: COUNT_CAP + 1].count()
+        return count_of(self.rows())
 
     def in_words(self, count: int) -> str:
-        noun = Kind(self.kind).value
-        return f"over {counted(COUNT_CAP, noun)}" if count > COUNT_CAP else counted(count, noun)
+        return capped(count, Kind(self.kind).value)
 
     def values(self, *columns: str) -> Iterator[list[tuple[Any, ...]]]:
         """In batches that suit a transaction, oldest first."""

@@ -8,6 +8,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from accounts.access import fetch
+from accounts.base.consequences import capped, count_of
 from accounts.base.errors import Invalid
 from accounts.htmx import go_to
 from annotation.explore.datasets.dialogs import LAST_DATASET, DatasetChoiceForm, dialog
@@ -27,7 +28,6 @@ from annotation.results.examples.jobs import start_adding_to_dataset
 from annotation.results.examples.outcome import Built
 from annotation.results.examples.recipes import Expected, Recipe, chosen_criteria, recipe_of
 from annotation.results.examples.sources import refuse_pairwise
-from annotation.search.matching import COUNT_CAP
 
 _OPTIONS = ("expected", "criteria", "replace_edited", "leave_out_unclear")
 METHOD_HINTS = {
@@ -131,8 +131,7 @@ def add_items(request: HttpRequest, queue_ref: str) -> HttpResponse:
     context = {
         "form": form,
         "selection": _pairs(selection),
-        "count": items.values("pk")[: COUNT_CAP + 1].count(),
-        "cap": COUNT_CAP,
+        "items": capped(count_of(items), "item"),
         "has_unfinished": unfinished.exists(),
         "forecast": forecast,
         "foreseen": mark_of(_at_stake(forecast) if forecast else []),
