@@ -98,7 +98,7 @@ def _simple(
             given = {name: Q(source__in=sources) for name, sources in SOURCES_OF.items()}
             return by_equality(comparison, lambda name: given.get(str(name), final))
     if comparison.operator in ("like", "has"):
-        return _text_value(Pattern.read(comparison.operator, literal_text(comparison.value)))
+        return _text_value(Pattern.of(comparison))
     if criteria is None:
         return by_equality(comparison, _value_is)
     kinds = [type_of(each) for each in criteria.exclude(known_options=[])]

@@ -5,16 +5,15 @@ Each function gives text that some run of a matching trace must hold, or None if
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 from accounts.base import exact_json
 from accounts.base.text import storable
-from annotation.search.by_metadata import keys_named
+from annotation.search.by_metadata import fragment_lines, keys_named
 from annotation.search.entries import Entry, split_entries
 from annotation.search.patterns import Pattern
 from annotation.search.syntax import Comparison, Expression, Junction, Scalar, Search, Wrapper
-from annotation.search.vocabulary import literal_text
-from annotation.traces.facets import facets_of, key_start, metadata_line, tag_line, value_end
+from annotation.traces.facets import key_start, metadata_line, tag_line, value_end
 from annotation.traces.index.lookup import Need, need_all, need_any, need_text
 
 
@@ -48,14 +47,13 @@ def _comparison(comparison: Comparison) -> Need | None:
         case "metadata", "exists":
             return _holding(_key(comparison.value))
         case "metadata", _:
-            lines = facets_of([], cast(dict[str, Any], comparison.value)).split("\n")[1:-1]
-            return need_all(*(_holding(f"\n{line}\n") for line in lines))
+            return need_all(*map(_holding, fragment_lines(comparison)))
         case "inputs" | "outputs", "like" | "has":
-            return _fitting(_pattern(comparison).in_json())
+            return _fitting(Pattern.of(comparison).in_json())
         case "inputs" | "outputs", _:
             return _equal(comparison, lambda v: "" if v is None else exact_json.dumps(v))
         case "name" | "error", "like" | "has":
-            return _fitting(_pattern(comparison))
+            return _fitting(Pattern.of(comparison))
         case "error", _:
             return _equal(comparison, lambda value: value if isinstance(value, str) else "")
     return None
@@ -79,7 +77,7 @@ def _value(key: str | None, expression: Expression) -> Need | None:
     if not isinstance(expression, Comparison):
         return None
     if expression.operator in ("like", "has"):
-        return _fitting(_pattern(expression).in_json())
+        return _fitting(Pattern.of(expression).in_json())
     return _equal(expression, value_end if key is None else partial(metadata_line, key))
 
 
@@ -91,12 +89,7 @@ def _key(key: object) -> str:
 def _equal(comparison: Comparison, stored_as: Callable[[Scalar], str]) -> Need | None:
     if comparison.operator == "neq":
         return None
-    values = comparison.value if isinstance(comparison.value, tuple) else (comparison.value,)
-    return need_any(*(_holding(stored_as(cast(Scalar, value))) for value in values))
-
-
-def _pattern(comparison: Comparison) -> Pattern:
-    return Pattern.read(comparison.operator, literal_text(comparison.value))
+    return need_any(*(_holding(stored_as(cast(Scalar, value))) for value in comparison.values))
 
 
 def _fitting(pattern: Pattern) -> Need | None:

@@ -8,7 +8,6 @@ from annotation.search.entries import Entry
 from annotation.search.logic import all_of, any_of, by_equality, combined
 from annotation.search.patterns import Pattern, holds, literal_regex
 from annotation.search.syntax import Comparison, Expression, Scalar, comparisons_in, values_in
-from annotation.search.vocabulary import literal_text
 from annotation.traces.facets import facets_of, key_start, metadata_line, tag_line, value_end
 
 
@@ -20,8 +19,12 @@ def metadata_condition(comparison: Comparison) -> Q:
     """`exists` tests a key, and `has` every value in a fragment."""
     if comparison.operator == "exists":
         return _has_key(comparison.value)
+    return all_of(holds("facets", line) for line in fragment_lines(comparison))
+
+
+def fragment_lines(comparison: Comparison) -> list[str]:
     lines = facets_of([], cast(dict[str, Any], comparison.value)).split("\n")[1:-1]
-    return all_of(holds("facets", f"\n{line}\n") for line in lines)
+    return [f"\n{line}\n" for line in lines]
 
 
 def metadata_entry_condition(entry: Entry) -> Q:
@@ -58,7 +61,7 @@ def _values(key: str | None, details: list[Expression]) -> Q:
         if comparison.operator not in ("like", "has"):
             return by_equality(comparison, equal)
         start = "\t" if key is None else key_start(key)
-        pattern = Pattern.read(comparison.operator, literal_text(comparison.value)).in_json()
+        pattern = Pattern.of(comparison).in_json()
         return Q(facets__regex=rf"{literal_regex(start)}{pattern.within_a_line()}\n")
 
     return all_of(combined(detail, simple) for detail in details)

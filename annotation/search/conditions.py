@@ -172,7 +172,7 @@ class Compiler:
 
     def _content(self, column: str, comparison: Comparison) -> Q:
         if comparison.operator in ("like", "has"):
-            pattern = Pattern.read(comparison.operator, literal_text(comparison.value)).in_json()
+            pattern = Pattern.of(comparison).in_json()
             found = matches(column, pattern)
             own = self._payload(found)
             return own if self.of_runs else own | by_conversation.borrowed(found, column)

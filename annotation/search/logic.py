@@ -48,8 +48,7 @@ def combined(expression: Expression, simple: Callable[[Expression], Q]) -> Q:
 
 def by_equality(comparison: Comparison, equal: Callable[[Scalar], Q]) -> Q:
     """`eq`, `neq` and `in`, from a test of one value."""
-    values = comparison.value if isinstance(comparison.value, tuple) else (comparison.value,)
-    found = any_of(equal(value) for value in values if not isinstance(value, dict))
+    found = any_of(equal(value) for value in comparison.values if not isinstance(value, dict))
     return ~found if comparison.operator == "neq" else found
 
 

@@ -16,6 +16,8 @@ from django.db.models.lookups import GreaterThan
 
 from accounts.base import exact_json
 from accounts.base.text import storable
+from annotation.search.syntax import Comparison
+from annotation.search.vocabulary import literal_text
 
 
 class Wildcard(Enum):
@@ -42,6 +44,10 @@ class Pattern:
         for piece in re.findall(r"\\[%_\\]|%+|_|[^%_\\]+|\\", text):
             pieces.append(Wildcard(piece[0]) if piece[0] in "%_" else _unescaped(piece))
         return cls(tuple(pieces))
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "Pattern":
+        return cls.read(comparison.operator, literal_text(comparison.value))
 
     def in_json(self) -> "Pattern":
         """The same, for text that is stored inside JSON's quotes."""

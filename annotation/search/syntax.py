@@ -28,6 +28,11 @@ class Comparison:
     field: str
     value: Value
 
+    @property
+    def values(self) -> tuple[Scalar | dict[str, object], ...]:
+        """The values of a list, or else the one value."""
+        return self.value if isinstance(self.value, tuple) else (self.value,)
+
 
 @dataclass(frozen=True)
 class Search:
@@ -68,11 +73,7 @@ def comparisons_in(expression: Expression | None) -> list[Comparison]:
 
 def values_in(expression: Expression) -> list[Value]:
     """Every value that it compares with, those in lists one by one."""
-    return [
-        value
-        for each in comparisons_in(expression)
-        for value in (each.value if isinstance(each.value, tuple) else (each.value,))
-    ]
+    return [value for each in comparisons_in(expression) for value in each.values]
 
 
 def asks_about_feedback(expression: Expression | None) -> bool:
