@@ -60,7 +60,7 @@ def command(
     if not yes and click.prompt(question, err=True).strip().lower() != "erase":
         raise Invalid("Nothing was erased.")
     given = {"reference": reference, "mark": forecast.mark}
-    _finish(start_erasure(matching, everything=everything, **given).job)
+    _finish(start_erasure(matching, everything=everything, **given))
 
 
 def _finish(job: Job) -> None:

@@ -78,11 +78,11 @@ def forecast_erasure(matching: Matching, *, everything: bool = False) -> Forecas
             "filter",
         )
     workspace_id, reach = matching.workspace_id, reach_of(matching)
-    trace_ids = reach.trace_ids
+    trace_ids = set(reach)
     if not trace_ids:
         return Forecast([], [], [], dict.fromkeys(COUNTED, 0), [], exact_json.digest([]))
     found: dict[str, set[UUID]] = defaultdict(set)
-    counts = Counter({name: len(getattr(reach, name)) for name in _TRACES})
+    counts = Counter(reach.values())
     words, held, media = terms.candidates(workspace_id, matching.filter), set[str](), set[str]()
     for scope in scopes_of(workspace_id, trace_ids):
         counts["runs"] += scope.runs.count()

@@ -1,7 +1,6 @@
 """The erasure itself: a job over traces that are fixed when it starts, and its receipt."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from uuid import UUID
 
 from django.db import transaction
@@ -38,17 +37,12 @@ RUNS_AT_ONCE = 400
 CHANGED = "What matches has changed since the dry run, so nothing was erased. Look at it again."
 
 
-@dataclass
-class Started:
-    receipt: Erasure
-    #: Stored but not started, under the receipt's id. Give it to `proceed` or `finish`.
-    job: Job
-
-
 def start_erasure(
     matching: Matching, *, reference: str = "", everything: bool = False, mark: str | None = None
-) -> Started:
-    """Record an erasure on behalf of `matching.member`.
+) -> Job:
+    """Record an erasure on behalf of `matching.member`. Give its job to `proceed` or `finish`.
+
+    The job and the receipt have the same id.
 
     If `mark` comes from a forecast, the erasure is refused when the matches have changed since. The
     filter is never stored. The job keeps the words that it must erase from stored filters, but only
@@ -85,7 +79,7 @@ def start_erasure(
             JobBatch(job=job, values=list(map(str, ids)))
             for ids in batched(forecast.trace_ids, TRACES_AT_ONCE)
         )
-    return Started(receipt, job)
+    return job
 
 
 def receipts_of(member: Member) -> QuerySet[Erasure]:

@@ -69,11 +69,11 @@ def erase(request: HttpRequest) -> HttpResponse:
     if form.is_valid():
         with form.showing_refusals():
             reference = form.cleaned_data["reference"]
-            started = start_erasure(
+            job = start_erasure(
                 matching, reference=reference, everything=everything, mark=forecast.mark
             )
-            proceed(started.job)
-            return go_to(request, reverse("erasure", args=[started.receipt.id]))
+            proceed(job)
+            return go_to(request, reverse("erasure", args=[job.id]))
     context = {
         "heading": f"Erase {traces}" if forecast.trace_ids else "Nothing to erase",
         "form": form,

@@ -1,7 +1,6 @@
 """How far an erasure goes: from the traces that match to all that hold the same words."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 from uuid import UUID
@@ -90,25 +89,12 @@ def scopes_of(workspace_id: UUID, trace_ids: Iterable[UUID]) -> Iterator[Scope]:
     return (Scope(workspace_id, ids) for ids in batched(sorted(trace_ids), READ_AT_ONCE))
 
 
-@dataclass
-class Reach:
-    """The traces to erase, by reason. A trace is only in the set for the first reason found."""
-
-    matched: set[UUID]
-    turns: set[UUID] = field(default_factory=set)
-    sides: set[UUID] = field(default_factory=set)
-    answers: set[UUID] = field(default_factory=set)
-
-    @property
-    def trace_ids(self) -> set[UUID]:
-        return self.matched | self.turns | self.sides | self.answers
-
-
-def reach_of(matching: Matching) -> Reach:
+def reach_of(matching: Matching) -> dict[UUID, str]:
+    """The traces to erase, each with the first reason found, as a receipt counts it."""
     workspace_id = matching.workspace_id
-    reach = Reach(_matched(matching))
+    reach = dict.fromkeys(_matched(matching), "matched")
     traces = Trace.objects.filter(workspace=workspace_id)
-    seen, new = set(reach.matched), set(reach.matched)
+    new = set(reach)
     prompts = Prompt.objects.filter(tournament__queue__workspace=workspace_id)
     rivals = [set(each.values()) for each in prompts.values_list("answers", flat=True)]
     while new:
@@ -118,13 +104,13 @@ def reach_of(matching: Matching) -> Reach:
             example_refs = _spelled(examples.values_list("public_id", flat=True))
             sides = _same_input(scope).union(*(r for r in rivals if r & scope.trace_refs))
             for reason, condition in [
-                (reach.turns, Among("thread_ref", scope.thread_refs)),
-                (reach.answers, Among("example_ref", example_refs)),
-                (reach.sides, Among("public_id", sides)),
+                ("turns", Among("thread_ref", scope.thread_refs)),
+                ("answers", Among("example_ref", example_refs)),
+                ("sides", Among("public_id", sides)),
             ]:
-                found = set(ids_in(traces.filter(condition))) - seen
-                for each in (reason, seen, new):
-                    each.update(found)
+                found = {pk for pk in ids_in(traces.filter(condition)) if pk not in reach}
+                reach |= dict.fromkeys(found, reason)
+                new |= found
     return reach
 
 

@@ -16,6 +16,7 @@ from annotation.feedback.notes import add_note
 from annotation.intake.importing.options import ImportOptions
 from annotation.intake.ingest import ingest
 from annotation.intake.jobs import start_import
+from annotation.intake.models import Erasure
 from annotation.intake.uploads import store_upload
 from annotation.jobs.running import finish
 from annotation.judges.improving import accept_proposal, proposal_of, start_proposal
@@ -86,10 +87,9 @@ def holding(marker):
 
 def erase(admin, filter=FILTER, **options):
     matching = Matching(workspace_id=admin.workspace_id, member=admin, filter=filter)
-    started = start_erasure(matching, **options)
-    finish(started.job)
-    started.receipt.refresh_from_db()
-    return started.receipt
+    job = start_erasure(matching, **options)
+    finish(job)
+    return Erasure.objects.get(pk=job.pk)
 
 
 def upload(admin, text, name="chats.csv"):

@@ -121,7 +121,7 @@ def test_killed_again_and_again_or_done_twice_it_ends_the_same(w, monkeypatch):
     monkeypatch.setattr("annotation.erasing.job.TRACES_AT_ONCE", 5)
     monkeypatch.setattr("annotation.jobs.running.MAX_ATTEMPTS", 1000)
     before, kept = figures(w), others(w)
-    job = start_erasure(Matching(workspace_id=w.workspace.id, member=w.admin, filter=FILTER)).job
+    job = start_erasure(Matching(workspace_id=w.workspace.id, member=w.admin, filter=FILTER))
     with commits(3):
         finish(job)
     kills = 1

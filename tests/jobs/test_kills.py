@@ -380,7 +380,7 @@ def relabelling(w):
 def erasing(w):
     add_note(member=w.ada, target=items_of(w.queue)[0].target, text="Rude")
     every = Matching(workspace_id=w.workspace.id, member=w.ada)
-    return lambda: finish(start_erasure(every, everything=True).job)
+    return lambda: finish(start_erasure(every, everything=True))
 
 
 @scenario("add_experiments")

@@ -61,14 +61,14 @@ def forecast_an_erasure(me: Me, body: WhatToErase) -> ErasureForecast:
 @router.post(ERASURES)
 def erase_what_matches(me: Me, body: NewErasure) -> ErasureReply:
     """Erases the traces that match, and every copy of them, for good. Admins only."""
-    started = start_erasure(
+    job = start_erasure(
         _matching(me, body),
         reference=body.reference,
         everything=body.everything,
         mark=body.mark,
     )
-    proceed(started.job)
-    return ErasureReply.of(Erasure.objects.get(pk=started.receipt.pk))
+    proceed(job)
+    return ErasureReply.of(Erasure.objects.get(pk=job.pk))
 
 
 @router.get(ERASURES)
