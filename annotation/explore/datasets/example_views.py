@@ -33,7 +33,7 @@ from annotation.queues.models import Item
 from annotation.queues.pages.editing import posted, show_or_save
 from annotation.results.examples.recorded_reviews import reviews_in
 from annotation.traces.display.component import part_response
-from annotation.traces.models import Attachment
+from annotation.traces.display.options import stored_media
 from annotation.transcript.exchange import read_exchange
 from annotation.transcript.html.canvas import Canvas, File
 from annotation.transcript.html.entries import entries_html
@@ -78,7 +78,9 @@ def example_page(request: HttpRequest, example_ref: str) -> HttpResponse:
 
     def canvas(part: str) -> Canvas:
         query = {"part": part, **({"version": asked} if asked else {})}
-        return Canvas(example_url(example, **query), find_media=partial(_media, member))
+        # Payloads that came from a trace may mention its media.
+        find_media = partial(stored_media, member.workspace_id)
+        return Canvas(example_url(example, **query), find_media=find_media)
 
     if (part := request.GET.get("part", "")) in drawings:
         return part_response(request, drawings[part], canvas(part))
@@ -120,12 +122,6 @@ def _files_html(example: Example, canvas: Canvas) -> str:
     files = example.attachments.defer("data").order_by("name")
     links = [(mark_safe(canvas.address_of(partial(opened, each))), each.name) for each in files]
     return format_html_join("", '<li><a href="{}" target="_blank">{}</a></li>', links)
-
-
-def _media(member: Member, media_id: str) -> File | None:
-    """Payloads that came from a trace may mention its media."""
-    stored = Attachment.objects.filter(workspace=member.workspace_id, run_ref="", name=media_id)
-    return next((File(bytes(m.data), m.content_type) for m in stored if m.data), None)
 
 
 def _answers(example: Example, member: Member, canvas: Callable[[str], Canvas]) -> list[Any]:

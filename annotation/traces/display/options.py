@@ -72,10 +72,15 @@ class Display:
         return Canvas(url, self.blind, self._find_media, mask=self.mask, bare=self.is_bare)
 
     def _find_media(self, media_id: str) -> File | None:
-        found = Attachment.objects.filter(workspace=self.workspace_id, run_ref="", name=media_id)
-        for data, content_type in found.exclude(data=None).values_list("data", "content_type"):
-            return masked_file(File(bytes(data or b""), content_type), self.mask)
-        return None
+        file = stored_media(self.workspace_id, media_id)
+        return file and masked_file(file, self.mask)
+
+
+def stored_media(workspace_id: UUID, media_id: str) -> File | None:
+    found = Attachment.objects.filter(workspace=workspace_id, run_ref="", name=media_id)
+    for data, content_type in found.exclude(data=None).values_list("data", "content_type"):
+        return File(bytes(data or b""), content_type)
+    return None
 
 
 def masked_file(file: File, mask: Mask | None) -> File:
