@@ -7,7 +7,6 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.urls import reverse
-from django.utils.http import urlencode
 from django.views.decorators.http import require_GET, require_http_methods
 
 from accounts.access import fetch, require_member
@@ -241,7 +240,7 @@ def _shown(form: ImportForm) -> Shown:
 def _parts_url(upload: Upload, form: ImportForm) -> str:
     roles = ("purpose", *form.role_fields, *form.mark_fields)
     choices = {name: form.values_of(name) for name in roles} | data_of(form.glance.choices)
-    return f"{reverse('import_preview_part', args=[upload.id])}?{urlencode(choices, doseq=True)}"
+    return reverse("import_preview_part", args=[upload.id], query=choices)
 
 
 def _suggestions(member: Member, form: ImportForm) -> dict[str, Any]:

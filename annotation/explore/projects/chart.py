@@ -3,7 +3,6 @@
 import math
 from datetime import date
 from itertools import groupby
-from urllib.parse import urlencode
 
 from django.urls import reverse
 
@@ -84,7 +83,7 @@ def _bar(count: int, most: int) -> Block:
 def _links(quality: Block, period: Block) -> dict[str, str]:
     # The table reads times on the server's clock, without an offset.
     window = {name: period[name][:16] for name in ("since", "until")}
-    traces = f"{reverse('traces')}?{urlencode({'project': quality['project']['id'], **window})}"
+    traces = reverse("traces", query={"project": quality["project"]["id"], **window})
     links = {"traces_url": traces, "errors_url": f"{traces}&status=error"}
     if round := period["round"]:
         queue, query = [quality["series"]["queue"]["id"]], {"round": round["id"]}

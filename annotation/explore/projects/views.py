@@ -69,7 +69,7 @@ def project_list(request: HttpRequest) -> HttpResponse:
 
 
 def _of_saving(request: HttpRequest, ref: str) -> list[str]:
-    project, _ = fetch(request, Project.objects.all(), storable(ref))
+    project, _ = fetch(request, Project.objects.all(), ref)
     if not (form := ProjectForm(request.POST)).is_valid():
         return []
     given = form.cleaned_data
@@ -82,7 +82,7 @@ def project_page(request: HttpRequest, ref: str) -> HttpResponse:
     """The settings were once at this address, and can still be posted to it."""
     if request.method == "POST":
         return _settings(request, ref, then="project")
-    project, member = fetch(request, _with_figures(), storable(ref))
+    project, member = fetch(request, _with_figures(), ref)
     context = _frame(project, "quality") | quality_context(request, project, member)
     return render(request, "projects/project.html", context)
 
@@ -99,7 +99,7 @@ def _frame(project: Project, tab: str) -> dict[str, Any]:
 
 
 def _settings(request: HttpRequest, ref: str, *, then: str) -> HttpResponse:
-    project, _ = fetch(request, _with_figures(), storable(ref))
+    project, _ = fetch(request, _with_figures(), ref)
     form = ProjectForm(request.POST or None, row=project, initial=vars(project).copy())
     if form.is_valid():
         with form.showing_refusals(), form.unchanged():
@@ -112,13 +112,13 @@ def _settings(request: HttpRequest, ref: str, *, then: str) -> HttpResponse:
 
 
 def _of_deleting(request: HttpRequest, ref: str) -> list[str]:
-    return consequences_of_deleting_project(fetch(request, Project.objects.all(), storable(ref))[0])
+    return consequences_of_deleting_project(fetch(request, Project.objects.all(), ref)[0])
 
 
 @explained_by(_of_deleting)
 @require_POST
 def delete(request: HttpRequest, ref: str) -> HttpResponse:
-    project, member = fetch(request, Project.objects.all(), storable(ref))
+    project, member = fetch(request, Project.objects.all(), ref)
     delete_project(project=project, actor=member)
     text = f"“{project}” is deleted. Its scores, answers and notes are kept."
     if under_way("delete_project", project.workspace_id, project.id):

@@ -98,7 +98,7 @@ def _listing(request: HttpRequest, controls: Controls, matching: Matching) -> di
         "held_back": may_hold_answers_back(controls.member),
         "filters_feedback": asks_about_feedback(parse(matching.filter)),
         "shows_project": len(projects) > 1 and not matching.project_id,
-        "automate_url": f"{reverse('rule_create')}?{urlencode(rule)}",
+        "automate_url": reverse("rule_create", query=rule),
         "next_url": page.next and _address(request.GET, after=page.next),
         "previous_url": page.previous and _address(request.GET, before=page.previous),
         "first_url": (after or page.previous) and _address(request.GET),

@@ -8,7 +8,6 @@ from django.views.decorators.http import require_http_methods, require_POST
 
 from accounts.base.errors import NotFound
 from accounts.base.ids import uuid7
-from accounts.base.text import storable
 from annotation.explore.trace_view.forms import FeedbackForm
 from annotation.explore.trace_view.subject import Subject, fetch_subject, remarks_context
 from annotation.feedback.models import Criterion, Feedback, Note
@@ -52,7 +51,7 @@ def feedback_dialog(request: HttpRequest, ref: str, kind: str) -> HttpResponse:
 def delete_feedback(request: HttpRequest, ref: str, kind: str) -> HttpResponse:
     subject = fetch_subject(request, kind, ref)
     visible = Feedback.objects.visible_to(subject.member).filter(subject.about)
-    for feedback in visible.filter(public_id=storable(request.POST.get("id", ""))):
+    for feedback in visible.filter(public_id=request.POST.get("id", "")):
         delete_score(feedback=feedback, actor=subject.member)
     return _remarks(request, subject, "Answer deleted")
 
@@ -84,7 +83,7 @@ def write_note(request: HttpRequest, ref: str, kind: str) -> HttpResponse:
 @require_POST
 def remove_note(request: HttpRequest, ref: str, kind: str) -> HttpResponse:
     subject = fetch_subject(request, kind, ref)
-    for note in Note.objects.filter(subject.about, public_id=storable(request.POST.get("id", ""))):
+    for note in Note.objects.filter(subject.about, public_id=request.POST.get("id", "")):
         delete_note(note=note, member=subject.member)
     return _remarks(request, subject, "Note deleted")
 

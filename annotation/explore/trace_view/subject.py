@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlencode
 
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
@@ -11,7 +10,6 @@ from django.urls import reverse
 from accounts.access import fetch
 from accounts.base.errors import NotFound
 from accounts.base.ids import uuid7
-from accounts.base.text import storable
 from accounts.models import Member
 from annotation.feedback.display import score_of
 from annotation.feedback.models import Feedback, Note, Source
@@ -39,13 +37,12 @@ class Subject:
         return make(self.record.public_id)
 
     def url(self, suffix: str = "", **query: str) -> str:
-        address = reverse(f"{self.kind}{suffix}", args=[self.record.public_id])
-        return f"{address}?{urlencode(query)}" if query else address
+        return reverse(f"{self.kind}{suffix}", args=[self.record.public_id], query=query)
 
     def find_run(self, run_ref: str) -> Run | None:
         if not run_ref:
             return None
-        runs = Run.objects.filter(trace=self.record.id, public_id=storable(run_ref))
+        runs = Run.objects.filter(trace=self.record.id, public_id=run_ref)
         if run := runs.select_related("trace").first():
             return run
         raise NotFound("This trace has no such run.")
@@ -66,12 +63,12 @@ class Subject:
 
 def fetch_subject(request: HttpRequest, kind: str, ref: str) -> Subject:
     model: Any = Thread if kind == Kind.THREAD else Trace
-    return Subject(*fetch(request, model.objects.select_related("project"), storable(ref)))
+    return Subject(*fetch(request, model.objects.select_related("project"), ref))
 
 
 def add_to_queue_url(target: Target) -> str:
     refs = {"trace": target.trace_ref, "run": target.run_ref, "thread": target.thread_ref}
-    return f"{reverse('add_to_queue')}?{urlencode({k: ref for k, ref in refs.items() if ref})}"
+    return reverse("add_to_queue", query={name: ref for name, ref in refs.items() if ref})
 
 
 def _latest(rows: QuerySet[Any], shown: Q) -> tuple[list[Any], bool]:
