@@ -1,5 +1,7 @@
 """Filling a pairwise queue, new or existing, from two experiments or any two projects."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -13,7 +15,7 @@ from accounts.base.errors import Invalid
 from accounts.base.text import MAX_NAME_LENGTH
 from accounts.forms import Form
 from accounts.models import Member
-from annotation.queues.models import Queue, QueueKind
+from annotation.queues.models import Queue, QueueKind, Round
 from annotation.queues.pages.destination_form import DestinationForm
 from annotation.queues.pages.editing import posted, queue_form_page, show_or_save
 from annotation.queues.pages.item_actions import onward
@@ -97,18 +99,17 @@ def pair_create(request: HttpRequest) -> HttpResponse:
     has_queues = Queue.objects.visible_to(member).filter(kind=QueueKind.PAIRWISE).exists()
     context = {"pair": pair, "has_queues": has_queues}
 
+    def start(destination: Callable[[], tuple[Queue, Round | None]]) -> HttpResponse:
+        pairing = pair.pairing()
+        with transaction.atomic():
+            queue, round = destination()
+            job = start_pairs(queue, pairing, member, round, shuffle=pair.cleaned_data["shuffle"])
+        return redirect(onward(request, job))
+
     if queue_ref is None:
         dataset = pair.projects[refs[0]].dataset if refs else None
         form = new_queue_form(request, member, dataset, "side by side")
-
-        def save() -> HttpResponse:
-            pairing = pair.pairing()
-            with transaction.atomic():
-                job = start_pairs(
-                    form.save(), pairing, member, None, shuffle=pair.cleaned_data["shuffle"]
-                )
-            return redirect(onward(request, job))
-
+        save = partial(start, lambda: (form.save(), None))
         return queue_form_page(
             request, form, save, template="datasets/pair_create.html", context=context
         )
@@ -118,13 +119,7 @@ def pair_create(request: HttpRequest) -> HttpResponse:
     )
     if destination.is_valid():
         with destination.showing_refusals():
-            pairing = pair.pairing()
-            with transaction.atomic():
-                queue, round = destination.destination()
-                job = start_pairs(
-                    queue, pairing, member, round, shuffle=pair.cleaned_data["shuffle"]
-                )
-            return redirect(onward(request, job))
+            return start(destination.destination)
     return render(request, "datasets/pair_append.html", {**context, "form": destination})
 
 
