@@ -36,6 +36,12 @@ def ensure_user(*, email: str, name: str = "") -> User:
     return user
 
 
+def ensure_author(*, email: str, name: str) -> User:
+    """The account with this email. A new one cannot sign in: it only has labels in its name."""
+    new = {"name": name, "is_active": False, "password": make_password(None)}
+    return User.objects.get_or_create(email=email, defaults=new)[0]
+
+
 def rename_user(*, user: User, name: str) -> None:
     user.name = " ".join(clean_name(name).split())
     user.save(update_fields=["name"])

@@ -18,7 +18,6 @@ from annotation.demo import story, team
 from annotation.intake.deletion import alone_in, remove_traces
 from annotation.queues.lifecycle import create_queue
 from annotation.queues.models import Origin, Queue
-from annotation.queues.rubric.entries import starter_rubric
 from annotation.queues.work.adding import add_items
 from annotation.queues.work.arrivals import targets_arrived
 from annotation.traces.erased import erased_among
@@ -79,23 +78,12 @@ def free_names(workspace: Workspace, wanted: str) -> Iterator[str]:
 
 
 def _ensure_project(workspace: Workspace) -> Project:
-    projects, public_id = (
-        Project.objects.filter(workspace=workspace),
-        demo_ids(workspace.id).project,
-    )
-    if project := projects.filter(public_id=public_id).first():
-        return project
-    return Project.objects.create(
-        workspace=workspace,
-        public_id=public_id,
-        name=next(free_names(workspace, NAME)),
-        description=PROJECT_DESCRIPTION,
-    )
+    new = {"name": lambda: next(free_names(workspace, NAME)), "description": PROJECT_DESCRIPTION}
+    public_id = demo_ids(workspace.id).project
+    return Project.objects.get_or_create(workspace=workspace, public_id=public_id, defaults=new)[0]
 
 
 def _create_own_queue(project: Project, member: Member) -> Queue:
-    verdict, critique = starter_rubric()
-    team.describe(verdict, critique)
     return create_queue(
         workspace=project.workspace,
         actor=member,
@@ -104,7 +92,7 @@ def _create_own_queue(project: Project, member: Member) -> Queue:
         description=DESCRIPTION,
         instructions=INSTRUCTIONS,
         project=project,
-        rubric=[verdict, critique],
+        rubric=team.described_rubric(),
     )
 
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from uuid import UUID
 
-from django.contrib.auth.hashers import make_password
 from django.utils import timezone
 
 from accounts.demo_ids import REVIEWER_LETTERS, demo_ids
-from accounts.models import Member, User, Workspace
+from accounts.models import Member, Workspace
+from accounts.users import ensure_author
 from annotation.demo.story import CAREFUL, FAILURES, Chat, Opinion
 from annotation.feedback.answers import Answer, Answers
 from annotation.feedback.models import Feedback
@@ -42,13 +42,15 @@ _WEEKS_UNSETTLED = 3
 Chats = Mapping[Target, Chat]
 
 
-def describe(verdict: RubricEntry, critique: RubricEntry) -> None:
+def described_rubric() -> list[RubricEntry]:
+    verdict, critique = starter_rubric()
     verdict.description = "Would you be glad to have sent this reply?"
     verdict.value_descriptions = {
         "Pass": "True to the tools’ results, within the shop’s rules, and kind.",
         "Fail": "False, careless with someone’s data, or not what was asked for.",
     }
     critique.description = "If it failed, what went wrong first?"
+    return [verdict, critique]
 
 
 def weeks_before(moment: datetime) -> list[Span]:
@@ -118,22 +120,15 @@ def _ensure_reviewers(workspace_id: UUID) -> list[Member]:
     """Like the authors of imported labels, they cannot sign in and are on no list of members."""
     members = []
     for letter, member_id in zip(REVIEWER_LETTERS, demo_ids(workspace_id).reviewers, strict=True):
-        user, _ = User.objects.get_or_create(
-            email=f"reviewer-{letter.lower()}-{workspace_id.hex[-12:]}@{MAIL_DOMAIN}",
-            defaults={
-                "name": f"Made-up reviewer {letter}",
-                "is_active": False,
-                "password": make_password(None),
-            },
-        )
+        email = f"reviewer-{letter.lower()}-{workspace_id.hex[-12:]}@{MAIL_DOMAIN}"
+        user = ensure_author(email=email, name=f"Made-up reviewer {letter}")
         new = {"workspace_id": workspace_id, "user": user}
         members.append(Member.objects.get_or_create(pk=member_id, defaults=new)[0])
     return members
 
 
 def _create_queue(project: Project, member: Member) -> Queue:
-    verdict, critique = starter_rubric()
-    describe(verdict, critique)
+    verdict, critique = described_rubric()
     claims = entry_from(Template.UNSUPPORTED_CLAIMS)
     claims.required = False
     queue = create_queue(

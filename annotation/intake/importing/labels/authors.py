@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from uuid import UUID
 
-from django.contrib.auth.hashers import make_password
 from django.db import transaction
 
 from accounts.base import exact_json
 from accounts.base.errors import Forbidden, Invalid
 from accounts.models import Member, User
-from accounts.users import clean_email
+from accounts.users import clean_email, ensure_author
 from annotation.files.labels import Label, as_meant
 from annotation.files.source import bad_line, shown
 
@@ -64,10 +63,8 @@ def known_authors(
 def create_author(workspace_id: UUID, author: str) -> Member:
     """Make an account that cannot sign in. A person invited under its email takes it over."""
     name, email = _name_and_email(" ".join(author.split()))
-    user, _ = User.objects.get_or_create(
-        email=_unclaimed_email(email) or _made_up_email(workspace_id, as_meant(email)),
-        defaults={"name": name, "is_active": False, "password": make_password(None)},
-    )
+    email = _unclaimed_email(email) or _made_up_email(workspace_id, as_meant(email))
+    user = ensure_author(email=email, name=name)
     return Member.objects.get_or_create(workspace_id=workspace_id, user=user)[0]
 
 
