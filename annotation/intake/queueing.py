@@ -123,19 +123,18 @@ def backfill_work(job: Job, progress: Progress) -> Outcome:
     rule = Rule.objects.filter(queue__workspace=job.workspace_id, pk=job.arguments["rule"]).first()
     if rule is None:
         raise NotFound("The rule has been deleted.")
-    since, until = _read(job.arguments)
+    times = _times_in(job.arguments)
     if rule.every:
-        done = backfill_periods(rule=rule, since=since, until=until, progress=progress)
+        done = backfill_periods(rule=rule, progress=progress, **times)
         return Outcome(summary=[done], queue_ref=rule.queue.public_id)
-    matching = backfill_matching(rule=rule, actor=job.started_by, since=since, until=until)
+    matching = backfill_matching(rule=rule, actor=job.started_by, **times)
     total = matching.rows().count()
     result = backfill_rule(
         rule=rule,
         actor=job.started_by,
-        since=since,
-        until=until,
         sample_id=job.id,
         report=lambda done: progress("Applying the rule", done, total),
+        **times,
     )
     matched = f"“{rule.name}” matched {counted(result.matched, Kind(matching.kind).value)}."
     round = rule.round or ensure_round(queue=rule.queue)
@@ -150,22 +149,18 @@ def _round(job: Job) -> Round:
 
 
 def _sets(job: Job) -> list[Matching]:
-    sets = []
-    for each in job.arguments["sets"]:
-        since, until = _read(each)
-        sets.append(
-            Matching(
-                workspace_id=job.workspace_id,
-                member=job.started_by,
-                kind=each["kind"],
-                project_id=each["project"] and UUID(each["project"]),
-                filter=each["filter"],
-                since=since,
-                until=until,
-                as_of=job.created_at,
-            )
+    return [
+        Matching(
+            workspace_id=job.workspace_id,
+            member=job.started_by,
+            kind=each["kind"],
+            project_id=each["project"] and UUID(each["project"]),
+            filter=each["filter"],
+            as_of=job.created_at,
+            **_times_in(each),
         )
-    return sets
+        for each in job.arguments["sets"]
+    ]
 
 
 def _time_range(matching: Matching) -> dict[str, str | None]:
@@ -173,11 +168,9 @@ def _time_range(matching: Matching) -> dict[str, str | None]:
     return {name: time.isoformat() if time else None for name, time in times.items()}
 
 
-def _read(arguments: dict[str, Any]) -> tuple[datetime | None, datetime | None]:
-    since, until = (
-        arguments[name] and datetime.fromisoformat(arguments[name]) for name in ("since", "until")
-    )
-    return since, until
+def _times_in(arguments: dict[str, Any]) -> dict[str, Any]:
+    times = {name: arguments[name] for name in ("since", "until")}
+    return {name: text and datetime.fromisoformat(text) for name, text in times.items()}
 
 
 def _outcome(round: Round, *summary: str) -> Outcome:
