@@ -11,6 +11,7 @@ from django_tasks import task
 from accounts.access import fetch, require_member
 from accounts.asking import explained_by
 from accounts.base.text import MAX_NAME_LENGTH, storable
+from accounts.forms import TextField
 from accounts.versions import VersionedForm
 from annotation.explore.projects.quality import quality_context
 from annotation.intake.deletion import consequences_of_deleting_project, delete_project
@@ -30,7 +31,7 @@ class ProjectForm(VersionedForm):
         help_text="Applications send traces by this name. "
         "Change it there too, or they will start a new project.",
     )
-    description = forms.CharField(required=False, widget=forms.Textarea({"rows": 2}))
+    description = TextField()
     retention_days = forms.IntegerField(
         label="Days to keep traces",
         required=False,

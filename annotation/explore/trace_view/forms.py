@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 
 from accounts.base.text import MAX_NAME_LENGTH
-from accounts.forms import Form
+from accounts.forms import Form, TextField
 from accounts.models import Member
 from annotation.feedback.answers import Answer
 from annotation.feedback.models import Assessment, Criterion
@@ -36,7 +36,7 @@ class FeedbackForm(Form):
             choices=[("", "None"), *Assessment.choices],
             required=False,
         )
-        self.fields["reasoning"] = _text_field(label="Reasoning (optional)", required=False)
+        self.fields["reasoning"] = TextField(rows=3, label="Reasoning (optional)")
 
     def save(self, member: Member, target: Target) -> None:
         given = self.cleaned_data
@@ -50,10 +50,6 @@ class FeedbackForm(Form):
         give_feedback(member=member, target=target, criterion=criterion, answer=answer)
 
 
-def _text_field(**options: Any) -> forms.CharField:
-    return forms.CharField(widget=forms.Textarea({"rows": 3, "dir": "auto"}), **options)
-
-
 def _answer_field(criterion: Criterion) -> forms.Field:
     """The type's own control, as a plain field. An option posts its id. Saving checks the value."""
     kind = type_of(criterion)
@@ -65,4 +61,4 @@ def _answer_field(criterion: Criterion) -> forms.Field:
         return forms.Field(widget=forms.Select(choices=[("", "Choose…"), *choices]))
     if choices:
         return forms.Field(widget=forms.RadioSelect(choices=choices))
-    return _text_field() if control == "text" else forms.CharField()
+    return TextField(rows=3, required=True) if control == "text" else forms.CharField()

@@ -116,6 +116,11 @@ def test_feedback_needs_no_criterion(client):
     )
 
 
+def test_reasoning_is_stored_with_plain_line_ends(client):
+    client.post(url("trace_feedback"), {"key": "tone", "value": "Curt", "reasoning": "One\r\ntwo"})
+    assert Feedback.objects.get().reasoning == "One\ntwo"
+
+
 def test_a_refused_answer_keeps_what_was_typed(client, workspace):
     criterion = create_criterion(
         workspace=workspace, key="n", type="continuous", whole_numbers=True

@@ -61,6 +61,13 @@ def test_settings_are_saved_or_refused(client, project):
     assert (project.name, project.retention_days, project.prune_queued) == ("store", 30, True)
 
 
+def test_saving_leaves_a_descriptions_line_ends_plain(client, project):
+    address = reverse("project_settings", args=[project.public_id])
+    client.post(address, {"name": project.name, "description": "One\r\ntwo"})
+    project.refresh_from_db()
+    assert project.description == "One\ntwo"
+
+
 def test_deleting_keeps_the_feedback(client, project):
     client.post(reverse("project_delete", args=[project.public_id]))
     assert (Project.objects.count(), Trace.objects.count(), Feedback.objects.count()) == (0, 0, 1)
