@@ -1,5 +1,7 @@
+from django.db import connection
 from django_tasks_db.models import DBTaskResult
 
+from annotation.serving.surviving import surviving
 from annotation.serving.task_worker import resume_interrupted
 from tests.serving.tasks import die_once
 
@@ -20,3 +22,11 @@ def test_task_that_keeps_killing_is_given_up_and_another_workers_is_left_alone(d
         "here": "FAILED",
         "there": "RUNNING",
     }
+
+
+def test_a_thread_outlives_a_fault_and_drops_its_connection(monkeypatch, caplog):
+    closed = []
+    monkeypatch.setattr(connection, "close", lambda: closed.append(True))
+    with surviving("Indexing"):
+        raise OSError("gone")
+    assert closed and "Indexing failed, and will be tried again: OSError('gone')" in caplog.text
