@@ -10,7 +10,7 @@ from pydantic import Field
 from accounts.asking import explained_by
 from accounts.base.text import storable
 from accounts.models import Member
-from annotation.api.native.path_rows import Me
+from annotation.api.native.path_rows import Me, find_judge
 from annotation.api.native.results import GroupReply
 from annotation.api.native.router import QUEUE, NativeRouter
 from annotation.api.native.schemas import Body, Dated, Listing, Paging, Reply
@@ -177,7 +177,7 @@ def change_judge(me: Me, judge: Judge, body: JudgeChange) -> JudgeReply:
         if body.current_version is not None:
             version = listing.version_numbered(judge, body.current_version)
             making.use_version(version=version, actor=me)
-    return _judge_reply(judge)
+    return _judge_reply(find_judge(me, judge.id))
 
 
 @router.delete(JUDGE)

@@ -64,7 +64,7 @@ def _project(request: ApiRequest, project_id: UUID) -> Project:
     return find_public(request, Project.objects.all(), project_id)
 
 
-def _judge(me: Me, judge_id: UUID) -> Judge:
+def find_judge(me: Me, judge_id: UUID) -> Judge:
     judges = live_judges().filter(queue__workspace=me.workspace_id)
     judge = one_of(judges.select_related("queue", "criterion", "connection"), judge_id, "judge")
     refuse_if_answers_kept(judge.queue, me)
@@ -101,7 +101,7 @@ FINDERS: dict[object, Function] = {
     Sample: _sample,
     Criterion: _criterion,
     Project: _project,
-    Judge: _judge,
+    Judge: find_judge,
     Connection: _connection,
     Webhook: _webhook,
     SavedView: _saved_view,
