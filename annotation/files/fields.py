@@ -41,6 +41,11 @@ class Fields:
     models: Sequence[str] | None = None
     """The fields that name each side's model, or one field that names both."""
 
+    @property
+    def on_screen(self) -> list[str]:
+        """The fields that reviewers read."""
+        return [*(self.inputs or ()), *(self.outputs or ()), *self.pair]
+
 
 def value_at(row: dict[str, Any], path: str) -> Any:
     """A field's value, or MISSING. Dots lead into objects and lists, also those in a cell."""
@@ -110,6 +115,13 @@ def field_names(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys([*top, *(path for row in rows for path in _chat_paths(row.fields))]))
 
 
+def unused_names(rows: Sequence[Row], fields: Fields) -> list[str]:
+    """The fields that are not on screen, not hidden and not the reference."""
+    carried = carried_by(rows[0])
+    taken = {*fields.on_screen, *carried.hidden, carried.reference}
+    return [name for name in field_names(rows) if name not in taken]
+
+
 def recognise_fields(rows: Sequence[Row], chosen: Fields, *, references: bool = False) -> Fields:
     """Guess the fields that were not chosen, from the first rows.
 
@@ -125,13 +137,7 @@ def recognise_fields(rows: Sequence[Row], chosen: Fields, *, references: bool = 
         models=chosen.models and resolve(chosen.models, rows),
     )
     _check_pair(fields)
-    taken = {
-        fields.id,
-        *(fields.inputs or ()),
-        *(fields.outputs or ()),
-        *fields.pair,
-        *(fields.models or ()),
-    }
+    taken = {fields.id, *fields.on_screen, *(fields.models or ())}
     carried = [carried_by(row) for row in rows]
     taken |= {name for each in carried for name in (*each.hidden, each.reference)}
     reference = next((each.reference for each in carried if each.reference), "")
@@ -161,9 +167,7 @@ def rival_answer(rows: Sequence[Row], fields: Fields) -> str:
     """
     if not names.matching(("answer", "answers"), fields.outputs or ()):
         return ""
-    carried = carried_by(rows[0])
-    taken = {*(fields.inputs or ()), *(fields.outputs or ()), *carried.hidden, carried.reference}
-    free = [name for name in field_names(rows) if name not in taken]
+    free = unused_names(rows, fields)
     usual = [name for name in names.LAST_OUTPUTS if name not in ("result", "solution")]
     found = [*names.matching(usual, free), *names.ending_in(names.OUTPUT_ENDINGS, free)]
     return next((n for n in found if any(is_wording(row.fields.get(n)) for row in rows)), "")

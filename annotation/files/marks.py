@@ -85,9 +85,7 @@ class Marking:
         return Column(field, field, UNNAMED_AUTHOR, reasoning)
 
     def _refuse_two_parts(self) -> None:
-        chosen = self._chosen
-        content = [*(chosen.inputs or ()), *(chosen.outputs or ()), *chosen.pair]
-        if both := names.matching(content, [*self._taken, *self._aside]):
+        if both := names.matching(self._chosen.on_screen, [*self._taken, *self._aside]):
             raise Invalid(
                 f"{listed(both)} cannot be both something that reviewers read and a label, a "
                 "score, the reference or hidden."
@@ -122,11 +120,10 @@ class Marking:
         """Merge the rows of one record. A file with a row for each label repeats the record."""
         sample = [self._row(row) for row in self._first]
         found = recognise_fields(sample, self._chosen)
-        content = [*(found.inputs or ()), *(found.outputs or ()), *found.pair]
-        ids = [found.id] if found.id else []
+        known_by = [*filter(None, [found.id]), *found.on_screen]
         with Groups() as groups:
             for row in rows:
-                values = [value_at(row.fields, name) for name in (*ids, *content)]
+                values = [value_at(row.fields, name) for name in known_by]
                 groups.add(exact_json.digest([None if v is MISSING else v for v in values]), row)
             for group in groups:
                 # A single row is not gathered, so that it keeps its original fields. They identify

@@ -166,13 +166,12 @@ class Reading:
     def _names_what_shaping_loses(self, raw: list[Row], shaped: list[Row], shape: Shape) -> bool:
         """Whether the person named a field that shaping removes. The file is then read as it is."""
         chosen = self.chosen
-        content = [*(chosen.inputs or ()), *(chosen.outputs or ()), *chosen.pair]
         if self.choices.grouping.is_asked_for:
             return False
         if shape.makes_traces:
             return bool(chosen.inputs or chosen.outputs)
         marked = [field_and_key(text, raw)[0] for text in self.choices.marks.fields]
-        named = [*content, *filter(None, [chosen.id]), *(chosen.models or ()), *marked]
+        named = [*chosen.on_screen, *filter(None, [chosen.id]), *(chosen.models or ()), *marked]
         return any(has_field(raw, name) and not has_field(shaped, name) for name in named)
 
     def _shape(self, plans: list[tuple[Source, list[Shape]]]) -> None:

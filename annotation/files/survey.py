@@ -20,6 +20,7 @@ from annotation.files.fields import (
     nested_names,
     recognise_fields,
     rival_answer,
+    unused_names,
     value_at,
 )
 from annotation.files.records import MAX_ID_LENGTH, Record, as_id, records_of
@@ -131,7 +132,7 @@ class RecordFile:
     def check(self, rows: Iterable[Row]) -> int:
         """Refuses what could not be stored whole, settles the id field, and counts the records."""
         fields = self.fields
-        if not (fields.inputs or fields.outputs or fields.pair):
+        if not fields.on_screen:
             raise Invalid(
                 "None of the fields is a conversation or has a usual name, such as question and "
                 "answer. Say which are the input and the output (--input, --output): "
@@ -186,7 +187,7 @@ class RecordFile:
         records = records_of(row, self.fields)
         if not all(record.is_blank() for record in records):
             return records
-        wanted = [*(self.fields.inputs or ()), *(self.fields.outputs or ()), *self.fields.pair]
+        wanted = self.fields.on_screen
         if not row.fields or any(value_at(row.fields, name) is not MISSING for name in wanted):
             return []
         if self.chosen.inputs is None:
@@ -241,13 +242,10 @@ class RecordFile:
 
     def _unseen_sources(self) -> list[str]:
         """Fields that look like the text that a question is about, and are no input."""
-        fields, carried = self.fields, carried_by(self.first[0])
-        used = {*(fields.inputs or ()), *(fields.outputs or ()), *carried.hidden, carried.reference}
         return [
             name
-            for name in names.matching(names.SOURCES, field_names(self.first))
-            if name not in used
-            and any(len(str(row.fields.get(name))) > SHORTEST_SOURCE for row in self.first)
+            for name in names.matching(names.SOURCES, unused_names(self.first, self.fields))
+            if any(len(str(row.fields.get(name))) > SHORTEST_SOURCE for row in self.first)
         ]
 
     def _notice_gaps(self, blanks: int, first_blank: int) -> None:

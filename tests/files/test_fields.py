@@ -167,3 +167,10 @@ def test_public_files_are_recognised(shared_data, path, count, with_output, id_f
     assert len({record.key for record in found}) == count
     assert sum(record.outputs is not None for record in found) == with_output
     assert file.fields.id == id_field
+
+
+@pytest.mark.parametrize(("pair", "is_unseen"), [(("a", "b"), True), (("a", "article"), False)])
+def test_a_text_that_is_compared_is_not_said_to_stay_in_the_metadata(pair, is_unseen):
+    source = source_of(f"question,a,b,article\nWhich?,This one,That one,{'Long. ' * 50}\n")
+    checked(source, pair=pair)
+    assert any("stays in the metadata" in notice for notice in source.notices) == is_unseen

@@ -33,7 +33,7 @@ class Wrapped(Shape):
         for path in dict.fromkeys(path for row in first[:10] for path in _objects(row.fields)):
             is_taken = any(
                 f"{name}.".startswith(f"{path}.") or path.startswith(f"{name}.")
-                for name in (*(taken.inputs or ()), *(taken.outputs or ()))
+                for name in taken.on_screen
             )
             is_aside = has_input and names.matching(ASIDES, path.split("."))
             if is_taken or is_aside or any(path.startswith(f"{each}.") for each in wrappers):

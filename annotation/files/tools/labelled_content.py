@@ -35,8 +35,7 @@ def what_was_read(first: Sequence[Row], shown: Collection[str], chosen: Fields) 
     both the input and the output have usual names.
     """
     present = field_names(first)
-    named = [*(chosen.inputs or ()), *(chosen.outputs or ()), *chosen.pair]
-    taken = names.matching(named, present)
+    taken = names.matching(chosen.on_screen, present)
     free = [name for name in present if name in _top(first) and name not in taken]
     usual = recognise_fields([_only(row, free) for row in first], Fields())
     inputs = list(usual.inputs or ()) if chosen.inputs is None else []

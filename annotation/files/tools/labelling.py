@@ -155,7 +155,7 @@ class Labelling(Shape):
                 for said in aside
             ]
             carried = replace(carried, hidden=(OTHER_LABELS,))
-        read = [*(self.content.inputs or ()), *(self.content.outputs or ()), *self.content.pair]
+        read = self.content.on_screen
         references = [name for name in names.matching(names.REFERENCES, fields) if name not in read]
         carried = replace(carried, reference=next(iter(references), ""))
         if len(task.rows) == 1:
