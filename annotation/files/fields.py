@@ -109,10 +109,14 @@ def is_api_chat(value: Any) -> bool:
     return chats.standard_chat(value) is not None
 
 
+def top_names(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row.fields))
+
+
 def field_names(rows: Sequence[Row]) -> list[str]:
     """The fields that a person may choose from."""
-    top = (name for row in rows for name in row.fields)
-    return list(dict.fromkeys([*top, *(path for row in rows for path in _chat_paths(row.fields))]))
+    chat_paths = (path for row in rows for path in _chat_paths(row.fields))
+    return list(dict.fromkeys([*top_names(rows), *chat_paths]))
 
 
 def unused_names(rows: Sequence[Row], fields: Fields) -> list[str]:
@@ -227,7 +231,7 @@ def _inputs(rows: Sequence[Row], free: list[str]) -> list[str]:
     if not named and _are_answers(free) and not names.matching(names.OUTPUTS, free):
         return []
     weak = names.matching(names.WEAK_INPUTS, free)
-    if names.matching(["user"], weak) and not _has_prose(rows, names.matching(["user"], weak)[0]):
+    if (user := names.best_match(["user"], weak)) and not _has_prose(rows, user):
         # "user" holds an account's name, so the question is in another field.
         weak = [name for name in weak if _has_prose(rows, name)] or weak
     named = named or weak[:1]

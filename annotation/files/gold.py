@@ -37,8 +37,8 @@ class GoldColumns:
         """The answer columns by key, the explanation column and the use column ("" if absent)."""
 
         def first(wanted: list[str], free: Sequence[str]) -> str:
-            found = ([name] if name in free else names.matching([name], free) for name in wanted)
-            return next((each[0] for each in found if each), "")
+            found = (name if name in free else names.best_match([name], free) for name in wanted)
+            return next(filter(None, found), "")
 
         answers: dict[str, str] = {}
         for key in self._keys:

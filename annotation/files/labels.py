@@ -95,11 +95,7 @@ def _name(role: str, value: Any) -> str:
 
 
 def _columns(row: Row) -> dict[str, str]:
-    columns = {
-        role: found[0]
-        for role, wanted in COLUMNS.items()
-        if (found := names.matching(wanted, row.fields))
-    }
+    columns = names.columns_among(COLUMNS, row.fields)
     if missing := [role for role in (*NAMING, "value") if role not in columns]:
         raise bad_line(
             row.line,

@@ -77,7 +77,7 @@ class Marking:
         [field] = resolve([name], self._first)
         stems = dict.fromkeys([field, A_VERDICT.sub("", field)])
         reasons = [f"{stem}_{word}" for stem in stems for word in REASONS]
-        reasoning = next(iter(names.matching(reasons, field_names(self._first))), "")
+        reasoning = names.best_match(reasons, field_names(self._first))
         if not by_people or key:
             return Column(field, key or field, field, reasoning)
         if A_PERSON.fullmatch(field):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 IDS = (
     "id", "content_id", "uid", "uuid", "idx", "record_id", "example_id", "sample_id", "item_id",
@@ -85,6 +85,16 @@ def matching(wanted: Sequence[str], present: Iterable[str]) -> list[str]:
     for name in present:
         by_fold.setdefault(fold(name), name)
     return [by_fold[fold(name)] for name in wanted if fold(name) in by_fold]
+
+
+def best_match(wanted: Sequence[str], present: Iterable[str]) -> str:
+    """The first of `matching`, or "" if there is none."""
+    return next(iter(matching(wanted, present)), "")
+
+
+def columns_among(usual: Mapping[str, Sequence[str]], present: Collection[str]) -> dict[str, str]:
+    """For each part that has a field under one of its usual names, that field."""
+    return {part: found for part, wanted in usual.items() if (found := best_match(wanted, present))}
 
 
 def ending_in(endings: Sequence[str], present: Iterable[str]) -> list[str]:

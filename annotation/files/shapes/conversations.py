@@ -67,7 +67,7 @@ class Conversations(Shape):
         def field(chosen: str | None, usual: Sequence[str]) -> str:
             if chosen is not None:
                 return chosen and resolve([chosen], first)[0]
-            return next(iter(names.matching(usual, present)), "")
+            return names.best_match(usual, present)
 
         by = by or field(asked.by, names.CONVERSATION_IDS)
         text = field(asked.text, names.MESSAGE_TEXTS)
@@ -183,7 +183,7 @@ def _speaker(first: Sequence[Row], present: Sequence[str]) -> str:
         roles = [chats.role_of(speaker_at(row.fields, name)) for row in first]
         if "user" in roles and sum(map(bool, roles)) * 2 >= len(roles):
             return name
-    return next(iter(names.matching(names.SPEAKERS, present)), "")
+    return names.best_match(names.SPEAKERS, present)
 
 
 def _repeating_id(first: Sequence[Row]) -> str:
@@ -220,7 +220,7 @@ def _exchange(first: Sequence[Row]) -> tuple[str, str]:
             "To group rows, say which field is the speaker and which the text (--speaker, --text): "
             f"{listed(nested_names(first))}."
         )
-    return next(iter(names.matching(names.INPUTS, found.inputs)), found.inputs[0]), found.outputs[0]
+    return names.best_match(names.INPUTS, found.inputs) or found.inputs[0], found.outputs[0]
 
 
 def speaker_at(fields: dict[str, Any], name: str) -> str:

@@ -68,12 +68,7 @@ class Spans(Shape):
 
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
-        present = nested_names(first)
-        columns = {
-            part: found[0]
-            for part, usual in COLUMNS.items()
-            if (found := names.matching(usual, present))
-        }
+        columns = names.columns_among(COLUMNS, nested_names(first))
         if choices.grouping.by is not None or not {"trace", "span", "parent"} <= columns.keys():
             return None
         return cls(columns)

@@ -34,7 +34,7 @@ class DeepEval(Shape):
             for name, value in row.fields.items()
             if value is not None
         }
-        reference = next(iter(names.matching(["expected_output"], fields)), "")
+        reference = names.best_match(["expected_output"], fields)
         scores = tuple(filter(None, map(_score, metrics)))
         hidden = tuple(names.matching((self.metrics, "success"), fields))
         return reshaped(row, fields, Carried(scores=scores, reference=reference, hidden=hidden))

@@ -53,7 +53,7 @@ class LabelStudioTable(LabelStudio):
         if not (is_timed and has_fields(fields, "id", "annotator", "annotation_id")):
             return None
         present = field_names(first)
-        asking = next(iter(names.matching((*names.INPUTS, *names.CHATS), present)), "")
+        asking = names.best_match((*names.INPUTS, *names.CHATS), present)
         columns = Columns.of(cls(asking=asking)._groups(every_row(first, source)))
         marked = {
             found: key or found

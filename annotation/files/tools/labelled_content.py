@@ -7,7 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from annotation.files import chats, names
-from annotation.files.fields import Fields, field_names, is_reversed, recognise_fields, value_at
+from annotation.files.fields import (
+    Fields,
+    field_names,
+    is_reversed,
+    recognise_fields,
+    top_names,
+    value_at,
+)
 from annotation.files.source import Row
 
 AN_ANSWER = re.compile(
@@ -34,9 +41,8 @@ def what_was_read(first: Sequence[Row], shown: Collection[str], chosen: Fields) 
     A file never lists everything that was on screen. So all fields with prose count as read, unless
     both the input and the output have usual names.
     """
-    present = field_names(first)
-    taken = names.matching(chosen.on_screen, present)
-    free = [name for name in present if name in _top(first) and name not in taken]
+    taken = names.matching(chosen.on_screen, field_names(first))
+    free = [name for name in top_names(first) if name not in taken]
     usual = recognise_fields([_only(row, free) for row in first], Fields())
     inputs = list(usual.inputs or ()) if chosen.inputs is None else []
     outputs = list(usual.outputs or ()) if chosen.outputs is None and not chosen.pair else []
@@ -73,7 +79,7 @@ def is_content(value: Any) -> bool:
 def two_sides(first: Sequence[Row]) -> tuple[str, ...]:
     """Fields such as text1 and text2. Of several such pairs, the answers are the longest."""
     stems: dict[str, dict[bool, str]] = defaultdict(dict)
-    for name in _top(first):
+    for name in top_names(first):
         if found := A_SIDE.fullmatch(names.fold(name)):
             stems[found[1]][found[2] in FIRST_MARKS] = name
     pairs = [(sides[True], sides[False]) for sides in stems.values() if len(sides) == 2]
@@ -99,10 +105,6 @@ def side_named(word: str, pair: Sequence[str]) -> str:
     # "Response B" belongs to response_b, even when that was named first.
     is_turned = len(found[1]) == 1 and is_reversed(pair)
     return "first" if (found[1] in FIRST_MARKS) != is_turned else "second"
-
-
-def _top(first: Sequence[Row]) -> dict[str, None]:
-    return dict.fromkeys(name for row in first for name in row.fields)
 
 
 def _only(row: Row, wanted: Collection[str]) -> Row:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from annotation.files import names
 from annotation.files.carried import Carried, Given, reshaped
 from annotation.files.choices import Choices
-from annotation.files.fields import field_names
+from annotation.files.fields import field_names, top_names
 from annotation.files.records import is_blank
 from annotation.files.shapes.base import Shape
 from annotation.files.source import Row, Source
@@ -42,7 +42,7 @@ class Ragas(Shape):
 
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
-        present = list(dict.fromkeys(name for row in first for name in row.fields))
+        present = top_names(first)
         # People rate "faithfulness" too, so a question and an answer are not enough.
         if not names.matching(("user_input", *PASSAGES[:2]), present):
             return None
@@ -65,7 +65,7 @@ class Ragas(Shape):
             and _are_within(columns[name], 1)
             and not all(map(_is_missing, columns[name]))
         ]
-        reference = next(iter(names.matching(REFERENCES, field_names(first))), "")
+        reference = names.best_match(REFERENCES, field_names(first))
         passages = tuple(names.matching(PASSAGES, present))
         return cls(tuple(dict.fromkeys([*known, *own])), passages, reference)
 
