@@ -14,6 +14,8 @@ MOVED = {
     "feedback.answers:current_labels passes saved_as": "former",
     "feedback.criteria:retired_options successors": "former",
     "feedback.validation:finite_number": "feedback.types.reading",
+    "files.chats:ASSISTANTS CALLER TOOLS USERS": "files.speakers",
+    "files.chats:MAX_PYTHON_LITERAL": "files.cells",
     "files.json_rows:CAUSES LONGEST_TOKEN NOT_SPACE": "files.json_window",
     "files.tables:known_names": "files.headers",
     "intake.demo": "demo.making",

@@ -3,38 +3,9 @@
 import re
 from typing import Any
 
-from annotation.files.cells import MAX_PYTHON_LITERAL, decoded_cell
-from annotation.files.model_calls import holds_reply, holds_request
-from annotation.files.speakers import (
-    ASSISTANT,
-    ASSISTANTS,
-    CALLER,
-    SPEAKERS,
-    TOOLS,
-    USER,
-    USERS,
-    role_of,
-    typed_message,
-)
+from annotation.files.cells import decoded_cell
+from annotation.files.speakers import ASSISTANT, SPEAKERS, USER, role_of, typed_message
 from annotation.files.turns import respelled
-
-__all__ = [
-    "ASSISTANTS",
-    "CALLER",
-    "MAX_PYTHON_LITERAL",
-    "SPEAKERS",
-    "TOOLS",
-    "USERS",
-    "as_chat",
-    "decoded_cell",
-    "ends_with_answer",
-    "has_question",
-    "holds_reply",
-    "holds_request",
-    "role_of",
-    "speaker",
-    "standard_chat",
-]
 
 Message = dict[str, Any]
 

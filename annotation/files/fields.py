@@ -8,7 +8,10 @@ from typing import Any
 from accounts.base.errors import Invalid
 from annotation.files import chats, names
 from annotation.files.carried import carried_by
+from annotation.files.cells import decoded_cell
+from annotation.files.model_calls import holds_reply, holds_request
 from annotation.files.source import Row, shown
+from annotation.files.speakers import ASSISTANTS, CALLER
 
 # How far into nested objects a chat log is looked for, as in "request.body.messages".
 CHAT_DEPTH = 3
@@ -75,7 +78,7 @@ def _splits(path: str) -> Iterator[tuple[str, str]]:
 
 
 def _inside(value: Any) -> dict[str, Any]:
-    value = chats.decoded_cell(value)
+    value = decoded_cell(value)
     if isinstance(value, list):
         return {str(position): entry for position, entry in enumerate(value)}
     return value if isinstance(value, dict) else {}
@@ -275,7 +278,7 @@ def _outputs(
         (*names.REFERENCES, "answer", *names.OUTPUTS) if references else names.OUTPUTS
     )
     # After an "agent", who may be a person, a field such as "response" is still the answer.
-    if logs and all(chats.speaker(log[-1]) in (*chats.ASSISTANTS, chats.CALLER) for log in logs):
+    if logs and all(chats.speaker(log[-1]) in (*ASSISTANTS, CALLER) for log in logs):
         wanted = names.REFERENCES if references else ()
     free = [name for name in free if name not in inputs]
     found = names.matching(wanted, free)[:1]
@@ -296,7 +299,7 @@ def _by_content(
     rows: Sequence[Row], free: list[str], usual: Sequence[str], endings: Sequence[str], call: str
 ) -> list[str]:
     """The last resort: a model API's request or reply, else the one text with a telling name."""
-    holds = chats.holds_request if call == "request" else chats.holds_reply
+    holds = holds_request if call == "request" else holds_reply
     sample = rows[:ROWS_LOOKED_INTO]
     if calls := [name for name in free if any(holds(row.fields.get(name)) for row in sample)]:
         return calls[:1]

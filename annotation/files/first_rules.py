@@ -13,6 +13,7 @@ from annotation.files.fields import MISSING, Fields, value_at, without
 from annotation.files.names import matching
 from annotation.files.records import Record, as_id
 from annotation.files.source import Row
+from annotation.files.speakers import ASSISTANTS, CALLER, USERS
 
 INPUTS = (
     "instruction", "question", "prompt", "query", "input", "inputs", "user_input", "user_message",
@@ -71,11 +72,11 @@ def _logs(rows: Sequence[Row], path: str) -> list[list[chats.Message]]:
 
 
 def _ends_with_answer(chat: list[chats.Message]) -> bool:
-    return chats.speaker(chat[-1]) in (*chats.ASSISTANTS, chats.CALLER)
+    return chats.speaker(chat[-1]) in (*ASSISTANTS, CALLER)
 
 
 def _has_question(chat: list[chats.Message]) -> bool:
-    return any(chats.speaker(message) in chats.USERS for message in chat)
+    return any(chats.speaker(message) in USERS for message in chat)
 
 
 def _inputs(rows: Sequence[Row], free: list[str], id_field: str | None) -> list[str]:

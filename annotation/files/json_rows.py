@@ -17,6 +17,7 @@ from annotation.files.json_outline import Outliner, Path, small_fields, weight
 from annotation.files.json_places import WRAPPERS, Form, Place, likeliest, places_in
 from annotation.files.json_window import Window, too_deep
 from annotation.files.source import Found, Row, Source, bad_line, shown, shown_all
+from annotation.files.speakers import SPEAKERS
 
 # Trace exports are one object too, but are only taken apart when they are too large to read whole.
 LARGE_EXPORTS = ("runs", "resourceSpans", "resourceLogs")
@@ -231,7 +232,7 @@ def _at_bare_chat(window: Window) -> bool:
         first, _ = window.decode(window.text, window.text.index("{", opening.start()))
     except (ValueError, RecursionError):
         return opening.group(1) in chats.SPEAKER_KEYS  # too long for the window, or broken
-    return chats.speaker(first) in chats.SPEAKERS and first.keys() <= MESSAGE_KEYS
+    return chats.speaker(first) in SPEAKERS and first.keys() <= MESSAGE_KEYS
 
 
 def _row(window: Window) -> Row:

@@ -7,8 +7,9 @@ from typing import Any
 
 from annotation.files import model_calls, streams
 from annotation.files.cells import OPENS_LIKE_PYTHON
-from annotation.files.chats import SPEAKERS, standard_chat
+from annotation.files.chats import standard_chat
 from annotation.files.dialogues import OPENS_LIKE_A_DIALOGUE
+from annotation.files.speakers import SPEAKERS
 from annotation.files.turns import is_chat_name, respelled
 from annotation.transcript.bookkeeping import is_bookkeeping
 from annotation.transcript.parts import (

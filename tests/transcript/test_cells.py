@@ -1,6 +1,7 @@
 import pytest
 
-from annotation.files.chats import decoded_cell, role_of
+from annotation.files.cells import decoded_cell
+from annotation.files.speakers import role_of
 
 
 @pytest.mark.parametrize(

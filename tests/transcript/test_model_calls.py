@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from annotation.files.chats import holds_reply, holds_request
+from annotation.files.model_calls import holds_reply, holds_request
 from annotation.transcript.openai_format import to_openai_messages
 from annotation.transcript.text import preview, readable_text
 from tests.transcript.reading import transcript

@@ -9,6 +9,7 @@ from accounts.base.errors import Invalid
 from accounts.base.text import counted
 from annotation.files import chats, names
 from annotation.files.carried import gathered
+from annotation.files.cells import decoded_cell
 from annotation.files.choices import Choices, Grouping
 from annotation.files.fields import (
     MISSING,
@@ -27,7 +28,7 @@ from annotation.files.scratch import Groups
 from annotation.files.shapes.base import Shape
 from annotation.files.shapes.ordering import moment_of
 from annotation.files.source import Row, Source, bad_line, shown
-from annotation.files.speakers import ASSISTANT, SPEAKER_FLAGS, USER, word_of
+from annotation.files.speakers import ASSISTANT, SPEAKER_FLAGS, USER, role_of, word_of
 
 # A message keeps these even if all its conversation's rows agree on them.
 OF_A_MESSAGE = ("tool_calls", "tool_call_id", "function_call")
@@ -180,7 +181,7 @@ class Conversations(Shape):
 def _speaker(first: Sequence[Row], present: Sequence[str]) -> str:
     """A field of role words, else one whose name can only mean who speaks."""
     for name in names.matching((*names.SPEAKERS, *SPEAKER_FLAGS, *names.WEAK_SPEAKERS), present):
-        roles = [chats.role_of(speaker_at(row.fields, name)) for row in first]
+        roles = [role_of(speaker_at(row.fields, name)) for row in first]
         if "user" in roles and sum(map(bool, roles)) * 2 >= len(roles):
             return name
     return names.best_match(names.SPEAKERS, present)
@@ -204,7 +205,7 @@ def _are_messages(first: Sequence[Row], by: str, speaker: str, text: str) -> boo
         names.CHATS, own.inputs or ()
     ):
         return False
-    roles = {chats.role_of(speaker_at(row.fields, speaker)) for row in first}
+    roles = {role_of(speaker_at(row.fields, speaker)) for row in first}
     # A conversation may have one prompt. Rows that each ask a question of their own are records.
     asked = names.matching(names.INPUTS, own.inputs or ())
     questions = {(str(r.fields.get(by)), *(str(r.fields.get(n)) for n in asked)) for r in first}
@@ -239,7 +240,7 @@ def _roles(said: list[str]) -> list[dict[str, str]]:
     If no speaker is known to be the user, the first unknown speaker is. The other unknown speakers
     are assistants.
     """
-    roles = {name: chats.role_of(name) for name in said}
+    roles = {name: role_of(name) for name in said}
     unknown = [name for name, role in roles.items() if not role]
     asker = unknown[0] if unknown and "user" not in roles.values() else None
     return [
@@ -260,5 +261,5 @@ def _message(role: dict[str, str], content: Any, own: dict[str, Any]) -> dict[st
         message = dict(content)  # The row holds a whole message.
     for name in OF_A_MESSAGE:
         if name in own:
-            message[name] = chats.decoded_cell(own.pop(name))
+            message[name] = decoded_cell(own.pop(name))
     return message | {"metadata": own} if own else message

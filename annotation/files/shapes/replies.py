@@ -18,6 +18,7 @@ from annotation.files.records import as_id
 from annotation.files.shapes.base import Shape
 from annotation.files.shapes.conversations import Conversations, speaker_at
 from annotation.files.source import Row, Source, bad_line, record_too_large, shown
+from annotation.files.speakers import role_of
 
 MESSAGE_IDS = ("message_id", "tweet_id", "msg_id", "comment_id", "post_id", "id")
 PARENTS = (
@@ -46,9 +47,7 @@ class Replies(Shape):
         talk = Conversations.recognise(first, source, choices, by=own[0])
         if talk is None or not talk.speaker:
             return None
-        roles = {
-            _key(row, own[0]): chats.role_of(speaker_at(row.fields, talk.speaker)) for row in first
-        }
+        roles = {_key(row, own[0]): role_of(speaker_at(row.fields, talk.speaker)) for row in first}
         links = [(_key(r, own[0]), to) for r in first if (to := _key(r, parents[0])) in roles]
         if not links or len(roles) < len(first):
             return None
@@ -183,7 +182,7 @@ def _too_bushy() -> Invalid:
 
 
 def _is_message(value: Any) -> bool:
-    return bool(chats.role_of(chats.speaker(value)) and names.matching(names.MESSAGE_TEXTS, value))
+    return bool(role_of(chats.speaker(value)) and names.matching(names.MESSAGE_TEXTS, value))
 
 
 def _replies(message: dict[str, Any]) -> list[Any]:
@@ -193,5 +192,5 @@ def _replies(message: dict[str, Any]) -> list[Any]:
 def _message(said: dict[str, Any]) -> dict[str, Any]:
     text = names.matching(names.MESSAGE_TEXTS, said)[0]
     rest = {k: v for k, v in said.items() if k not in (text, "role", "replies") and v is not None}
-    message = {"role": chats.role_of(chats.speaker(said)), "content": said[text]}
+    message = {"role": role_of(chats.speaker(said)), "content": said[text]}
     return message | {"metadata": rest} if rest else message

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from accounts.base import exact_json
 from annotation.files import chats, names
 from annotation.files.carried import Carried, gathered
+from annotation.files.cells import decoded_cell
 from annotation.files.choices import Choices
 from annotation.files.fields import nested_names, value_at, without
 from annotation.files.records import as_id, is_blank
@@ -145,7 +146,7 @@ def trace_ref_of(given: str, group: Sequence[Row]) -> str:
 
 
 def _payload(value: Any, side: str) -> Any:
-    value = chats.decoded_cell(value)
+    value = decoded_cell(value)
     if value is None or isinstance(value, dict):
         return value
     return {"messages" if isinstance(value, list) and chats.as_chat(value) else side: value}

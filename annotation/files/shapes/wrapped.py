@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from annotation.files import chats, names
+from annotation.files import names
 from annotation.files.carried import reshaped
+from annotation.files.cells import decoded_cell
 from annotation.files.choices import Choices
 from annotation.files.fields import Fields, listed, recognise_fields, value_at, without
 from annotation.files.shapes.base import Shape
@@ -66,7 +67,7 @@ def unwrapped(fields: dict[str, Any], path: str) -> dict[str, Any]:
 
 
 def _object_at(fields: dict[str, Any], path: str) -> dict[str, Any]:
-    value = chats.decoded_cell(value_at(fields, path))
+    value = decoded_cell(value_at(fields, path))
     return value if isinstance(value, dict) else {}
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-from annotation.files import chats
 from annotation.files.carried import Carried, Given, Sitting, gathered, reshaped
+from annotation.files.cells import decoded_cell
 from annotation.files.choices import Choices
 from annotation.files.fields import Fields, listed
 from annotation.files.placed_labels import has_passages, marks_in
@@ -102,7 +102,7 @@ class TracejuryTable(Shape):
         if (marks := marks_in(text)) or (self.has_pairs and text == "[]"):
             return marks or []
         if not text or not self.has_pairs or text in ("equal", "both_bad"):
-            return (chats.decoded_cell(text) if text.startswith('["') else text) or None
+            return (decoded_cell(text) if text.startswith('["') else text) or None
         sides = [
             side for side in ("first", "second") if text in (cells[f"{side} experiment"], side)
         ]
@@ -129,7 +129,7 @@ class TracejuryDataset(Shape):
         fields: dict[str, Any] = {}
         for column, text in row.fields.items():
             side, _, name = column.partition("_")
-            value = chats.decoded_cell(unguarded(text))
+            value = decoded_cell(unguarded(text))
             if text and name:
                 fields.setdefault(f"{side}s", {})[name] = value
             elif text:
