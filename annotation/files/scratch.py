@@ -46,15 +46,19 @@ class Spool(Generic[T]):
             self._file.close()
 
 
+def scratch_database(tables: str) -> sqlite3.Connection:
+    # With no name, SQLite keeps a few megabytes in memory, spills the rest, and cleans up itself.
+    database = sqlite3.connect("")
+    database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA cache_size = -16000; {tables}")
+    return database
+
+
 class Groups:
     """Rows by a key, wherever in the file they stood."""
 
     def __init__(self) -> None:
-        self._scratch = sqlite3.connect("")
-        self._scratch.executescript(
+        self._scratch = scratch_database(
             """
-            PRAGMA journal_mode = OFF;
-            PRAGMA cache_size = -16000;
             CREATE TABLE keys (number INTEGER PRIMARY KEY, key BLOB UNIQUE);
             CREATE TABLE rows (key_number INT, row BLOB);
             CREATE INDEX rows_by_key ON rows (key_number);

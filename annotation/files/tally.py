@@ -1,19 +1,15 @@
 """Counting keys over a file of any size."""
 
-import sqlite3
 from collections.abc import Iterator
+
+from annotation.files.scratch import scratch_database
 
 
 class Tally:
     """Remembers keys in a scratch file, which keeps memory flat where a set would grow."""
 
     def __init__(self) -> None:
-        # With no name, SQLite keeps a few megabytes in memory, spills the rest, and cleans up
-        # itself.
-        self._scratch = sqlite3.connect("")
-        self._scratch.execute("PRAGMA journal_mode = OFF")
-        self._scratch.execute("PRAGMA cache_size = -16000")
-        self._scratch.execute(
+        self._scratch = scratch_database(
             "CREATE TABLE seen (key BLOB PRIMARY KEY, line INT, times INT) WITHOUT ROWID"
         )
 

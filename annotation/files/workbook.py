@@ -1,7 +1,6 @@
 """Cells from an Excel workbook, as the text that its CSV would hold."""
 
 import datetime as dt
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -27,8 +26,7 @@ SHEETS_TRIED = 20
 
 
 def workbook_cells(source: Source) -> Iterator[Cells]:
-    with tempfile.TemporaryFile() as copy:
-        copy.writelines(source.chunks())
+    with source.copy() as copy:
         try:
             check_workbook_size(copy)
             copy.seek(0)

@@ -15,6 +15,7 @@ from annotation.files.carried import gathered
 from annotation.files.choices import Choices, Grouping
 from annotation.files.fields import Fields, field_names
 from annotation.files.records import as_id
+from annotation.files.scratch import scratch_database
 from annotation.files.shapes.base import Shape
 from annotation.files.shapes.conversations import Conversations, speaker_at
 from annotation.files.source import Row, Source, bad_line, record_too_large, shown
@@ -61,14 +62,11 @@ class Replies(Shape):
         return cls(talk, parents[0])
 
     def rows(self, rows: Iterator[Row], source: Source) -> Iterator[Row]:
-        with closing(sqlite3.connect("")) as tree:
-            tree.executescript(
-                """
-                PRAGMA journal_mode = OFF;
-                CREATE TABLE said (id TEXT UNIQUE, parent TEXT, row BLOB, is_used INT);
-                CREATE INDEX by_parent ON said (parent);
-                """
-            )
+        tables = """
+            CREATE TABLE said (id TEXT UNIQUE, parent TEXT, row BLOB, is_used INT);
+            CREATE INDEX by_parent ON said (parent);
+        """
+        with closing(scratch_database(tables)) as tree:
             copies_left = sum(MOST_COPIES * self._add(tree, row) for row in rows)
             last = "SELECT id FROM said WHERE id NOT IN (SELECT parent FROM said) ORDER BY rowid"
             for (leaf,) in tree.execute(last):
