@@ -13,7 +13,7 @@ from annotation.files.source import Row, Source, bad_line
 from annotation.files.tools import log_chats
 from annotation.files.tools.log_chats import ChatLog, LeftOut, Message
 from annotation.files.tools.log_fields import Named, logs_among, notice_of_all, text_in
-from annotation.files.tools.resaved import filled, objects
+from annotation.files.tools.resaved import filled, is_true, objects
 
 SPEAKERS = ("user", "assistant")
 # The kinds of line that are not messages, each with a field that identifies it. A file may hold
@@ -107,7 +107,7 @@ def _line(fields: Named, number: int) -> Line:
     if fields.text("type") in SPEAKERS and fields.text("message") and not message:
         raise bad_line(number, "“message” cannot be read. Is it cut short?")
     agent = fields.text("parent_tool_use_id")
-    if fields.flag("isSidechain"):
+    if is_true(fields.get("isSidechain")):
         agent = fields.text("agentId") or "sidechain"
     about = {name: fields.text(written) for written, name in ABOUT.items()}
     about |= {"session_id": fields.text("sessionId"), "agent": agent}
@@ -127,7 +127,8 @@ def _message(fields: Named, message: dict[str, Any]) -> Message | None:
     blocks = [{"type": "text", "text": content}] if isinstance(content, str) else objects(content)
     blocks = [{k: v for k, v in block.items() if k != "signature"} for block in blocks]
     is_injected = all(text_in(block.get("text")).startswith(INJECTED) for block in blocks)
-    if role == "user" and (is_injected or fields.flag("isMeta") or fields.flag("isCompactSummary")):
+    is_marked = is_true(fields.get("isMeta")) or is_true(fields.get("isCompactSummary"))
+    if role == "user" and (is_injected or is_marked):
         role = "system"
     return {"role": role, "content": blocks}
 

@@ -16,7 +16,7 @@ from annotation.files.shapes.spans import RANDOM_ID, trace_ref_of
 from annotation.files.source import Row, Source, bad_line
 from annotation.files.tools.log_fields import Named, from_json, notice_of_all, opening, text_in
 from annotation.files.tools.log_traces import Verdicts
-from annotation.files.tools.resaved import as_list, as_object, filled, objects
+from annotation.files.tools.resaved import as_list, as_object, filled, is_true, objects
 
 TYPES = (
     "GENERATION", "SPAN", "EVENT", "AGENT", "TOOL", "CHAIN", "RETRIEVER", "EVALUATOR", "EMBEDDING",
@@ -183,7 +183,7 @@ def _take_score_columns(owner: dict[str, Any], verdicts: Verdicts, source: Sourc
 def _add_score(score: dict[str, Any], verdicts: Verdicts) -> None:
     value = score.get("stringValue", from_json(score.get("value")))
     if score.get("dataType") == "BOOLEAN":
-        value = str(value).lower() in ("true", "1", "1.0")
+        value = is_true(value)
     is_label, user = score.get("source") == "ANNOTATION", as_id(score.get("authorUserId"))
     author = (f"Langfuse user {user}".strip()) if is_label else "Langfuse"
     key, reason = text_in(score.get("name")), text_in(score.get("comment"))

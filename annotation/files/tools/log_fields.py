@@ -56,9 +56,6 @@ class Named:
     def objects(self, *wanted: str) -> list[dict[str, Any]]:
         return objects(self.get(*wanted))
 
-    def flag(self, name: str) -> bool:
-        return str(self.get(name)).lower() == "true"
-
     def without(self, *unwanted: str) -> dict[str, Any]:
         folded = set(map(_fold, unwanted))
         return filled({k: v for k, v in self.fields.items() if _fold(k) not in folded})

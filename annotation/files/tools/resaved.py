@@ -40,7 +40,8 @@ def as_number(value: Any) -> float | None:
 
 
 def is_true(value: Any) -> bool:
-    return str(value).strip().lower() in ("true", "1")
+    """A data frame may have turned true into 1, or into 1.0 in a column with gaps."""
+    return str(value).strip().lower() in ("true", "1", "1.0")
 
 
 def filled(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -131,6 +131,12 @@ SESSION_SAID = [
 ]
 
 
+def test_claude_codes_flags_may_have_become_numbers():
+    lines = [line("m", None, "user", "Caveat.", isMeta=1), line("q", "m", "user", TASK, isMeta=0)]
+    [record] = read(SAVED_AS["csv"](lines)).items
+    assert spoken(record) == ["system: Caveat.", f"user: {TASK}"]
+
+
 @saved_any_way
 def test_claude_code_keeps_parallel_calls_and_drops_a_rewind(save):
     found = read(save(SESSION))

@@ -95,6 +95,12 @@ def test_promptfoos_results_alone(saved):
     assert (found.records[0].inputs, found.visible()["model"]) == ({"prompt": Q1}, "Small")
 
 
+@pytest.mark.parametrize(("success", "verdict"), [("TRUE", "pass"), (1.0, "pass"), (0.0, "fail")])
+def test_a_pass_that_a_data_frame_turned_into_a_number_is_still_a_pass(success, verdict):
+    found = read(SAVED_AS["csv"]([outcome(success=success)]))
+    assert found.scores()[0] == ("promptfoo", "verdict", verdict)
+
+
 def test_promptfoos_tests_and_table_are_not_taken_for_its_results():
     tests = [{"vars": {"question": Q1 * 40}}] * 30
     results = {"version": 2, "results": [outcome()], "stats": {}, "table": {"body": tests}}
