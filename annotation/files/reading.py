@@ -168,7 +168,7 @@ class Reading:
         chosen = self.chosen
         if self.choices.grouping.is_asked_for:
             return False
-        if shape.makes_traces:
+        if shape.noun == "trace":
             return bool(chosen.inputs or chosen.outputs)
         marked = [field_and_key(text, raw)[0] for text in self.choices.marks.fields]
         named = [*chosen.on_screen, *filter(None, [chosen.id]), *(chosen.models or ()), *marked]

@@ -20,9 +20,8 @@ class Shape:
 
     # Completes "Read …: 6 rows as 3 records", as in "a Label Studio export".
     title: ClassVar[str] = ""
-    # What the shape makes of the rows, as in "6 rows as 3 records".
+    # What the shape makes of the rows, as in "6 rows as 3 records". Or "conversation", or "trace".
     noun: ClassVar[str] = "record"
-    makes_traces: ClassVar[bool] = False
     # Whether one record's rows may lie in several files of an archive.
     spans_files: ClassVar[bool] = False
     # Whether a file may hold only questions or only answers, and be joined with another file.

@@ -61,7 +61,6 @@ RANDOM_ID = re.compile(r"(?:[a-z]+[-_])?[0-9a-f-]{16,}", re.IGNORECASE)
 @dataclass(frozen=True)
 class Spans(Shape):
     noun: ClassVar[str] = "trace"
-    makes_traces: ClassVar[bool] = True
     spans_files: ClassVar[bool] = True
 
     # For each part in `COLUMNS` that the file has, its field.

@@ -47,7 +47,6 @@ OF_THE_TRACE = ("sessionId", "userId", "environment", "release", "tags")
 class Langfuse(Shape):
     title: ClassVar[str] = "a Langfuse export"
     noun: ClassVar[str] = "trace"
-    makes_traces: ClassVar[bool] = True
     spans_files: ClassVar[bool] = True
 
     @classmethod
@@ -147,7 +146,7 @@ def _trace(group: list[Row], source: Source) -> Row:
         trace = filled(known) | filled({"tags": each.get("traceTags")}) | trace
     ref = trace_ref_of(given_id, group)
     whole = {"trace": {"timestamp": None, **trace, "id": ref}, "observations": observations}
-    return gathered(group, whole, verdicts.carried("" if given_id == ref else given_id))
+    return gathered(group, whole, verdicts.carried(given_id, ref))
 
 
 def _observation(fields: dict[str, Any]) -> dict[str, Any]:

@@ -28,7 +28,6 @@ OPTIONAL = ("parent_run_id", "reference_example_id", "error", "end_time", "input
 class LangSmith(Shape):
     title: ClassVar[str] = "LangSmith runs"
     noun: ClassVar[str] = "trace"
-    makes_traces: ClassVar[bool] = True
     spans_files: ClassVar[bool] = True
 
     @classmethod

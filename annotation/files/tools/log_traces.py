@@ -12,7 +12,7 @@ from annotation.files.records import is_blank
 class Verdicts:
     """An item is a whole trace, so a verdict on a span below the root names that span."""
 
-    def __init__(self, inner_spans: Iterable[tuple[str, str]] = ()) -> None:
+    def __init__(self, inner_spans: Iterable[tuple[str, str]]) -> None:
         """`inner_spans` are the id and the name of each, in the order in which they began."""
         self._labels: list[Given] = []
         self._scores: list[Given] = []
@@ -38,5 +38,6 @@ class Verdicts:
         if given not in kept:
             kept.append(given)
 
-    def carried(self, record_id: str = "") -> Carried:
+    def carried(self, given_id: str, stored_id: str) -> Carried:
+        record_id = "" if given_id == stored_id else given_id
         return Carried(tuple(self._labels), tuple(self._scores), record_id=record_id)

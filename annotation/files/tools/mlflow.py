@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from annotation.files.carried import Carried, gathered
+from annotation.files.carried import gathered
 from annotation.files.cells import decoded_cell
 from annotation.files.choices import Choices
 from annotation.files.records import as_id
@@ -34,7 +34,6 @@ DURATIONS = ("execution_duration_ms", "execution_duration", "execution_time_ms")
 class MLflow(Log):
     title: ClassVar[str] = "MLflow traces"
     noun: ClassVar[str] = "trace"
-    makes_traces: ClassVar[bool] = True
 
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
@@ -62,12 +61,8 @@ class MLflow(Log):
             if not runs or runs[0]["parent_run_id"]:
                 runs.insert(0, _stand_in(trace, ref))
             _describe_root(runs, trace)
-            carried = _assessments(trace, runs, source)
-            yield gathered(
-                [row],
-                {"runs": runs},
-                carried + Carried(record_id="" if given_id == ref else given_id),
-            )
+            verdicts = _assessments(trace, runs, source)
+            yield gathered([row], {"runs": runs}, verdicts.carried(given_id, ref))
 
 
 def _is_info(info: Named) -> bool:
@@ -164,7 +159,7 @@ def _describe_root(runs: list[dict[str, Any]], trace: Named) -> None:
     root["extra"]["metadata"] |= own | filled(known)
 
 
-def _assessments(trace: Named, runs: list[dict[str, Any]], source: Source) -> Carried:
+def _assessments(trace: Named, runs: list[dict[str, Any]], source: Source) -> Verdicts:
     """An expectation is the right answer, not a verdict on this one. It joins the metadata."""
     verdicts = Verdicts((run["id"], text_in(run["name"])) for run in runs[1:])
     assessments = [Named(each) for each in trace.objects("assessments")]
@@ -195,7 +190,7 @@ def _assessments(trace: Named, runs: list[dict[str, Any]], source: Source) -> Ca
                 span=_span_id(each.get("span_id")),
                 by_a_person=by.get("source_type") == "HUMAN",
             )
-    return verdicts.carried()
+    return verdicts
 
 
 def _value(assessment: Named, holder: dict[str, Any]) -> Any:

@@ -37,7 +37,6 @@ VERDICT_COLUMN = re.compile(r"(?:trace_)?(eval|annotation)\.(.+)\.(label|score|e
 class Phoenix(Shape):
     title: ClassVar[str] = "Phoenix spans"
     noun: ClassVar[str] = "trace"
-    makes_traces: ClassVar[bool] = True
     spans_files: ClassVar[bool] = True
 
     @classmethod
@@ -112,9 +111,7 @@ def _trace(group: list[Row]) -> Row:
         "resource": {"attributes": _pairs(resource)},
         "scopeSpans": [{"spans": [_span(span, ref) for span in spans]}],
     }
-    return gathered(
-        group, {"resourceSpans": [entry]}, verdicts.carried("" if given == ref else given)
-    )
+    return gathered(group, {"resourceSpans": [entry]}, verdicts.carried(given, ref))
 
 
 def _start(span: Named) -> int:
