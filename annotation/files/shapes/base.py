@@ -33,7 +33,7 @@ class Shape:
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
         """The shape, if the first rows and `source.found` show that the file has it.
 
-        Be strict: a wrong guess misreads the file.
+        There is always at least one row. Be strict: a wrong guess misreads the file.
         """
         raise NotImplementedError
 

@@ -9,7 +9,7 @@ from annotation.files.choices import Choices
 from annotation.files.source import Row, Source, bad_line
 from annotation.files.tools import log_chats
 from annotation.files.tools.log_chats import ChatLog, Message
-from annotation.files.tools.log_fields import Named, around_the_rows, logs_among, opening, text_in
+from annotation.files.tools.log_fields import Named, around_the_rows, logs_among, text_in
 from annotation.files.tools.resaved import as_object, filled, objects
 
 ROLES = {"agent": "assistant", "system": "system"}
@@ -24,7 +24,8 @@ class Atif(ChatLog):
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
         if _is_trajectory(around_the_rows(source)):
             return cls(is_one_document=True)
-        return cls() if _is_trajectory(opening(first)) and opening(first).has("steps") else None
+        row = Named(first[0].fields)
+        return cls() if _is_trajectory(row) and row.has("steps") else None
 
     @classmethod
     def files_to_read(cls, files: Sequence[Source]) -> Sequence[Source] | None:

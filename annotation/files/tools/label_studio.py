@@ -34,7 +34,7 @@ class LabelStudio(Labelling):
 
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
-        if first and not as_object(first[0].fields.get("data")):
+        if not as_object(first[0].fields.get("data")):
             return None
         return cls().surveyed(first, source, choices) if any(map(_is_a_task, first)) else None
 

@@ -14,7 +14,7 @@ from annotation.files.shapes.base import Shape
 from annotation.files.shapes.ordering import time_of
 from annotation.files.shapes.spans import RANDOM_ID, trace_ref_of
 from annotation.files.source import Row, Source, bad_line
-from annotation.files.tools.log_fields import Named, from_json, notice_of_all, opening, text_in
+from annotation.files.tools.log_fields import Named, from_json, notice_of_all, text_in
 from annotation.files.tools.log_traces import Verdicts
 from annotation.files.tools.resaved import as_list, as_object, filled, is_true, objects
 
@@ -53,7 +53,8 @@ class Langfuse(Shape):
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
         if any(_is_whole(row.fields) for row in first):
             return None
-        return cls() if any(_kind(Named(each)) for each in _entries(opening(first))[:1]) else None
+        entries = _entries(Named(first[0].fields))
+        return cls() if entries and _kind(Named(entries[0])) else None
 
     def rows(self, rows: Iterator[Row], source: Source) -> Iterator[Row]:
         with Groups() as groups:

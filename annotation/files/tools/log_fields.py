@@ -11,7 +11,7 @@ from annotation.files import names
 from annotation.files.cells import decoded_cell
 from annotation.files.records import is_blank
 from annotation.files.shapes.base import Shape
-from annotation.files.source import Layout, Row, Source, shown_all
+from annotation.files.source import Layout, Source, shown_all
 from annotation.files.tools.resaved import as_object, filled, objects
 
 HEAD_BYTES = 256 * 1024
@@ -84,18 +84,9 @@ def around_the_rows(source: Source) -> Named:
     return Named(source.found.outer if source.layout.records is None else {})
 
 
-def opening(first: Sequence[Row]) -> Named:
-    return Named(first[0].fields if first else {})
-
-
 def notice_of_all(source: Source, text: str) -> None:
     """A notice about rows that may have come from any of an archive's files."""
     replace(source, within=None).notice(text)
-
-
-def begins_with_any(file: Source, *marks: bytes) -> bool:
-    head = file.head(HEAD_BYTES)
-    return any(mark in head for mark in marks)
 
 
 def logs_among(
@@ -103,7 +94,8 @@ def logs_among(
 ) -> Sequence[Source] | None:
     """The files that are named like a tool's logs, if one of the first also reads like one."""
     logs = [file for file in files if is_log(file)]
-    if not any(begins_with_any(file, *marks) for file in logs[:5]):
+    heads = (file.head(HEAD_BYTES) for file in logs[:5])
+    if not any(mark in head for head in heads for mark in marks):
         return None
     if others := [file.name for file in files if not is_log(file)]:
         notice_of_all(

@@ -18,7 +18,6 @@ from annotation.files.tools.log_fields import (
     Named,
     around_the_rows,
     from_json,
-    opening,
     text_in,
 )
 from annotation.files.tools.log_traces import Verdicts
@@ -39,7 +38,7 @@ class MLflow(Log):
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
         if _is_info(Named(around_the_rows(source).object("info"))):
             return cls(is_one_document=True)
-        row = opening(first)
+        row = Named(first[0].fields)
         is_whole = row.has("data") and _is_info(Named(row.object("info")))
         has_content = row.has("spans") or row.has("request", "response", "assessments")
         return cls() if is_whole or (has_content and _is_info(row)) else None

@@ -29,7 +29,7 @@ class OpenHands(ChatLog):
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
         around, lines = around_the_rows(source), [Named(row.fields) for row in first]
-        are_events = bool(lines) and sum(map(is_event, lines)) * 2 > len(lines)
+        are_events = sum(map(is_event, lines)) * 2 > len(lines)
         is_a_run = are_events and source.found.records in HISTORIES and around.fields
         # In a file of one event, the reader may have taken its tools for the records.
         if is_a_run or (around.has("source", "timestamp") and EVENT_FILE.fullmatch(source.name)):

@@ -15,7 +15,7 @@ from annotation.files.shapes.base import Shape
 from annotation.files.shapes.ordering import moment_of, time_of
 from annotation.files.shapes.spans import NO_ID, trace_ref_of
 from annotation.files.source import Row, Source, bad_line
-from annotation.files.tools.log_fields import Named, from_json, opening, text_in
+from annotation.files.tools.log_fields import Named, from_json, text_in
 from annotation.files.tools.log_traces import Verdicts
 from annotation.files.tools.resaved import as_object
 
@@ -41,7 +41,7 @@ class Phoenix(Shape):
 
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
-        span = next(iter(_spans(opening(first))), Named({}))
+        span = next(iter(_spans(Named(first[0].fields))), Named({}))
         has_attributes = any(name.partition(".")[0] == "attributes" for name in span.fields)
         has_context = span.has("context.trace_id") or "trace_id" in span.object("context")
         is_placed = has_context and _id(span, "span_id") and span.has("name", "start_time")

@@ -11,7 +11,7 @@ from annotation.files.choices import Choices
 from annotation.files.source import Row, Source, bad_line
 from annotation.files.tools import log_chats
 from annotation.files.tools.log_chats import ChatLog, Message
-from annotation.files.tools.log_fields import Named, around_the_rows, logs_among, opening, text_in
+from annotation.files.tools.log_fields import Named, around_the_rows, logs_among, text_in
 from annotation.files.tools.resaved import objects
 
 SUFFIXES = (".traj", ".traj.json")
@@ -27,7 +27,7 @@ class SweAgent(ChatLog):
 
     @classmethod
     def recognise(cls, first: Sequence[Row], source: Source, choices: Choices) -> Self | None:
-        around, run = around_the_rows(source), opening(first)
+        around, run = around_the_rows(source), Named(first[0].fields)
         if _is_mini(around) or (around.has("info") and source.name.endswith(SUFFIXES)):
             return cls(is_one_document=True)
         steps = run.objects("trajectory")
