@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -13,7 +12,6 @@ from annotation.files.speakers import role_of
 Entries = Sequence[dict[str, Any]]
 
 MOST_FIELDS = 100
-_fold = lru_cache(maxsize=4096)(names.fold)
 
 
 def _folded(words: Iterable[str]) -> frozenset[str]:
@@ -68,7 +66,7 @@ def _is_content(value: Any) -> bool:
 
 
 def is_named(name: str, wanted: frozenset[str]) -> bool:
-    return len(name) < 50 and _fold(name) in wanted
+    return len(name) < 50 and names.fold(name) in wanted
 
 
 def has_name(entry: dict[str, Any], wanted: frozenset[str]) -> bool:

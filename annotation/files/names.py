@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 IDS = (
     "id", "content_id", "uid", "uuid", "idx", "record_id", "example_id", "sample_id", "item_id",
@@ -67,6 +68,7 @@ LABELS = ("author", "key", "value")
 SEPARATORS = re.compile(r"[\s_-]+")
 # Normalising takes quadratic time on a long run of accents.
 LONGEST_NORMALISED = 1000
+LONGEST_CACHED = 100
 
 
 def plain(text: str) -> str:
@@ -76,7 +78,14 @@ def plain(text: str) -> str:
 
 def fold(name: str) -> str:
     """The part of a name that matters: "User Input", "userInput" and "user_input" are one."""
+    return _cached_fold(name) if len(name) <= LONGEST_CACHED else _fold(name)
+
+
+def _fold(name: str) -> str:
     return SEPARATORS.sub("", plain(name)).casefold()
+
+
+_cached_fold = lru_cache(maxsize=4096)(_fold)
 
 
 def matching(wanted: Sequence[str], present: Iterable[str]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 from accounts.base import exact_json
@@ -15,8 +14,6 @@ from annotation.files.source import Layout, Source, shown_all
 from annotation.files.tools.resaved import as_object, filled, objects
 
 HEAD_BYTES = 256 * 1024
-_LONGEST_NAME = 100
-_cached_fold = lru_cache(maxsize=1024)(names.fold)
 
 
 @dataclass(frozen=True)
@@ -34,15 +31,15 @@ class Named:
 
     def __init__(self, fields: dict[str, Any]) -> None:
         self.fields = fields
-        self._names = {_fold(name): name for name in fields}
+        self._names = {names.fold(name): name for name in fields}
 
     def has(self, *wanted: str) -> bool:
-        return all(_fold(name) in self._names for name in wanted)
+        return all(names.fold(name) in self._names for name in wanted)
 
     def get(self, *wanted: str) -> Any:
         """The first of these that has a value."""
         for name in wanted:
-            value = self.fields.get(self._names.get(_fold(name), name))
+            value = self.fields.get(self._names.get(names.fold(name), name))
             if not is_blank(value):
                 return value
         return None
@@ -57,12 +54,8 @@ class Named:
         return objects(self.get(*wanted))
 
     def without(self, *unwanted: str) -> dict[str, Any]:
-        folded = set(map(_fold, unwanted))
-        return filled({k: v for k, v in self.fields.items() if _fold(k) not in folded})
-
-
-def _fold(name: str) -> str:
-    return _cached_fold(name) if len(name) <= _LONGEST_NAME else name
+        folded = set(map(names.fold, unwanted))
+        return filled({k: v for k, v in self.fields.items() if names.fold(k) not in folded})
 
 
 def from_json(value: Any) -> Any:
