@@ -10,7 +10,7 @@ from annotation.files import chats, names
 from annotation.files.carried import carried_by
 from annotation.files.cells import decoded_cell
 from annotation.files.model_calls import holds_reply, holds_request
-from annotation.files.source import Row, shown
+from annotation.files.source import Row, shown, shown_all
 from annotation.files.speakers import ASSISTANTS, CALLER
 
 # How far into nested objects a chat log is looked for, as in "request.body.messages".
@@ -181,8 +181,7 @@ def rival_answer(rows: Sequence[Row], fields: Fields) -> str:
 
 
 def listed(present: Sequence[str]) -> str:
-    more = f" and {len(present) - MOST_LISTED} more" if len(present) > MOST_LISTED else ""
-    return ", ".join(shown(name, 60) for name in present[:MOST_LISTED]) + more
+    return shown_all(present, MOST_LISTED, limit=60)
 
 
 def resolve(wanted: Sequence[str], rows: Sequence[Row]) -> list[str]:

@@ -251,6 +251,6 @@ def shown(value: object, limit: int = 60) -> str:
     return f"“{text[:limit]}…”" if len(text) > limit else f"“{text}”"
 
 
-def shown_all(values: Sequence[object], most: int = 10) -> str:
+def shown_all(values: Sequence[object], most: int = 10, limit: int = 100) -> str:
     more = f" and {len(values) - most:,} more" if len(values) > most else ""
-    return ", ".join(shown(value, 100) for value in values[:most]) + more
+    return ", ".join(shown(value, limit) for value in values[:most]) + more
