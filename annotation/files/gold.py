@@ -7,7 +7,7 @@ from typing import Any
 
 from annotation.files import names
 from annotation.files.carried import carried_by, carrying
-from annotation.files.records import is_blank
+from annotation.files.labels import is_unanswered
 from annotation.files.source import Row
 from annotation.files.spreadsheet import unguarded
 
@@ -67,11 +67,7 @@ class GoldColumns:
 
 
 def _value(value: Any) -> Any:
-    """A cell's value, or None if the cell is blank.
-
-    An empty list is not blank: it means that no option or mark was chosen. Our own CSV writes -5 as
-    '-5, so that apostrophe is removed.
-    """
-    if isinstance(value, str) and value.strip():
-        return unguarded(value)
-    return None if value != [] and is_blank(value) else value
+    """A cell's value, or None if it is blank. Our own CSV writes -5 as '-5, which is undone."""
+    if is_unanswered(value):
+        return None
+    return unguarded(value) if isinstance(value, str) else value

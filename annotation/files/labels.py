@@ -1,15 +1,14 @@
 """Labels made elsewhere: rows of id, author, key, value and reasoning."""
 
-import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from accounts.base.errors import Invalid
 from annotation.files import names
 from annotation.files.carried import Asked, Given
 from annotation.files.fields import listed
-from annotation.files.records import as_id
+from annotation.files.records import as_id, is_blank
 from annotation.files.source import Row, bad_line, shown
 
 COLUMNS = {
@@ -44,14 +43,16 @@ class Label:
         return cls(line, "", given.author, given.key, *said, given.in_part)
 
     def is_blank(self) -> bool:
-        """0 and false are values; an empty cell is not, nor the NaN that pandas writes for one."""
-        if isinstance(self.value, float):
-            return math.isnan(self.value)
-        return self.value is None or (isinstance(self.value, str) and not self.value.strip())
+        return is_unanswered(self.value)
+
+
+def is_unanswered(value: Any) -> bool:
+    """An empty list is an answer: it means that no option or mark was chosen."""
+    return value != [] and is_blank(value)
 
 
 def version_of(label: Label) -> str | None:
-    if replace(label, value=label.version).is_blank():
+    if is_unanswered(label.version):
         return None
     if not (version := _name("version", label.version)):
         raise Invalid("The version is not a short line of text.", "version")
