@@ -8,7 +8,7 @@ from typing import Any, Self
 from annotation.files import chats
 from annotation.files.carried import reshaped
 from annotation.files.choices import Choices
-from annotation.files.fields import field_names, is_api_chat, likely_pair
+from annotation.files.fields import field_names, likely_pair
 from annotation.files.shapes.base import Shape
 from annotation.files.source import Row, Source
 from annotation.files.survey import sides_in
@@ -40,8 +40,7 @@ class Prefixed(Shape):
                 fields[column] = value
             elif value not in (None, ""):
                 side, name = found
-                is_chat = isinstance(value, str) and is_api_chat(value)
-                fields.setdefault(side, {})[name] = chats.as_chat(value) if is_chat else value
+                fields.setdefault(side, {})[name] = chats.standard_chat(value) or value
         return reshaped(row, fields)
 
     @property

@@ -54,10 +54,7 @@ class Events:
             self._say("system", args.get("content"))
         elif kind == "message":
             text = args.get("content") or event.text("message")
-            images = [
-                {"type": "image_url", "image_url": {"url": url}}
-                for url in as_list(args.get("image_urls") or args.get("images_urls"))
-            ]
+            images = _images(args.get("image_urls") or args.get("images_urls"))
             self._say(role, [{"type": "text", "text": text}, *images] if images else text)
         elif kind == "finish":
             outputs = as_object(args.get("outputs"))
@@ -141,7 +138,9 @@ def _parts(content: Any) -> list[dict[str, Any]]:
         return [{"type": "text", "text": content}] if content else []
     parts = []
     for part in objects(content):
-        parts += _parts(text_in(part.get("text")))
-        for url in as_list(part.get("image_urls")):
-            parts.append({"type": "image_url", "image_url": {"url": url}})
+        parts += _parts(text_in(part.get("text"))) + _images(part.get("image_urls"))
     return parts
+
+
+def _images(urls: Any) -> list[dict[str, Any]]:
+    return [{"type": "image_url", "image_url": {"url": url}} for url in as_list(urls)]
