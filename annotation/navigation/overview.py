@@ -104,7 +104,7 @@ def _sum_up(queue: Queue, member: Member, overview: Overview) -> None:
     if found := headline(answers):
         overview.quality.append(Quality(queue, url, only, found))
     if member.is_admin:
-        flags = reviewer_flags(answers, answers.in_round(None), Groups(), {})
+        flags = reviewer_flags(answers, answers.in_round(None), Groups())
         audited = _lately_audited(queue) if flags else set()
         overview.flags += [
             Need(f"{flag['reviewer']} is flagged for an audit", queue, url)

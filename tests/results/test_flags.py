@@ -102,7 +102,7 @@ def test_a_team_of_one_pays_no_query_and_reads_no_word(workspace, admin, client_
     label(items, admin, claims=[[]] * 6)
     loaded = Answers(queue, admin)
     with CaptureQueriesContext(connection) as queries:
-        assert reviewer_flags(loaded, loaded.in_round(None), Groups(), {}) == []
+        assert reviewer_flags(loaded, loaded.in_round(None), Groups()) == []
     assert not queries
     page = client_for(admin).get(reverse("results", args=[queue.public_id])).text
     for text in (page, report_text(report_of(queue))):

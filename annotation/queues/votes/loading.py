@@ -66,6 +66,8 @@ class Answers:
         own = Criterion.objects.filter(queue_id=queue.id)
         reading = Reading.of([*(entry.criterion for entry in self.rubric), *own])
         self._refs: dict[int, Refs] = {}
+        #: What `marks.marks_in` has loaded.
+        self.marks: dict[Scale, Any] = {}
         if (columns := self._from_snapshot(reading)) is None:
             feedback = self._feedback.visible_to(member)
             columns, refs = read_columns(self.reviewed, self._submitted, feedback, reading)

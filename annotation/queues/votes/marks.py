@@ -58,6 +58,10 @@ class Marks:
         """For each of the `answered` votes."""
         return [self._given[each] for each in _whose(votes)]
 
+    def has_any(self, votes: Votes) -> Floats:
+        """For each of the `answered` votes: 1 if it has a mark, else 0."""
+        return np.array([bool(marks) for marks in self.of(votes)], dtype=float)
+
     def counts(self, votes: Votes) -> Iterator[Share]:
         """For each label, how many marks of each vote have it. NaN where it was not on offer."""
         given = self.of(votes)
@@ -77,6 +81,13 @@ class Marks:
     def offered(self, votes: Votes, option: float) -> Floats:
         """NaN for each vote that was given while the option was not on offer."""
         return self.scale.chose(replace(votes, values=np.full(len(votes), -np.inf)), option)
+
+
+def marks_in(answers: Answers, scale: Scale) -> Marks | None:
+    """None unless the criterion is on places. Its marks are loaded once."""
+    if isinstance(scale.kind, OnPlaces) and scale not in answers.marks:
+        answers.marks[scale] = Marks(answers, scale, scale.kind)
+    return answers.marks.get(scale)
 
 
 def _whose(votes: Votes) -> Iterator[tuple[int, int]]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from accounts.base.errors import Invalid, NotFound
 from accounts.models import Member
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.activity import log_activity
 from annotation.queues.locks import managing
 from annotation.queues.models import Activity, Queue, RubricEntry
@@ -18,7 +17,7 @@ from annotation.queues.rubric.conditions import in_words
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.votes.arrays import Mask, Votes
 from annotation.queues.votes.loading import Answers
-from annotation.queues.votes.marks import Marks
+from annotation.queues.votes.marks import marks_in
 from annotation.queues.votes.scales import Scale
 from annotation.queues.work.crew import excluded_from
 from annotation.results.options import ReportOptions
@@ -230,7 +229,6 @@ def _build(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
     is_weighted = not are_even(answers.weights[shown])
     sides = Sides(answers) if queue.is_pairwise else None
     criteria, marked_items = [], MarkedItems(answers)
-    loaded: dict[Scale, Marks] = {}
     for scale, everywhere in answers.criteria:
         votes = everywhere.where(shown[everywhere.items])
         if scale.removed and not len(votes):
@@ -244,8 +242,7 @@ def _build(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
         }
         block |= {"findings": None, "winners": None, "agreement": None, "judges": []}
         block["estimate"] = None
-        if isinstance(scale.kind, OnPlaces):
-            marks = loaded[scale] = Marks(answers, scale, scale.kind)
+        if marks := marks_in(answers, scale):
             on_places = answers, scale, marks, marks.answered(votes), marked_items, groups
             block |= {"findings": marks_found(*on_places), "agreement": marks_agreement(*on_places)}
         elif sides:
@@ -273,7 +270,7 @@ def _build(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
         "weighting": WEIGHTED if is_weighted else None,
         "criteria": criteria,
         "reviewers": reviewers(answers, shown, groups),
-        "reviewer_flags": reviewer_flags(answers, shown, groups, loaded),
+        "reviewer_flags": reviewer_flags(answers, shown, groups),
         "judge_keys": judge_keys(answers),
         "judge_comparison": options.judge_comparison,
         "samples": [

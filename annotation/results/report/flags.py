@@ -1,7 +1,7 @@
 """Whose reviews deserve an audit? A flag only says so: nothing acts on one."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,11 +9,10 @@ import numpy as np
 
 from accounts.base.text import counted, percent
 from accounts.models import Member
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.models import Queue
 from annotation.queues.votes.arrays import Integers, Mask, Votes
 from annotation.queues.votes.loading import Answers
-from annotation.queues.votes.marks import Marks
+from annotation.queues.votes.marks import marks_in
 from annotation.queues.votes.scales import Scale
 from annotation.results.report.parts import Groups
 from annotation.results.report.traits import Comparisons
@@ -33,13 +32,11 @@ class Finding(NamedTuple):
 def flags_in(queue: Queue, member: Member | None) -> list[Block]:
     """The report's `reviewer_flags` over all rounds, without the work of the rest of it."""
     answers = Answers(queue, member)
-    return reviewer_flags(answers, answers.in_round(None), Groups(), {})
+    return reviewer_flags(answers, answers.in_round(None), Groups())
 
 
-def reviewer_flags(
-    answers: Answers, shown: Mask, groups: Groups, marks: Mapping[Scale, Marks]
-) -> list[Block]:
-    """A flag for each person who stands out. `marks` holds any marks that are already loaded."""
+def reviewer_flags(answers: Answers, shown: Mask, groups: Groups) -> list[Block]:
+    """A flag for each person who stands out."""
     shown = shown & (answers.round_of >= 0)
     present = np.zeros(len(answers.names), dtype=bool)
     present[answers.reviews.authors[shown[answers.reviews.items]]] = True
@@ -47,7 +44,7 @@ def reviewer_flags(
     if present.sum() < 2 or (answers.member and answers.member.is_guest):
         return []
     by_person = defaultdict(list)
-    comparisons = Comparisons(answers, list(_votes(answers, shown, marks)))
+    comparisons = Comparisons(answers, list(_votes(answers, shown)))
     for finding in [
         *_in_answers(answers, comparisons, present),
         *_in_pace(answers, shown, present),
@@ -69,16 +66,13 @@ def reviewer_flags(
     ]
 
 
-def _votes(
-    answers: Answers, shown: Mask, marks: Mapping[Scale, Marks]
-) -> Iterator[tuple[Scale, Votes]]:
+def _votes(answers: Answers, shown: Mask) -> Iterator[tuple[Scale, Votes]]:
     """What each person said, also where the item has been settled since."""
     for scale, everywhere in answers.criteria:
         votes = everywhere.where(shown[everywhere.items]).reviews.without_tiebreaks
-        if isinstance(scale.kind, OnPlaces):
-            own = marks.get(scale) or Marks(answers, scale, scale.kind)
-            votes = own.answered(votes)
-            votes = replace(votes, values=np.array(list(map(bool, own.of(votes))), dtype=float))
+        if marks := marks_in(answers, scale):
+            votes = marks.answered(votes)
+            votes = replace(votes, values=marks.has_any(votes))
         yield scale, votes
 
 

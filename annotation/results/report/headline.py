@@ -1,9 +1,8 @@
 """A queue's first finding, as Results states it, without the work of the rest of the report."""
 
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.votes.arrays import Votes
 from annotation.queues.votes.loading import Answers
-from annotation.queues.votes.marks import Marks
+from annotation.queues.votes.marks import marks_in
 from annotation.queues.votes.scales import Scale
 from annotation.results.report.findings import findings
 from annotation.results.report.marked_items import MarkedItems
@@ -32,8 +31,8 @@ def headline(answers: Answers) -> Block | None:
 
 
 def _found(answers: Answers, scale: Scale, votes: Votes) -> Block:
-    if isinstance(scale.kind, OnPlaces):
-        marks, items = Marks(answers, scale, scale.kind), MarkedItems(answers)
+    if marks := marks_in(answers, scale):
+        items = MarkedItems(answers)
         return marks_found(answers, scale, marks, marks.answered(votes), items, Groups())
     if answers.queue.is_pairwise:
         return winners(answers, Sides(answers), scale, votes, Groups())

@@ -31,7 +31,7 @@ def marks_found(
     every_round = votes.without_tiebreaks.final
     votes = answers.newest(every_round)
     given = marks.of(votes)
-    has_any = np.array([bool(each) for each in given], dtype=float)
+    has_any = marks.has_any(votes)
     bars = [
         _bar(answers, scale.name, label, votes, np.sign(counts), groups, passes)
         | {"marks": int(np.nansum(counts))}
@@ -82,7 +82,7 @@ def _rounds(
     answers: Answers, scale: Scale, marks: Marks, votes: Votes, groups: Groups
 ) -> list[Block]:
     has_any = Criterion(key=scale.criterion.key, type=CriterionType.BOOLEAN)
-    flags = np.array([bool(each) for each in marks.of(votes)], dtype=float)
+    flags = marks.has_any(votes)
     yes_or_no = Scale(has_any, [], removed=scale.removed)
     return by_round(answers, yes_or_no, replace(votes, values=flags), ["share"], 1, groups)
 

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from annotation.feedback.models import Preference
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.votes.arrays import Floats, Integers, Mask, Votes, averages, spread
 from annotation.queues.votes.loading import Answers
-from annotation.queues.votes.marks import Marks
+from annotation.queues.votes.marks import Marks, marks_in
 from annotation.queues.votes.scales import Scale
 from annotation.results.report.item_values import ItemValues
 from annotation.results.report.marks_found import ANY_MARK
@@ -100,23 +99,18 @@ def measured(
 ) -> Iterator[tuple[Block, Block, Measured]]:
     """With each criterion of the report, and its `findings` or `winners`.
 
-    `cheaply` leaves out marks, which would have to be loaded again.
+    `cheaply` leaves out texts and marks.
     """
     blocks = {each["id"]: each for each in criteria}
     weights = np.tile(answers.weights, 1 + by_side)
     for scale, everywhere in answers.criteria:
         criterion = blocks.get(str(scale.criterion.id))
         block = criterion and (criterion["findings"] or criterion["winners"])
-        if (
-            not criterion
-            or not block
-            or (cheaply and (scale.is_text or isinstance(scale.kind, OnPlaces)))
-        ):
+        if not criterion or not block or (cheaply and scale.is_text):
             continue
         votes = everywhere.where(shown[everywhere.items])
         details: list[Measure] = []
-        if isinstance(scale.kind, OnPlaces):
-            marks = Marks(answers, scale, scale.kind)
+        if marks := marks_in(answers, scale):
             votes = answers.newest(marks.answered(votes).without_tiebreaks.final)
             measures = [_marked(answers, marks, votes, by_side)]
         else:
