@@ -15,7 +15,7 @@ from accounts.models import Member
 from annotation.feedback.display import mark_text
 from annotation.feedback.marks import holds_marks
 from annotation.feedback.models import Feedback, Note, Source
-from annotation.feedback.types import IS_ON_PLACES, IS_TEXT, IS_WRITTEN, TEXT_TYPES
+from annotation.feedback.types import IS_ON_PLACES, IS_TEXT, IS_WRITTEN, type_of
 from annotation.queues import hiding
 from annotation.queues.models import Item, Queue, Round
 from annotation.results.models import FailureMode, FailureModeEntry
@@ -127,7 +127,7 @@ def _remark(row: Note | Feedback) -> Remark:
     if isinstance(row, Note):
         return Remark(row.id, "note", item_id, str(row.author), "note", row.text, row.quote)
     if holds_marks(row):
-        is_written = row.criterion and row.criterion.type in TEXT_TYPES
+        is_written = row.criterion and type_of(row.criterion).each.is_text
         said = [mark_text(mark) for mark in row.value if is_written or mark.get("reasoning")]
         text = "\n".join(filter(None, [*said, row.reasoning]))
         return Remark(row.id, "feedback", item_id, str(row.author), f"marks for {row.key}", text)

@@ -8,7 +8,6 @@ import numpy as np
 
 from accounts.base.errors import Invalid
 from accounts.base.text import counted, shortened, storable
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.rounds import round_if_named
 from annotation.queues.votes.arrays import Integers, Mask
 from annotation.queues.votes.loading import Answers
@@ -193,7 +192,7 @@ def _sentence(each: Measured, part: Part, found: StandingOut) -> str:
         for slots in (part.slots, rest)
     )
     items = counted(own.n, "item")
-    got = "a mark" if isinstance(each.scale.kind, OnPlaces) else f"“{measure.about}”"
+    got = "a mark" if each.scale.kind.is_on_places else f"“{measure.about}”"
     said = {
         "pass_rate": f"{own.value} of its {items} passed",
         "mean": f"its {items} average {own.value}",

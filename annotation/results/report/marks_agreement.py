@@ -7,7 +7,6 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from annotation.feedback.models import Criterion, HowMany, Scope
-from annotation.feedback.types import TEXT_TYPES
 from annotation.queues.votes.arrays import Floats, Integers, Votes, averages
 from annotation.queues.votes.loading import Answers
 from annotation.queues.votes.marks import Marks
@@ -40,7 +39,7 @@ def marks_agreement(
     units, claims = table.units, defaultdict(set)
     for item, given in zip(everyone.items.tolist(), marks.of(everyone), strict=True):
         claims[item].add(frozenset(each.claim for each in given))
-    is_written = criterion.type in TEXT_TYPES  # Texts always differ, so they are not settled.
+    is_written = scale.kind.each.is_text  # Texts always differ, so they are not settled.
     disputed = np.array([i for i in claims if len(claims[i]) > 1 and not is_written], dtype=np.intp)
     block: Block = {
         "level": "interval" if table.is_interval else "nominal",

@@ -11,7 +11,6 @@ from django.utils import timezone
 from accounts.base.errors import Invalid, NotFound
 from accounts.base.text import counted, percent
 from accounts.models import Member
-from annotation.feedback.types.places import OnPlaces
 from annotation.queues.models import Period, Round, Sample, SampleMember
 from annotation.queues.periods import Span
 from annotation.queues.votes.arrays import Votes
@@ -65,7 +64,7 @@ def charted(answers: Answers) -> list[tuple[Scale, Votes]]:
     return [
         (scale, votes)
         for scale, votes in answers.criteria
-        if not scale.removed and not isinstance(scale.kind, OnPlaces)
+        if not scale.removed and not scale.kind.is_on_places
         if scale.criterion.passing_values
         or scale.criterion.pass_threshold is not None
         or not np.isnan(votes.passed).all()
