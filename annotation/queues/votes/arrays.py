@@ -40,6 +40,11 @@ class Votes:
         return Votes(**columns)
 
     @property
+    def has_verdicts(self) -> bool:
+        """Whether any of them passes or fails."""
+        return not np.isnan(self.passed).all()
+
+    @property
     def reviews(self) -> "Votes":
         return self.where(~self.settled)
 

@@ -88,7 +88,7 @@ def _chart(answers: Answers, scale: Scale, votes: Votes) -> Chart:
         )
     if len(bars) > MAX_STEPS:
         bars = sorted(bars, key=lambda bar: -bar.share)[:MAX_STEPS]
-    if not scale.is_number and not np.isnan(votes.passed).all():
+    if not scale.is_number and votes.has_verdicts:
         return Chart(
             scale.criterion, items, bars, "pass_rate", *_over_items(answers, votes, votes.passed)
         )

@@ -136,6 +136,15 @@ class Scale:
         passes = verdict(self.kind, clean, assessment)
         return math.nan if passes is None else float(passes)
 
+    def each_passed(self, values: Floats) -> Floats:
+        """`passed` for many values, of which few are distinct."""
+        distinct, codes = np.unique(values, return_inverse=True)
+        return np.array([self.passed(value) for value in distinct.tolist()])[codes]
+
+    @property
+    def has_pass_rule(self) -> bool:
+        return bool(self.criterion.passing_values) or self.criterion.pass_threshold is not None
+
     def span(self, values: Floats) -> tuple[float, float]:
         """The scale's ends, stretched over answers given before it was narrowed."""
         everything = np.append(

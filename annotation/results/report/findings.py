@@ -26,7 +26,7 @@ def findings(answers: Answers, scale: Scale, votes: Votes, groups: Groups) -> Bl
         "rounds": [],
         "trends": [],
     }
-    names = [] if np.isnan(votes.passed).all() else ["pass_rate"]
+    names = ["pass_rate"] if votes.has_verdicts else []
     if scale.is_number:
         names.append("mean")
     top = None

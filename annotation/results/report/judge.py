@@ -49,10 +49,9 @@ class HumanValues:
         values = spread(size, *combine(valued.items, valued.values))
         passed = spread(size, *majorities(votes.items, votes.passed))
         if scale.is_number and scale.criterion.pass_threshold is not None:
-            means, codes = np.unique(values, return_inverse=True)
-            passed = np.array([scale.passed(value) for value in means.tolist()])[codes]
+            passed = scale.each_passed(values)
         answered = np.bincount(valued.items, minlength=size) > 0
-        return cls(answered, values, passed, not np.isnan(votes.passed).all())
+        return cls(answered, values, passed, votes.has_verdicts)
 
 
 def check_judge(

@@ -4,7 +4,6 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 from django.db.models import QuerySet
 
 from accounts.base.errors import Invalid
@@ -150,8 +149,7 @@ def _with_pass_rule(
 ) -> tuple[Scale, Votes, str]:
     """Where neither criterion nor reviewers say what passes, assume the obvious, and say so."""
     criterion = copy(scale.criterion)
-    has_rule = criterion.passing_values or criterion.pass_threshold is not None
-    if has_rule or not np.isnan(votes.passed).all():
+    if scale.has_pass_rule or votes.has_verdicts:
         return scale, votes, ""
     if scale.is_number and threshold is not None:
         criterion.pass_threshold = threshold
@@ -170,7 +168,5 @@ def _with_pass_rule(
         return scale, votes, ""
     scale = copy(scale)
     scale.criterion, scale.kind = criterion, type_of(criterion)
-    distinct, codes = np.unique(votes.values, return_inverse=True)
-    passed = np.array([scale.passed(value) for value in distinct.tolist()])[codes]
     assumed = f"The rubric does not say what passes, so {passing} counts as a pass."
-    return scale, replace(votes, passed=passed), assumed
+    return scale, replace(votes, passed=scale.each_passed(votes.values)), assumed

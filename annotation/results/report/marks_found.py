@@ -93,10 +93,9 @@ def _faults(scale: Scale, given: list[Marked]) -> list[Mark]:
     If the criterion says what passes, they are the marks that fail. Otherwise every mark but a No
     is a fault, unless the criterion is a number or rates every reply: then none is.
     """
-    criterion = scale.criterion
-    if criterion.passing_values or criterion.pass_threshold is not None:
+    if scale.has_pass_rule:
         return [each.mark for each in given if scale.passed(each.value) == 0]
-    if criterion.how_many == HowMany.EACH_REPLY or scale.is_number:
+    if scale.criterion.how_many == HowMany.EACH_REPLY or scale.is_number:
         return []
     return [each.mark for each in given if each.mark["value"] is not False]
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-import numpy as np
 from django.db.models import Count
 from django.utils import timezone
 
@@ -65,9 +64,7 @@ def charted(answers: Answers) -> list[tuple[Scale, Votes]]:
         (scale, votes)
         for scale, votes in answers.criteria
         if not scale.removed and not scale.kind.is_on_places
-        if scale.criterion.passing_values
-        or scale.criterion.pass_threshold is not None
-        or not np.isnan(votes.passed).all()
+        if scale.has_pass_rule or votes.has_verdicts
     ]
 
 

@@ -86,8 +86,7 @@ def _answer_traits(scale: Scale, votes: Votes) -> Iterator[tuple[str, Floats]]:
     if scale.kind.is_on_places:
         yield from (("Marked something", votes.values), ("Marked nothing", 1 - votes.values))
         return
-    has_verdicts = not np.isnan(votes.passed).all()
-    if has_verdicts:
+    if votes.has_verdicts:
         yield from (("Gave a pass", votes.passed), ("Gave a fail", 1 - votes.passed))
     if scale.is_number:
         yield from _number_traits(votes.values)
