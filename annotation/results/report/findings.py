@@ -1,5 +1,7 @@
 """What did we find? A criterion's distribution and headline figure, and its change by round."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from accounts.base.text import counted
@@ -13,24 +15,28 @@ from annotation.results.statistics.averages import are_even, difference, mean, r
 from annotation.results.statistics.estimate import Estimate
 from annotation.results.wording import Block, likely, listed, only, show
 
+#: Works out one figure from any of a criterion's votes.
+FigureOf = Callable[[Votes], Estimate]
+
 
 def findings(answers: Answers, scale: Scale, votes: Votes, groups: Groups) -> Block:
     every_round = votes.without_tiebreaks.final
-    votes = answers.newest(every_round)
+    votes, weights = answers.newest(every_round), answers.weights
     items = len(distinct(votes.items))
     block: Block = {
         "items": items,
         "settled_items": int(votes.settled.sum()),
         "group": groups.add(f"{scale.name}: answered", votes.items),
-        "distribution": _distribution(scale, votes, answers.weights, groups),
+        "distribution": _distribution(scale, votes, weights, groups),
         "rounds": [],
         "trends": [],
     }
-    names = ["pass_rate"] if votes.has_verdicts else []
+    figures: dict[str, FigureOf] = {}
+    if votes.has_verdicts:
+        figures["pass_rate"] = lambda own: share_of(own, own.passed, weights)
     if scale.is_number:
-        names.append("mean")
-    top = None
-    if not names and block["distribution"]:
+        figures["mean"] = lambda own: mean_of(scale, own, own.values, weights)
+    if not figures and block["distribution"]:
         # Too few items have no shares yet, but they do have a most common answer.
         by = "share" if any(bar["share"] is not None for bar in block["distribution"]) else "items"
         shares = {
@@ -38,28 +44,24 @@ def findings(answers: Answers, scale: Scale, votes: Votes, groups: Groups) -> Bl
             for option, bar in zip(scale.options, block["distribution"], strict=True)
             if bar["label"] != NONE_OF_THESE or len(scale.options) == 1
         }
-        top, names = max(shares, key=shares.__getitem__), ["share"]
+        top = max(shares, key=shares.__getitem__)
+        figures["share"] = lambda own: share_of(own, scale.chose(own, top), weights)
         tied = [each for each, share in shares.items() if share and share > shares[top] - 1e-9]
         block["top_answers"] = [scale.options[each] for each in tied]
         block["top_answer"] = scale.options[top] if tied else None
-    for name in names:
-        block |= figure(name, _headline(name, scale, votes, top, answers.weights))
-    block["headline"] = names[0] if names else None
-    if names:
-        block["rounds"] = by_round(answers, scale, every_round, names, top, groups)
-        block["trends"] = trends(answers, block["rounds"], names[0])
-    block["is_weighted"] = not are_even(answers.weights[votes.items])
+    for name, figure_of in figures.items():
+        block |= figure(name, figure_of(votes))
+    block["headline"] = next(iter(figures), None)
+    if figures:
+        block["rounds"] = by_round(answers, scale.name, every_round, figures, groups)
+        block["trends"] = trends(answers, block["rounds"], block["headline"])
+    block["is_weighted"] = not are_even(weights[votes.items])
     return {"summary": _summary(scale, block), **block}
 
 
-def _headline(
-    name: str, scale: Scale, votes: Votes, top: float | None, weights: Floats
-) -> Estimate:
-    if name == "mean":
-        items, values = averages(votes.items, votes.values)
-        return mean(values, scale.criterion.min, scale.criterion.max, weights[items])
-    shares = votes.passed if top is None else scale.chose(votes, top)
-    return share_of(votes, shares, weights)
+def mean_of(scale: Scale, votes: Votes, values: Floats, weights: Floats) -> Estimate:
+    items, means = averages(votes.items, values)
+    return mean(means, scale.criterion.min, scale.criterion.max, weights[items])
 
 
 def share_of(votes: Votes, flags: Floats, weights: Floats) -> Estimate:
@@ -67,31 +69,39 @@ def share_of(votes: Votes, flags: Floats, weights: Floats) -> Estimate:
     return rate(shares, weights[items])
 
 
+def bar_of(
+    title: str,
+    label: str,
+    votes: Votes,
+    flags: Floats,
+    weights: Floats,
+    groups: Groups,
+    passes: bool | None = None,
+) -> Block:
+    """One bar of a chart: the items whose votes have these `flags`."""
+    items = distinct(votes.items[flags > 0])
+    return {
+        "label": label,
+        "items": len(items),
+        "passes": passes,
+        **figure("share", share_of(votes, flags, weights)),
+        "group": groups.add(f"{title}: {label}", items),
+    }
+
+
 def _distribution(scale: Scale, votes: Votes, weights: Floats, groups: Groups) -> list[Block]:
     votes = votes.where(~np.isnan(votes.values))
     bars = []
     for label, flags, _, _ in scale.distribution(votes):
-        items, passed = distinct(votes.items[flags > 0]), votes.passed[flags > 0]
+        passed = votes.passed[flags > 0]
         alike = len(passed) and not scale.is_multiple and (passed == passed[0]).all()
-        bars.append(
-            {
-                "label": label,
-                "items": len(items),
-                "passes": bool(passed[0]) if alike else None,
-                **figure("share", share_of(votes, flags, weights)),
-                "group": groups.add(f"{scale.name}: {label}", items),
-            }
-        )
+        passes = bool(passed[0]) if alike else None
+        bars.append(bar_of(scale.name, label, votes, flags, weights, groups, passes))
     return bars
 
 
 def by_round(
-    answers: Answers,
-    scale: Scale,
-    votes: Votes,
-    names: list[str],
-    top: float | None,
-    groups: Groups,
+    answers: Answers, title: str, votes: Votes, figures: dict[str, FigureOf], groups: Groups
 ) -> list[Block]:
     round_of = answers.round_of[votes.items]
     blocks: list[Block] = []
@@ -99,13 +109,13 @@ def by_round(
     for position in distinct(round_of[round_of >= 0]):
         own, round = votes.where(round_of == position), answers.rounds[position]
         block: Block = {"round": round.name}
-        for name in names:
-            now = _headline(name, scale, own, top, answers.weights)
+        for name, figure_of in figures.items():
+            now = figure_of(own)
             block |= figure(name, now)
             if name in before:
                 block |= figure(f"{name}_change", difference(now, before[name]))
             before[name] = now
-        block["group"] = groups.add(f"{scale.name}: answered in {round.name}", own.items)
+        block["group"] = groups.add(f"{title}: answered in {round.name}", own.items)
         blocks.append(block)
     return blocks if len(blocks) > 1 else []
 

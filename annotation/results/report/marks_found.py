@@ -1,23 +1,22 @@
 """What did we find on places? How often each label occurs, and what goes wrong first."""
 
 from collections import defaultdict
-from dataclasses import replace
 from uuid import UUID
 
 import numpy as np
 
 from accounts.base.text import counted
 from annotation.feedback.marks import NONE_FOUND, Mark
-from annotation.feedback.models import Criterion, CriterionType, HowMany, Scope
-from annotation.queues.votes.arrays import Floats, Votes, averages
+from annotation.feedback.models import HowMany, Scope
+from annotation.queues.votes.arrays import Floats, Votes
 from annotation.queues.votes.contestants import models_of
 from annotation.queues.votes.loading import Answers
 from annotation.queues.votes.marks import Marked, Marks
 from annotation.queues.votes.scales import Scale
-from annotation.results.report.findings import by_round, share_of
+from annotation.results.report.findings import bar_of, by_round, mean_of, share_of
 from annotation.results.report.marked_items import MarkedItems, spot_of
 from annotation.results.report.parts import Groups, figure
-from annotation.results.statistics.averages import mean
+from annotation.results.statistics.estimate import Estimate
 from annotation.results.wording import Block, likely, listed, only
 
 ANY_MARK = "Any mark"
@@ -30,14 +29,17 @@ def marks_found(
     """`votes` have all been `answered`. Each item weighs the same, however many marks it has."""
     every_round = votes.without_tiebreaks.final
     votes = answers.newest(every_round)
-    given = marks.of(votes)
-    has_any = marks.has_any(votes)
+    given, has_any, weights = marks.of(votes), marks.has_any(votes), answers.weights
+
+    def share_marked(own: Votes) -> Estimate:
+        return share_of(own, marks.has_any(own), weights)
+
     bars = [
-        _bar(answers, scale.name, label, votes, np.sign(counts), groups, passes)
+        bar_of(scale.name, label, votes, np.sign(counts), weights, groups, passes)
         | {"marks": int(np.nansum(counts))}
         for label, counts, passes, _ in marks.counts(votes)
     ]
-    bars.append(_bar(answers, scale.name, NONE_FOUND, votes, 1 - has_any, groups) | {"marks": 0})
+    bars.append(bar_of(scale.name, NONE_FOUND, votes, 1 - has_any, weights, groups) | {"marks": 0})
     block: Block = {
         "items": len(np.unique(votes.items)),
         "settled_items": int(votes.settled.sum()),
@@ -46,45 +48,15 @@ def marks_found(
         "distribution": bars if len(votes) else [],
         "headline": "share",
         "top_answer": ANY_MARK,
-        **figure("share", share_of(votes, has_any, answers.weights)),
-        "rounds": _rounds(answers, scale, marks, every_round, groups),
+        **figure("share", share_marked(votes)),
+        "rounds": by_round(answers, scale.name, every_round, {"share": share_marked}, groups),
         "first_faults": _first_faults(answers, scale, marks, votes, items, groups),
         "models": _models(answers, scale, marks, votes, groups),
     }
     if marks.scale.is_number:
         means = [np.mean([each.value for each in own]) if own else np.nan for own in given]
-        rated, per_item = averages(votes.items, np.array(means, dtype=float))
-        limits = scale.criterion.min, scale.criterion.max
-        block |= figure("mean", mean(per_item, *limits, answers.weights[rated]))
+        block |= figure("mean", mean_of(scale, votes, np.array(means, dtype=float), weights))
     return {"summary": _summary(block), **block}
-
-
-def _bar(
-    answers: Answers,
-    title: str,
-    label: str,
-    votes: Votes,
-    flags: Floats,
-    groups: Groups,
-    passes: bool | None = None,
-) -> Block:
-    items = np.unique(votes.items[flags > 0])
-    return {
-        "label": label,
-        "items": len(items),
-        "passes": passes,
-        **figure("share", share_of(votes, flags, answers.weights)),
-        "group": groups.add(f"{title}: {label}", items),
-    }
-
-
-def _rounds(
-    answers: Answers, scale: Scale, marks: Marks, votes: Votes, groups: Groups
-) -> list[Block]:
-    has_any = Criterion(key=scale.criterion.key, type=CriterionType.BOOLEAN)
-    flags = marks.has_any(votes)
-    yes_or_no = Scale(has_any, [], removed=scale.removed)
-    return by_round(answers, yes_or_no, replace(votes, values=flags), ["share"], 1, groups)
 
 
 def _faults(scale: Scale, given: list[Marked]) -> list[Mark]:
@@ -119,15 +91,9 @@ def _first_faults(
                 names.append(items.earliest_step(faults)["text"] or "A step")
             rows.append(row)
     found, named = votes.where(np.array(rows, dtype=np.intp)), np.array(names, dtype=object)
+    title = f"{scale.name}, first fault"
     bars = [
-        _bar(
-            answers,
-            f"{scale.name}, first fault",
-            name,
-            found,
-            (named == name).astype(float),
-            groups,
-        )
+        bar_of(title, name, found, (named == name).astype(float), answers.weights, groups)
         for name in sorted(set(names))
     ]
     return sorted(bars, key=lambda bar: -(bar["share"] or bar["items"]))[:MOST_FIRSTS]
@@ -146,7 +112,9 @@ def _models(
         for side, model in models.get(item_id, {}).items():
             flags[str(model)][row] = any(each.mark["side"] == side for each in given)
     title = f"{scale.name}, marked"
-    return [_bar(answers, title, model, votes, flags[model], groups) for model in sorted(flags)]
+    return [
+        bar_of(title, name, votes, flags[name], answers.weights, groups) for name in sorted(flags)
+    ]
 
 
 def _summary(block: Block) -> str:
