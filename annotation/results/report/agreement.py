@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from accounts.base.text import counted, percent
-from annotation.queues.votes.arrays import Integers, Mask, Votes, distinct
+from annotation.queues.votes.arrays import Floats, Integers, Mask, Votes, distinct
 from annotation.queues.votes.loading import Answers
 from annotation.queues.votes.scales import Scale
 from annotation.results.report.parts import Groups, figure
@@ -27,11 +27,42 @@ MAX_PAIRS = 500
 _WEIGHTS: dict[Level, Weights] = {"nominal": "none", "ordinal": "linear", "interval": "quadratic"}
 
 
+class Differences:
+    """The rows of a criterion's agreement, each with the items on which reviewers differed."""
+
+    def __init__(self, answers: Answers, scale: Scale, votes: Votes, groups: Groups) -> None:
+        self._names, self._settled = answers.names, votes.items[votes.settled]
+        self._group = lambda words, items: groups.add(f"{scale.name}: {words}", items)
+
+    def disputes(self, items: Integers) -> Block:
+        return {
+            "disputed_items": len(items),
+            "settled_items": int(np.isin(items, self._settled).sum()),
+            "group": self._group("reviewers differed", items),
+        }
+
+    def option(self, label: str, figures: Block, items: Integers) -> Block:
+        group = self._group(f"reviewers differed on {label}", items)
+        return {"label": label, **figures, "group": group}
+
+    def pair(self, authors: tuple[int, int], figures: Block, items: Integers) -> Block:
+        names = [self._names[author] for author in authors]
+        label = " and ".join(names)
+        group = self._group(f"{label} differed", items)
+        return {"label": label, "reviewers": names, **figures, "group": group}
+
+    def reviewer(self, author: int, items: Integers, support: Floats) -> Block:
+        """For each of their `items`, `support` is how far the others agreed."""
+        name = self._names[author]
+        group = self._group(f"{name} differed from someone", items[support < 1])
+        return {"reviewer": name, **figure("raw_agreement", rate(support)), "group": group}
+
+
 def agreement(
     answers: Answers, scale: Scale, votes: Votes, groups: Groups, *, ordinal: bool
 ) -> Block | None:
     """None unless two people answered some item."""
-    settled = votes.items[votes.settled]
+    differences = Differences(answers, scale, votes, groups)
     given = votes.reviews.where(~np.isnan(votes.reviews.values))
     given = shared(answers, given)
     votes = shared(answers, given.without_tiebreaks) if given.tiebreak is not None else given
@@ -49,14 +80,14 @@ def agreement(
         "level": level,
         "can_be_ordinal": can_be_ordinal,
         "weights": _WEIGHTS[level],
-        **figure("alpha", krippendorff_alpha(ratings, level)),
-        **figure("raw_agreement", raw_agreement(ratings)),
-        "disputed_items": len(disputed),
-        "settled_items": int(np.isin(disputed, settled).sum()),
-        "group": groups.add(f"{scale.name}: reviewers differed", disputed),
-        "options": list(_options(scale, votes, groups)) if scale.is_multiple else [],
-        "pairs": list(_pairs(answers, scale, votes, _WEIGHTS[level], groups)),
-        "reviewers": list(_with_the_rest(answers, scale, votes, ratings, groups)),
+        **_figures(ratings, level),
+        **differences.disputes(disputed),
+        "options": list(_options(scale, votes, differences)) if scale.is_multiple else [],
+        "pairs": list(_pairs(answers, votes, _WEIGHTS[level], differences)),
+        "reviewers": [
+            differences.reviewer(author, votes.items[own], ratings.support[own])
+            for author, own in _by(votes.authors, np.arange(len(votes)))
+        ],
     }
     return {"summary": agreement_in_words(block), **block}
 
@@ -92,22 +123,22 @@ def _by(keys: Integers, rows: Integers) -> list[tuple[int, Integers]]:
     return list(zip(present.tolist(), np.split(rows, np.cumsum(counts[present])), strict=False))
 
 
-def _options(scale: Scale, votes: Votes, groups: Groups) -> Iterator[Block]:
+def _figures(ratings: Ratings, level: Level) -> Block:
+    alpha = krippendorff_alpha(ratings, level)
+    return figure("alpha", alpha) | figure("raw_agreement", raw_agreement(ratings))
+
+
+def _options(scale: Scale, votes: Votes, differences: Differences) -> Iterator[Block]:
     for option, label in scale.options.items():
         flags = scale.chose(votes, option)
         items = votes.items[~np.isnan(flags)]
         ratings = Ratings(items, flags[~np.isnan(flags)])
-        title = f"{scale.name}: reviewers differed on {label}"
-        yield {
-            "label": label,
-            **figure("alpha", krippendorff_alpha(ratings, "nominal")),
-            **figure("raw_agreement", raw_agreement(ratings)),
-            "group": groups.add(title, items[ratings.kept][ratings.support < 1]),
-        }
+        differing = items[ratings.kept][ratings.support < 1]
+        yield differences.option(label, _figures(ratings, "nominal"), differing)
 
 
 def _pairs(
-    answers: Answers, scale: Scale, votes: Votes, weights: Weights, groups: Groups
+    answers: Answers, votes: Votes, weights: Weights, differences: Differences
 ) -> Iterator[Block]:
     # Votes are sorted by item and author, so an item's pairs are its rows at each distance.
     distances = range(1, int(np.bincount(votes.items).max()))
@@ -118,29 +149,12 @@ def _pairs(
     pairs = _by(votes.authors[first] * people + votes.authors[second], np.arange(len(first)))
     busiest = sorted(pairs, key=lambda pair: -len(pair[1]))[:MAX_PAIRS]
     for pair, rows in sorted(busiest, key=lambda pair: pair[0]):
-        names = [answers.names[author] for author in divmod(pair, people)]
         one, other = votes.values[first[rows]], votes.values[second[rows]]
-        title = f"{scale.name}: {names[0]} and {names[1]} differed"
-        yield {
-            "label": " and ".join(names),
-            "reviewers": names,
-            **figure("kappa", cohen_kappa(one, other, weights)),
-            **figure("raw_agreement", proportion(int((one == other).sum()), len(rows))),
-            "group": groups.add(title, votes.items[first[rows]][one != other]),
-        }
-
-
-def _with_the_rest(
-    answers: Answers, scale: Scale, votes: Votes, ratings: Ratings, groups: Groups
-) -> Iterator[Block]:
-    for author, own in _by(votes.authors, np.arange(len(votes))):
-        name, support = answers.names[author], ratings.support[own]
-        title = f"{scale.name}: {name} differed from someone"
-        yield {
-            "reviewer": name,
-            **figure("raw_agreement", rate(support)),
-            "group": groups.add(title, votes.items[own][support < 1]),
-        }
+        figures = figure("kappa", cohen_kappa(one, other, weights))
+        figures |= figure("raw_agreement", proportion(int((one == other).sum()), len(rows)))
+        yield differences.pair(
+            divmod(pair, people), figures, votes.items[first[rows]][one != other]
+        )
 
 
 def agreement_in_words(block: Block, where: str = "") -> str:

@@ -11,7 +11,7 @@ from annotation.queues.votes.arrays import Floats, Integers, Votes, averages
 from annotation.queues.votes.loading import Answers
 from annotation.queues.votes.marks import Marks
 from annotation.queues.votes.scales import Scale
-from annotation.results.report.agreement import MAX_PAIRS, agreement_in_words, shared
+from annotation.results.report.agreement import MAX_PAIRS, Differences, agreement_in_words, shared
 from annotation.results.report.marked_items import MarkedItems, Spot, spot_of
 from annotation.results.report.parts import Groups, figure
 from annotation.results.statistics.agreement import Ratings
@@ -30,7 +30,7 @@ def marks_agreement(
     answers: Answers, scale: Scale, marks: Marks, votes: Votes, items: MarkedItems, groups: Groups
 ) -> Block | None:
     """None unless two people answered some item. Settled values play no part."""
-    criterion, settled = scale.criterion, votes.items[votes.settled]
+    criterion, differences = scale.criterion, Differences(answers, scale, votes, groups)
     everyone = shared(answers, votes.reviews)
     votes = shared(answers, everyone.without_tiebreaks)
     if not len(votes):
@@ -47,33 +47,20 @@ def marks_agreement(
         "can_be_ordinal": False,
         "weights": "none",
         **table.figures(units),
-        "disputed_items": len(disputed),
-        "settled_items": int(np.isin(disputed, settled).sum()),
-        "group": groups.add(f"{scale.name}: reviewers differed", disputed),
-        "options": [],
-        "pairs": [],
-        "reviewers": [],
+        **differences.disputes(disputed),
+        "options": [
+            differences.option(label, table.figures(own), _differing(own))
+            for label, own in table.by_option()
+        ],
+        "pairs": [
+            differences.pair(pair, table.figures(own), _differing(own))
+            for pair, own in table.by_pair()
+        ],
+        "reviewers": [
+            differences.reviewer(author, *table.shares(units, author))
+            for author in np.unique(votes.authors).tolist()
+        ],
     }
-    for label, own in table.by_option():
-        group = groups.add(f"{scale.name}: reviewers differed on {label}", _differing(own))
-        block["options"].append({"label": label, **table.figures(own), "group": group})
-    for pair, own in table.by_pair():
-        names = [answers.names[author] for author in pair]
-        label = " and ".join(names)
-        group = groups.add(f"{scale.name}: {label} differed", _differing(own))
-        block["pairs"].append(
-            {"label": label, "reviewers": names, **table.figures(own), "group": group}
-        )
-    for author in np.unique(votes.authors).tolist():
-        own_items, shares = table.shares(units, author)
-        title = f"{scale.name}: {answers.names[author]} differed from someone"
-        block["reviewers"].append(
-            {
-                "reviewer": answers.names[author],
-                **figure("raw_agreement", rate(shares)),
-                "group": groups.add(title, own_items[shares < 1]),
-            }
-        )
     return {"summary": agreement_in_words(block, f" on a marked {block['unit']}"), **block}
 
 
