@@ -17,7 +17,7 @@ from annotation.results.report.corrected import Sampling, corrected
 from annotation.results.report.judge import HumanValues, check_judge
 from annotation.results.report.judge_reading import Reader
 from annotation.results.report.judge_scores import Said, said_by_judge, scores_named
-from annotation.results.report.judge_versions import about_version
+from annotation.results.report.judge_versions import LeftOut, about_version
 from annotation.results.report.parts import Groups
 from annotation.results.wording import Block
 
@@ -37,14 +37,12 @@ def judges(
     groups: Groups,
 ) -> list[Block]:
     """`votes` spans all rounds, since a sample's members may be in any; `shown` narrows them."""
-    blocks = []
-    for check in checks(sampling, scale, votes, shown, options):
-        scores = check.scores_in_use
-        for judge, said in said_by_judge(sampling.answers, scores).items():
-            if check.here.answered[list(said)].any():
-                version = sampling.versions.in_use(check.key, judge)
-                blocks.append(check.whole(judge, version, scores, said, groups))
-    return blocks
+    return [
+        check.whole(judge, said, groups)
+        for check in checks(sampling, scale, votes, shown, options)
+        for judge, said in said_by_judge(sampling.answers, check.scores_in_use).items()
+        if check.here.answered[list(said)].any()
+    ]
 
 
 def checks(
@@ -91,57 +89,52 @@ class Check:
         latest = self.answers.latest(self.everywhere.answered & self.shown)
         return replace(self.everywhere, answered=latest)
 
+    @cached_property
+    def sampled(self) -> HumanValues:
+        """A sample's members that the chosen round lacks go by their newest labels."""
+        latest = self.answers.latest(self.everywhere.answered, preferring=self.shown)
+        return replace(self.everywhere, answered=latest)
+
+    def version_of(self, judge: str) -> str | None:
+        return self.sampling.versions.in_use(self.key, judge)
+
+    def _left_out(self, judge: str, version: str | None) -> LeftOut:
+        return self.sampling.versions.left_out(self.key, judge, version)
+
     def tested_on(self, judge: str, version: str | None) -> HumanValues:
-        left_out = self.sampling.versions.left_out(self.key, judge, version)
-        return replace(self.here, answered=self.here.answered & ~left_out.untested)
+        untested = self._left_out(judge, version).untested
+        return replace(self.here, answered=self.here.answered & ~untested)
 
     def figures(
         self, judge: str, version: str | None, said: dict[int, Said], groups: Groups
     ) -> Block:
         """How one version compares with people, on the items that are a fair test of it."""
-        left_out = self.sampling.versions.left_out(self.key, judge, version)
         human = self.tested_on(judge, version)
         block = check_judge(judge, said, human, self.reader, groups, self.answers.weights)
         block |= {"judge_key": self.key, "threshold": self.options.threshold}
         block["assumed"] = self._assumed
-        return block | about_version(version, left_out, self.here.answered)
+        return block | about_version(version, self._left_out(judge, version), self.here.answered)
 
-    def whole(
-        self,
-        judge: str,
-        version: str | None,
-        scores: QuerySet[Feedback],
-        said: dict[int, Said],
-        groups: Groups,
-    ) -> Block:
-        answers, everywhere = self.answers, self.everywhere
-        # A sample's members that the chosen round lacks go by their newest labels.
-        sampled = answers.latest(everywhere.answered, preferring=self.shown)
-        replaced = everywhere.answered & ~answers.latest(everywhere.answered)
+    def whole(self, judge: str, said: dict[int, Said], groups: Groups) -> Block:
+        """The figures of the version in use, with its estimate and warnings."""
+        answers, version = self.answers, self.version_of(judge)
+        answered, sampled = self.everywhere.answered, self.sampled.answered
+        replaced = answered & ~answers.latest(answered)
         relabelled = answers.latest(replaced & ~sampled)
         block = self.figures(judge, version, said, groups) | {"corrected": None}
-        left_out = self.sampling.versions.left_out(self.key, judge, version)
         if "true_positive_rate" in block:
-            block["corrected"] = self.estimate(judge, version, scores, said, groups)
-        again, total = (
-            int((mask & ~left_out.untested)[list(said)].sum()) for mask in (relabelled, sampled)
-        )
+            block["corrected"] = self.estimate(judge, said, groups)
+        is_tested = ~self._left_out(judge, version).untested
+        again, total = (int((mask & is_tested)[list(said)].sum()) for mask in (relabelled, sampled))
         block["warnings"] = [_FLATTERS.format(again, total)] if 0 < again < total else []
         return block
 
-    def estimate(
-        self,
-        judge: str,
-        version: str | None,
-        scores: QuerySet[Feedback],
-        said: dict[int, Said],
-        groups: Groups,
-    ) -> Block:
+    def estimate(self, judge: str, said: dict[int, Said], groups: Groups) -> Block:
         """The corrected pass rate of the sample's population, and the judge's own."""
-        sampled = self.answers.latest(self.everywhere.answered, preferring=self.shown)
-        human = replace(self.everywhere, answered=sampled)
-        left_out = self.sampling.versions.left_out(self.key, judge, version)
-        return corrected(self.sampling, scores, judge, said, human, self.reader, groups, left_out)
+        scores, left_out = self.scores_in_use, self._left_out(judge, self.version_of(judge))
+        return corrected(
+            self.sampling, scores, judge, said, self.sampled, self.reader, groups, left_out
+        )
 
 
 def _with_pass_rule(

@@ -239,15 +239,13 @@ def _estimates(
     check: Check,
     shown: dict[Span, tuple[Sample, Round]],
 ) -> dict[Span, Block]:
-    versions = check.sampling.versions
     said = said_by_judge(answers, check.scores_in_use).get(judge.name, {})
-    version = versions.in_use(judge.key, judge.name)
     estimates = {}
     for span, (sample, round) in shown.items():
         sampling = Sampling(answers, round, str(sample.id))
-        sampling.versions = versions
+        sampling.versions = check.sampling.versions
         own = Check(sampling, scale, votes, answers.in_round(round), check.options)
-        estimates[span] = own.estimate(judge.name, version, check.scores_in_use, said, Groups())
+        estimates[span] = own.estimate(judge.name, said, Groups())
     return estimates
 
 

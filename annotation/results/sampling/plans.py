@@ -57,7 +57,7 @@ class Choice:
             "summary": self.summary,
             "judge": self.judge,
             "judge_key": self.check.key,
-            "version": self.check.sampling.versions.in_use(self.check.key, self.judge),
+            "version": self.check.version_of(self.judge),
             "criterion": str(self.check.reader.scale.criterion.id),
             "shares": self.allocation.shares,
         }
@@ -116,7 +116,7 @@ def _judges(answers: Answers, population: Population) -> Iterator[tuple[Check, s
 
 def _measured(check: Check, judge: str, sizes: Mapping[str, int]) -> Strata:
     said = said_by_judge(check.answers, check.scores_in_use).get(judge, {})
-    human = check.tested_on(judge, check.sampling.versions.in_use(check.key, judge))
+    human = check.tested_on(judge, check.version_of(judge))
     labels: dict[str, list[float]] = {PASSED: [], FAILED: [], UNSCORED: []}
     for item in np.flatnonzero(human.answered & ~np.isnan(human.passed)).tolist():
         if item in said:
