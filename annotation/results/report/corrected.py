@@ -1,6 +1,7 @@
 """The corrected pass rate of the traces, runs or threads from which one sample was drawn."""
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from accounts.base.ids import as_uuid
 from accounts.base.text import counted, percent
 from annotation.feedback.models import Feedback
 from annotation.queues.models import Round, Sample
-from annotation.queues.votes.arrays import Floats, Integers
+from annotation.queues.votes.arrays import Floats, Integers, Mask
 from annotation.queues.votes.loading import Answers
 from annotation.results.report.judge import HumanValues
 from annotation.results.report.judge_reading import Reader
@@ -85,6 +86,10 @@ class Sampling:
         """The reviewed items of the sample's members, in any round."""
         return list(self._strata)
 
+    def among(self, kept: Mask) -> Integers:
+        """The `items` that are `kept`."""
+        return np.array([item for item in self.items if kept[item]], dtype=np.intp)
+
     @cached_property
     def population(self) -> Population:
         assert self.sample is not None
@@ -114,10 +119,10 @@ class Sampling:
         return weights[items]
 
 
-def describe_population(sample: Sample) -> str:
+def describe_population(sample: Sample, *, with_dates: bool = True) -> str:
     words = f"{sample.kind}s of {sample.project_name or 'all projects'}"
     for word, moment in (("from", sample.window_start), ("to", sample.window_end)):
-        if moment:
+        if moment and with_dates:
             words += f" {word} {timezone.localtime(moment):%-d %b %Y %H:%M}"
     return words + (f" where {describe(sample.filter)}" if sample.filter else "")
 
@@ -137,7 +142,7 @@ def corrected(
         summary = f"We cannot estimate how many of all traces pass. {sampling.missing}"
         return {"summary": summary, "sample": None}
     everywhere = sampling.population.verdicts(scores, judge, reader)
-    items = np.array([item for item in sampling.items if human.answered[item]], dtype=np.intp)
+    items = sampling.among(human.answered)
     untested = items[:0]
     # A design's strata were fixed before the draw, so nothing that a judge learns can move them.
     if not sample.design:
@@ -157,11 +162,10 @@ def corrected(
         split = {name: (everywhere[name], labelled[verdicts == name]) for name in _VERDICTS}
         alone = human_only_pass_rate(int(human.passed[labelled].sum()), len(labelled))
     rows = strata_rows(sample, split, human.passed, reader.scale.name, judge, groups)
-    strata = [Stratum(row["population"], row["labelled"], row["passed"]) for row in rows]
     judged = everywhere[PASSED] + everywhere[FAILED]
     block: Block = {
         **about_sample(sample, sampling.population_size, len(labelled), len(items), len(untested)),
-        **figure("corrected_pass_rate", corrected_pass_rate(strata)),
+        **figure("corrected_pass_rate", corrected_pass_rate(list(strata_in(rows).values()))),
         **figure("judge_pass_rate", proportion(everywhere[PASSED], judged)),
         **figure("human_pass_rate", alone),
         "strata": rows,
@@ -202,6 +206,12 @@ def strata_rows(
         for name, (size, own) in split.items()
         if size
     ]
+
+
+def strata_in(rows: Sequence[Block]) -> dict[str, Stratum]:
+    return {
+        row["stratum"]: Stratum(row["population"], row["labelled"], row["passed"]) for row in rows
+    }
 
 
 def _learned_verdicts(

@@ -14,6 +14,7 @@ from annotation.results.report.corrected import (
     Sampling,
     about_sample,
     sample_warnings,
+    strata_in,
     strata_rows,
     too_early,
 )
@@ -45,8 +46,7 @@ def from_people(
     human = HumanValues.of(answers.size, scale, votes)
     if not (human.has_verdicts or scale.is_number):
         return None
-    newest = answers.latest(human.answered, preferring=shown)
-    items = np.array([item for item in sampling.items if newest[item]], dtype=np.intp)
+    items = sampling.among(answers.latest(human.answered, preferring=shown))
     values = human.passed if human.has_verdicts else human.values
     labelled = items[~np.isnan(values[items])]
     block = about_sample(sample, sample.population_size, len(labelled), len(items), left_out=0)
@@ -74,12 +74,6 @@ def from_people(
     else:
         summary = f"Over {everything}, people’s average would be about {likely(block, name)}."
     return {"summary": summary, **block, "warnings": sample_warnings(sample, block)}
-
-
-def strata_in(rows: Sequence[Block]) -> dict[str, Stratum]:
-    return {
-        row["stratum"]: Stratum(row["population"], row["labelled"], row["passed"]) for row in rows
-    }
 
 
 def shares_for(sample: Sample, strata: Strata) -> Mapping[str, float]:

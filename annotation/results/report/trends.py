@@ -8,10 +8,10 @@ import numpy as np
 from accounts.base.text import counted
 from annotation.queues.models import Round, Sample
 from annotation.queues.votes.loading import Answers
+from annotation.results.report.corrected import describe_population
 from annotation.results.statistics.estimate import Estimate
 from annotation.results.statistics.moves import Levels, Move, find_moves, levels_of
 from annotation.results.wording import FIGURES, Block
-from annotation.search.wording import describe
 
 STEADY, UNCLEAR, MOVED = "steady", "unclear", "moved"
 
@@ -31,9 +31,7 @@ class Series(NamedTuple):
 
     @property
     def population(self) -> str:
-        latest = self.samples[-1]
-        words = f"{latest.kind}s of {latest.project_name or 'all projects'}"
-        return words + (f" where {describe(latest.filter)}" if latest.filter else "")
+        return describe_population(self.samples[-1], with_dates=False)
 
 
 def series_in(samples: Iterable[Sample]) -> list[Series]:

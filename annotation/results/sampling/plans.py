@@ -199,8 +199,7 @@ def top_up_shares(sample: Sample, member: Member | None) -> Mapping[str, float] 
     for check in checks_in(answers):
         if str(check.reader.scale.criterion.id) == sample.design["criterion"]:
             human = check.here
-            usable = human.answered & ~np.isnan(human.passed)
-            labelled = np.array([at for at in sampling.items if usable[at]], dtype=np.intp)
+            labelled = sampling.among(human.answered & ~np.isnan(human.passed))
             strata = {
                 name: Stratum(size, len(own), float(human.passed[own].sum()))
                 for name, (size, own) in sampling.by_design(labelled).items()
