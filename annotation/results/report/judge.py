@@ -18,7 +18,7 @@ from annotation.queues.votes.arrays import (
 from annotation.queues.votes.scales import Scale
 from annotation.results.report.agreement import RELIABLE, TENTATIVE
 from annotation.results.report.judge_reading import Reader, describe
-from annotation.results.report.judge_scores import UNNAMED, Said
+from annotation.results.report.judge_scores import UNNAMED, Said, as_subject
 from annotation.results.report.parts import Groups, figure
 from annotation.results.statistics.agreement import cohen_kappa
 from annotation.results.statistics.averages import are_even, mean, pearson, proportion
@@ -93,8 +93,7 @@ def check_judge(
     }
     theirs, ours, kept = theirs[compared], ours[compared], items[compared]
     if scale.is_number and not on_verdicts and len(kept):
-        low, high = scale.span(ours)
-        differs = np.abs(theirs - ours) >= max((high - low) * FAR_APART, 1e-9)
+        differs = np.abs(theirs - ours) >= far_apart(scale, ours)
         labels, codes = _number_classes(scale, np.concatenate([ours, theirs]))
     else:
         differs = theirs != ours
@@ -102,12 +101,18 @@ def check_judge(
         labels, codes = _classes(scale, np.concatenate([ours, theirs]), on_verdicts)
     block |= _confusion(labels, codes.reshape(2, -1), kept, title, groups)
     if not np.isnan(passed).all():
-        block |= _error_rates(human.passed[items], passed, weights)
+        block |= _error_rates(*_known_to_both(human.passed[items], passed, weights))
     if scale.is_number and not np.isnan(values).all():
-        block |= _closeness(scale, human.values[items], values, weights)
+        block |= _closeness(scale, *_known_to_both(human.values[items], values, weights))
     block["disagreements"] = int(differs.sum())
     block["group"] = groups.add(f"{title}: the judge and people differed", kept[differs])
     return {"summary": _summary(block) + _WEIGHTED * block["is_weighted"], **block}
+
+
+def far_apart(scale: Scale, values: Floats) -> float:
+    """The gap from which two numbers count as different answers."""
+    low, high = scale.span(values)
+    return max((high - low) * FAR_APART, 1e-9)
 
 
 def _unreadable(items: Integers, said: dict[int, Said], title: str, groups: Groups) -> list[Block]:
@@ -171,9 +176,12 @@ def _matches(ours: Floats, theirs: Floats, weights: Floats) -> Block:
     return figure("accuracy", table.accuracy()) | figure("kappa", table.kappa())
 
 
-def _error_rates(ours: Floats, theirs: Floats, weights: Floats) -> Block:
+def _known_to_both(ours: Floats, theirs: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     both = ~np.isnan(ours) & ~np.isnan(theirs)
-    ours, theirs, weights = ours[both], theirs[both], weights[both]
+    return ours[both], theirs[both], weights[both]
+
+
+def _error_rates(ours: Floats, theirs: Floats, weights: Floats) -> Block:
     table = None if are_even(weights) else WeightedTable(ours, theirs, weights)
     block: Block = {}
     for name, verdict in (("true_positive_rate", 1), ("true_negative_rate", 0)):
@@ -184,8 +192,6 @@ def _error_rates(ours: Floats, theirs: Floats, weights: Floats) -> Block:
 
 
 def _closeness(scale: Scale, ours: Floats, theirs: Floats, weights: Floats) -> Block:
-    both = ~np.isnan(ours) & ~np.isnan(theirs)
-    ours, theirs, weights = ours[both], theirs[both], weights[both]
     block = figure("pearson", pearson(ours, theirs, weights))
     low, high = scale.criterion.min, scale.criterion.max
     if (low is not None and (theirs < low).any()) or (high is not None and (theirs > high).any()):
@@ -200,7 +206,7 @@ def _closeness(scale: Scale, ours: Floats, theirs: Floats, weights: Floats) -> B
 
 def _summary(block: Block) -> str:
     judge, items = block["judge"], counted(block["items"], "item")
-    subject = judge.capitalize() if judge == UNNAMED else judge
+    subject = as_subject(judge)
     if block["unreadable"] and not block["items"] + block["human_ties"]:
         return f"None of {judge}’s values can be read as an answer. Give a threshold or a mapping."
     if block.get("accuracy") is not None:

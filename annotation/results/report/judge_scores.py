@@ -26,6 +26,11 @@ SAID_COLUMNS = ("score", "value", "assessment")
 _FIRST, _SECOND, _EQUAL = (f'"{preference}"' for preference in Preference.values)
 
 
+def as_subject(judge: str) -> str:
+    """A judge's name at the start of a sentence."""
+    return judge.capitalize() if judge == UNNAMED else judge
+
+
 def scores_named(queue: Queue, key: str, *, asked_for: bool) -> QuerySet[Feedback]:
     """A judge's scores under this key, of every version.
 

@@ -8,7 +8,7 @@ import numpy as np
 from annotation.queues.votes.arrays import Floats, Mask, Votes
 from annotation.queues.votes.loading import Answers
 from annotation.queues.votes.scales import Scale
-from annotation.results.report.judge import FAR_APART
+from annotation.results.report.judge import far_apart
 from annotation.results.statistics.leanings import DissentSheet, Sheet, Trait, dissent
 
 # Each trait takes a part of the allowance of false alarms, and time.
@@ -45,10 +45,7 @@ class Comparisons:
             votes = votes.where(~np.isnan(votes.values))
             votes = votes.where(np.bincount(votes.items)[votes.items] > 1)
             if len(votes):
-                far = None
-                if scale.is_number:
-                    low, high = scale.span(votes.values)
-                    far = max((high - low) * FAR_APART, 1e-9)
+                far = far_apart(scale, votes.values) if scale.is_number else None
                 flags = dissent(votes.items, votes.values, far)
                 traits = [("Differed from the others", flags)]
                 sheets.append(self._sheet(scale, votes, traits, "shared item", DissentSheet))

@@ -17,7 +17,7 @@ from annotation.queues.votes.loading import Answers
 from annotation.results.report.build import checks_in, estimates_from
 from annotation.results.report.corrected import Sampling
 from annotation.results.report.estimates import shares_for
-from annotation.results.report.judge_scores import UNNAMED, said_by_judge
+from annotation.results.report.judge_scores import as_subject, said_by_judge
 from annotation.results.report.judges import Check
 from annotation.results.report.populations import Population, verdict_of, verdicts_on
 from annotation.results.statistics.corrected_rate import MIN_LABELLED, Stratum
@@ -84,8 +84,8 @@ def choose(
     elif allocation.is_weighted:
         basis = f"Going by the queue’s {labels}" if is_measured(strata) else "If it misses little"
         summary = (
-            f"{_opening(judge)} fails only {fails}, so up to {percent(allocation.shares[FAILED])} "
-            f"of the first draw comes from its fails, and figures are weighted back. {basis}, "
+            f"{as_subject(judge)} fails only {fails}, so up to {percent(allocation.shares[FAILED])}"
+            f" of the first draw comes from its fails, and figures are weighted back. {basis}, "
             f"each label is then worth {allocation.gain:.1f} of a plain sample’s."
         )
     elif is_measured(strata) and 0 < fail_share(strata) <= MANY_FAILS:
@@ -99,10 +99,6 @@ def choose(
             "those would help."
         )
     return Choice(check, judge, strata, allocation, summary)
-
-
-def _opening(judge: str) -> str:
-    return judge.capitalize() if judge == UNNAMED else judge
 
 
 def _judges(answers: Answers, population: Population) -> Iterator[tuple[Check, str, Strata]]:
