@@ -51,17 +51,12 @@ def _is_time_to_look(queue_id: str, new: int) -> bool:
 def announce(queue_id: str) -> None:
     # These load numpy, which a server that compares nothing never needs.
     from annotation.queues.votes.loading import Answers
-    from annotation.results.report.outcomes import Outcomes, Sides
+    from annotation.results.report.outcomes import Sides
     from annotation.results.report.stopping import Verdicts
 
     for queue in Queue.objects.filter(pk=queue_id):
         answers = Answers(queue, None)
-        sides = Sides(answers)
-        by_criterion = {
-            scale.criterion.id: Verdicts(sides, Outcomes(sides, answers.newest(votes).final))
-            for scale, votes in answers.criteria
-            if scale.is_preference and not scale.removed
-        }
+        by_criterion = {id_: Verdicts(each) for id_, each in Sides(answers).outcomes().items()}
         found = {
             (criterion_id, *matchup): verdicts.winner_of(*matchup)
             for criterion_id, verdicts in by_criterion.items()

@@ -13,7 +13,7 @@ from annotation.queues.votes.arrays import Floats
 from annotation.queues.votes.loading import Answers
 from annotation.queues.work.adding import add_items
 from annotation.queues.work.budget import Budget
-from annotation.results.report.outcomes import Outcomes, Sides
+from annotation.results.report.outcomes import Sides
 from annotation.results.statistics import matchmaking
 from annotation.traces.erased import erased_among
 from annotation.traces.presence import arrived
@@ -61,13 +61,10 @@ def _worth(queue: Queue, contestants: list[Contestant], rng: np.random.Generator
     names = [each.project.name for each in contestants if each.project]
     matchups = list(combinations(names, 2))
     worth = np.zeros(len(matchups))
-    answers = Answers(queue, None)
-    sides, margin = Sides(answers), queue.alike_within_points / 100
-    for scale, votes in answers.criteria:
-        if scale.is_preference and not scale.removed and matchups:
-            outcomes = Outcomes(sides, answers.newest(votes).final)
-            shares = [outcomes.shares[outcomes.in_order(*matchup)] for matchup in matchups]
-            worth += matchmaking.interest(len(names), shares, margin, rng, sides.matchups)
+    sides, margin = Sides(Answers(queue, None)), queue.alike_within_points / 100
+    for outcomes in sides.outcomes().values() if matchups else ():
+        shares = [outcomes.shares[outcomes.in_order(*matchup)] for matchup in matchups]
+        worth += matchmaking.interest(len(names), shares, margin, rng, sides.matchups)
     return worth
 
 

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from math import comb
+from uuid import UUID
 
 import numpy as np
 
@@ -79,6 +80,14 @@ class Sides:
             return sorted(each.project.name for each in self._contestants if each.project)
         return sorted({name for matchup in self._all_matchups for name in matchup})
 
+    def outcomes(self) -> "dict[UUID, Outcomes]":
+        """For each of the rubric's criteria that says which side is better."""
+        return {
+            scale.criterion.id: Outcomes(self, self.answers.newest(votes).final)
+            for scale, votes in self.answers.criteria
+            if scale.is_preference and not scale.removed
+        }
+
     @cached_property
     def first_is_longer(self) -> Floats:
         """1 if the first answer is longer, 0 if the second is, else NaN."""
@@ -118,6 +127,12 @@ class Outcomes:
         self.prompts: Integers = sides.prompts[self.items]
         self.count = len(self.items) // 2
         self.left_out = len(items) - self.count
+
+    def matchups(self) -> list[tuple[int, int]]:
+        """The models that have met, in alphabetical order."""
+        size = len(self.sides.names)
+        met = (divmod(pair, size) for pair in np.unique(self.model * size + self.opponent).tolist())
+        return [(model, opponent) for model, opponent in met if model < opponent]
 
     def record(self, model: int, opponent: int | None, title: str, groups: Groups) -> Block:
         own = self.model == model

@@ -8,7 +8,7 @@ import numpy as np
 from accounts.base.text import counted, number_text
 from annotation.queues.work.budget import votes_per_pair
 from annotation.queues.work.shuffling import can_be_shuffled
-from annotation.results.report.outcomes import Outcomes, Sides
+from annotation.results.report.outcomes import Outcomes
 from annotation.results.statistics import sequential
 from annotation.results.statistics.estimate import MIN_ITEMS
 from annotation.results.wording import Block, listed
@@ -17,18 +17,12 @@ from annotation.results.wording import Block, listed
 class Verdicts:
     """The verdicts for one criterion. A match-up is two names in alphabetical order."""
 
-    def __init__(self, sides: Sides, outcomes: Outcomes) -> None:
+    def __init__(self, outcomes: Outcomes) -> None:
+        sides = outcomes.sides
         self.sides, self.outcomes, self.queue = sides, outcomes, sides.answers.queue
         self.margin = self.queue.alike_within_points / 100
-        met = np.unique(outcomes.model * len(sides.names) + outcomes.opponent).tolist()
-        pairs = (divmod(pair, len(sides.names)) for pair in met)
-        self.counted = {
-            (sides.names[one], sides.names[other]): outcomes.in_order(
-                sides.names[one], sides.names[other]
-            )
-            for one, other in pairs
-            if one < other
-        }
+        met = [(sides.names[one], sides.names[other]) for one, other in outcomes.matchups()]
+        self.counted = {matchup: outcomes.in_order(*matchup) for matchup in met}
         self.by_matchup = {
             matchup: sequential.verdict(outcomes.shares[rows], self.margin, sides.matchups)
             for matchup, rows in self.counted.items()

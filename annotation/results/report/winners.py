@@ -45,7 +45,7 @@ def winners(answers: Answers, sides: Sides, scale: Scale, votes: Votes, groups: 
     }
     if scale.criterion.offers_both_bad or votes.both_bad is not None:
         block |= _both_bad(scale, votes.final, groups)
-    verdicts = Verdicts(sides, outcomes)
+    verdicts = Verdicts(outcomes)
     if len(present) > 2:
         block |= leaderboard(verdicts, present, models)
     if present:
@@ -58,17 +58,14 @@ def winners(answers: Answers, sides: Sides, scale: Scale, votes: Votes, groups: 
 
 
 def _matchups(sides: Sides, scale: Scale, outcomes: Outcomes, groups: Groups) -> Iterator[Block]:
-    size = len(sides.names)
-    for pair in np.unique(outcomes.model * size + outcomes.opponent).tolist():
-        model, opponent = divmod(pair, size)
-        if model < opponent:
-            label = f"{sides.names[model]} against {sides.names[opponent]}"
-            yield {
-                "label": label,
-                "model": sides.names[model],
-                "opponent": sides.names[opponent],
-                **outcomes.record(model, opponent, f"{scale.name}: {label}", groups),
-            }
+    for model, opponent in outcomes.matchups():
+        label = f"{sides.names[model]} against {sides.names[opponent]}"
+        yield {
+            "label": label,
+            "model": sides.names[model],
+            "opponent": sides.names[opponent],
+            **outcomes.record(model, opponent, f"{scale.name}: {label}", groups),
+        }
 
 
 def _both_bad(scale: Scale, votes: Votes, groups: Groups) -> Block:
