@@ -51,12 +51,8 @@ def build_report(
 
 def _with_breakdown(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
     """The report with its breakdown. `report_on` has none: guests may not see projects or tags."""
-    report = _report(answers, options, groups)
+    report = report_on(answers, options, groups)
     return report | break_down(answers, report["criteria"], options, groups)
-
-
-def report_on(answers: Answers, options: ReportOptions) -> Block:
-    return _report(answers, options, Groups())
 
 
 def save_judge_comparison(
@@ -127,7 +123,7 @@ def items_in_group(
     return title, [UUID(answers.item_ids[item]) for item in np.unique(items)]
 
 
-def _report(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
+def report_on(answers: Answers, options: ReportOptions, groups: Groups) -> Block:
     if answers.queue.judge_comparison and not options.judge_comparison:
         # The rubric may have changed since, and that must not cost anyone the rest of the report.
         with suppress(Invalid):

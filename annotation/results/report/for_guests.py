@@ -12,6 +12,7 @@ from annotation.queues.votes.columns import Reading
 from annotation.queues.votes.loading import Answers
 from annotation.results.options import ReportOptions
 from annotation.results.report.build import report_on
+from annotation.results.report.parts import Groups
 from annotation.results.wording import Block
 from annotation.traces.models import Project
 from annotation.traces.targets import Target
@@ -44,7 +45,7 @@ class _GuestsAnswers(Answers):
 
 def report_for_guest(*, queue: Queue, guest: Member, round: str = "") -> Block:
     """It names no reviewer, and has nothing of judges, samples or flags."""
-    whole = report_on(_GuestsAnswers(queue, guest), ReportOptions(round=round))
+    whole = report_on(_GuestsAnswers(queue, guest), ReportOptions(round=round), Groups())
     report = {
         name: whole[name]
         for name in ("round", "reviews", "reviewed_items", "weighting", "criteria")

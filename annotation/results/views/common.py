@@ -1,5 +1,3 @@
-from urllib.parse import urlencode
-
 from django.http import HttpRequest
 from django.urls import reverse
 
@@ -13,6 +11,5 @@ def chosen_round(request: HttpRequest, queue: Queue) -> Round | None:
 
 def queue_url(name: str, queue: Queue, *arguments: object, **query: object) -> str:
     """Empty parameters are left out."""
-    url = reverse(name, args=[queue.public_id, *arguments])
-    given = {key: value for key, value in query.items() if value}
-    return f"{url}?{urlencode(given)}" if given else url
+    given = {key: str(value) for key, value in query.items() if value}
+    return reverse(name, args=[queue.public_id, *arguments], query=given)

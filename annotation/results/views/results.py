@@ -1,6 +1,7 @@
 """The Results page, and the items behind each of its bars and cells."""
 
 from contextlib import suppress
+from typing import Any
 from urllib.parse import urlencode
 
 from django.core.paginator import Paginator
@@ -47,16 +48,10 @@ def _options(given: dict[str, str]) -> ReportOptions:
         threshold = float(given["threshold"]) if "threshold" in given else None
     except ValueError:
         raise Invalid("The threshold must be a number, such as 0.5.", "threshold") from None
-    return ReportOptions(
-        round=given.get("round", ""),
-        by=given.get("by", ""),
-        ordinal="ordinal" in given,
-        sample=given.get("sample", ""),
-        criterion=given.get("criterion", ""),
-        judge_key=given.get("judge_key", ""),
-        threshold=threshold,
-        mapping=read_mapping(given.get("mapping", "").splitlines()),
-    )
+    mapping = read_mapping(given.get("mapping", "").splitlines())
+    options: dict[str, Any] = {**given, "threshold": threshold, "mapping": mapping}
+    options["ordinal"] = "ordinal" in given
+    return ReportOptions(**options)
 
 
 def _sample_url(queue: Queue) -> str:
@@ -65,7 +60,7 @@ def _sample_url(queue: Queue) -> str:
     traces = Trace.objects.filter(workspace=queue.workspace_id, public_id=newest or "")
     if project := traces.values_list("project__public_id", flat=True).first():
         query = {"project": project, "queue": queue.public_id, "extent": "sample"}
-        return f"{reverse('add_to_queue')}?{urlencode(query)}"
+        return reverse("add_to_queue", query=query)
     return reverse("traces")
 
 
