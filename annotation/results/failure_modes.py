@@ -80,28 +80,36 @@ def rename_mode(*, queue: Queue, mode_id: UUID, name: str, description: str, act
         mode.save()
 
 
-def consequences_of_merging_modes(queue: Queue, mode_id: UUID, into_id: UUID | None) -> list[str]:
+def _to_merge(queue: Queue, mode_id: UUID, into_id: UUID | None) -> tuple[FailureMode, FailureMode]:
     mode, into = mode_in(queue, mode_id), mode_in(queue, into_id)
     if mode == into:
         raise Invalid("Choose another mode to merge into.", "into")
+    return mode, into
+
+
+def consequences_of_merging_modes(queue: Queue, mode_id: UUID, into_id: UUID | None) -> list[str]:
+    mode, into = _to_merge(queue, mode_id, into_id)
     return said(
         f"This moves {capped(count_of(mode.entries.all()), 'note')} from “{mode}” to “{into}”, "
         f"and deletes “{mode}”. That cannot be undone.",
-        _is_option(mode) and f"Answers that chose “{mode}” in relabelling will count as “{into}”.",
+        _offering(queue, mode.name)
+        and f"Answers that chose “{mode}” in relabelling will count as “{into}”.",
     )
 
 
-def _is_option(mode: FailureMode) -> bool:
-    asked = Criterion(key=CRITERION_KEY, type=CriterionType.CATEGORICAL)
-    criterion = asked_before(mode.queue, asked)
-    return criterion is not None and mode.name in criterion.numbers
+def _new_criterion() -> Criterion:
+    return Criterion(key=CRITERION_KEY, type=CriterionType.CATEGORICAL, multiple=True)
+
+
+def _offering(queue: Queue, name: str) -> Criterion | None:
+    """The criterion that relabelling made, if it has this option."""
+    criterion = asked_before(queue, _new_criterion())
+    return criterion if criterion and name in criterion.numbers else None
 
 
 def merge_modes(*, queue: Queue, mode_id: UUID, into_id: UUID | None, actor: Member) -> None:
     with managing(queue, actor):
-        mode, into = mode_in(queue, mode_id), mode_in(queue, into_id)
-        if mode == into:
-            raise Invalid("Choose another mode to merge into.", "into")
+        mode, into = _to_merge(queue, mode_id, into_id)
         for column in ("note", "feedback"):
             there = into.entries.filter(**{f"{column}__isnull": False}).values(column)
             mode.entries.filter(**{f"{column}__in": there}).delete()
@@ -112,8 +120,8 @@ def merge_modes(*, queue: Queue, mode_id: UUID, into_id: UUID | None, actor: Mem
 
 def _relabel_option(queue: Queue, old: str, new: str, actor: Member, *, merging: bool) -> None:
     """Rename or merge the mode's option in the rubric, so that answers to it follow the mode."""
-    criterion = asked_before(queue, Criterion(key=CRITERION_KEY, type=CriterionType.CATEGORICAL))
-    if criterion is None or old not in criterion.numbers or old in (new, NONE_OF_THESE):
+    criterion = _offering(queue, old)
+    if criterion is None or old in (new, NONE_OF_THESE):
         return
     ids = {
         each.label: each.id for each in reversed(type_of(criterion).options) if not each.merged_into
@@ -130,7 +138,8 @@ def consequences_of_deleting_mode(queue: Queue, mode_id: UUID) -> list[str]:
     return said(
         f"This deletes the failure mode “{mode}”, under which people filed "
         f"{capped(count_of(mode.entries.all()), 'note')}. Notes stay.",
-        _is_option(mode) and "The rubric offers it until the next relabelling. Its answers stay.",
+        _offering(queue, mode.name)
+        and "The rubric offers it until the next relabelling. Its answers stay.",
     )
 
 
@@ -207,6 +216,6 @@ def _entry_for_modes(queue: Queue, rubric: list[RubricEntry]) -> RubricEntry:
             if criterion.queue_id == queue.id and criterion.multiple:
                 return entry
             raise Invalid(f"The rubric has another criterion named “{CRITERION_KEY}”. Rename it.")
-    criterion = Criterion(key=CRITERION_KEY, type=CriterionType.CATEGORICAL, multiple=True)
+    criterion = _new_criterion()
     rubric.append(RubricEntry(criterion=criterion, description="What went wrong, if anything?"))
     return rubric[-1]
