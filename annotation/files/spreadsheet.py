@@ -49,6 +49,13 @@ def unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and cell(text[1:]) == text else text
 
 
+def fitted_value(value: Any) -> Any:
+    """As `fitted`, for a value of any kind."""
+    if isinstance(value, dict | list):
+        value = exact_json.dumps(value)
+    return fitted(value) if isinstance(value, str) else value
+
+
 def fitted(text: str) -> str:
     """Cut text that no spreadsheet cell can hold, and say so in it."""
     if len(text) * 2 <= _LONGEST_CELL:

@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from accounts.base import exact_json
 from accounts.base.errors import Invalid
-from annotation.files.spreadsheet import csv_chunks, fitted
+from annotation.files.spreadsheet import fitted_value
 from annotation.results.exports import ExportFile
 from annotation.transcript.openai_format import to_openai_messages, to_openai_tools
 from annotation.transcript.parts import ASSISTANT
@@ -15,7 +15,6 @@ from datasets_app.export import example_batches, record_of, table_rows
 from datasets_app.models import Dataset, Example
 
 DATASET_FORMATS = ("csv", "jsonl", "openai")
-_LINES = "application/x-ndjson"
 
 
 def export_dataset(
@@ -24,19 +23,13 @@ def export_dataset(
     """All of its examples, or just `examples`."""
     examples = dataset.examples.live() if examples is None else examples
     if format == "csv":
-        rows = ([*map(_fitted, row)] for row in table_rows(examples))
-        return ExportFile(f"{dataset.name}.csv", "text/csv; charset=utf-8", csv_chunks(rows))
+        rows = ([*map(fitted_value, row)] for row in table_rows(examples))
+        return ExportFile.csv(dataset.name, rows)
     if format == "jsonl":
-        return ExportFile(f"{dataset.name}.jsonl", _LINES, _lines(examples, record_of))
+        return ExportFile.jsonl(dataset.name, _lines(examples, record_of))
     if format == "openai":
-        return ExportFile(f"{dataset.name}.openai.jsonl", _LINES, _lines(examples, _training_chat))
+        return ExportFile.jsonl(f"{dataset.name}.openai", _lines(examples, _training_chat))
     raise Invalid(f"The format is one of {', '.join(DATASET_FORMATS)}, not “{format}”.", "format")
-
-
-def _fitted(value: Any) -> Any:
-    if isinstance(value, dict | list):
-        value = exact_json.dumps(value)
-    return fitted(value) if isinstance(value, str) else value
 
 
 def _lines(examples: QuerySet[Example], convert: Callable[[Example], Any]) -> Iterator[bytes]:

@@ -7,7 +7,6 @@ from accounts.base.bulk import id_batches
 from accounts.models import Member
 from annotation.feedback.types import type_of
 from annotation.files.gold import ANSWER_PREFIX
-from annotation.files.spreadsheet import csv_chunks
 from annotation.queues.models import Queue
 from annotation.queues.rubric.entries import rubric_of
 from annotation.queues.work.gold_stock import gold_items, live_gold
@@ -15,8 +14,7 @@ from annotation.results.exports import ExportFile
 
 
 def gold_file(queue: Queue, member: Member | None) -> ExportFile:
-    name = f"{queue.name} gold.csv"
-    return ExportFile(name, "text/csv; charset=utf-8", csv_chunks(_lines(queue, member)))
+    return ExportFile.csv(f"{queue.name} gold", _lines(queue, member))
 
 
 def _lines(queue: Queue, member: Member | None) -> Iterator[list[Any]]:

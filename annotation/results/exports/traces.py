@@ -14,7 +14,7 @@ from accounts.models import Member
 from annotation.feedback.display import value_text
 from annotation.feedback.models import Feedback
 from annotation.feedback.versions import in_use
-from annotation.files.spreadsheet import csv_chunks, fitted
+from annotation.files.spreadsheet import fitted_value
 from annotation.queues.hiding import shows_score
 from annotation.results.exports import ExportFile
 from annotation.results.exports.contents import Content, Contents
@@ -47,11 +47,10 @@ def export_traces(controls: Controls, format: str) -> ExportFile:
     kind, keys = controls.kind, controls.columns
     batches = _batches(controls.matching().rows(), kind, controls.member)
     if format == "csv":
-        chunks = csv_chunks(_table(batches, kind, keys))
-        return ExportFile(f"{kind.value}s.csv", "text/csv; charset=utf-8", chunks)
+        return ExportFile.csv(f"{kind.value}s", _table(batches, kind, keys))
     if format == "jsonl":
         lines = (exact_json.as_lines(_line(*row, kind, keys) for row in each) for each in batches)
-        return ExportFile(f"{kind.value}s.jsonl", "application/x-ndjson", lines)
+        return ExportFile.jsonl(f"{kind.value}s", lines)
     raise Invalid(f"The format is csv or jsonl, not “{format}”.", "format")
 
 
@@ -125,13 +124,8 @@ def _table(
             )
             metadata = _metadata(first) if keys else {}
             cells = [*(record[name] for name in names), *texts, feedback]
-            yield [*map(_fitted, cells), *(_fitted(value_named(metadata, key)) for key in keys)]
-
-
-def _fitted(value: Any) -> Any:
-    if isinstance(value, dict | list):
-        value = exact_json.dumps(value) if value else ""
-    return fitted(value) if isinstance(value, str) else value
+            cells += [value_named(metadata, key) for key in keys]
+            yield ["" if each in ([], {}) else fitted_value(each) for each in cells]
 
 
 def _metadata(content: Content) -> Any:

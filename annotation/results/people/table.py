@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from annotation.files.spreadsheet import csv_chunks
 from annotation.results.exports import ExportFile
 from annotation.results.people.flags import Flags
 from annotation.results.people.report import PeopleReport, Row
@@ -22,8 +21,8 @@ _FIGURES = (
 
 
 def people_file(report: PeopleReport, flags: Flags) -> ExportFile:
-    name = f"people-{report.period.start}-to-{report.period.end}.csv"
-    return ExportFile(name, "text/csv; charset=utf-8", csv_chunks(_lines(report, flags)))
+    name = f"people-{report.period.start}-to-{report.period.end}"
+    return ExportFile.csv(name, _lines(report, flags))
 
 
 def _lines(report: PeopleReport, flags: Flags) -> Iterator[list[Any]]:
