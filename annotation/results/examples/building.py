@@ -29,7 +29,7 @@ from annotation.results.examples.recipes import (
 )
 from annotation.results.examples.recorded_reviews import votes_in
 from annotation.results.examples.sources import record_from
-from annotation.results.exports.jsonl import time_text
+from annotation.results.exports.dates import time_text
 from annotation.results.exports.labelled import Given, LabelledItem, Names, labelled_batches
 from annotation.results.exports.marks import messages_of
 from annotation.results.exports.selection import Export

@@ -1,6 +1,6 @@
 """When each item was added, last reviewed and completed."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 from accounts.base.among import Among
@@ -29,8 +29,10 @@ def dates_of(batch: list[LabelledItem]) -> dict[str, Dates]:
     }
 
 
-def _text(moment: datetime | None) -> str | None:
+def time_text(moment: datetime, timespec: str = "auto") -> str:
     # Read raw, SQLite's times are UTC without saying so.
-    if moment is None:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).isoformat(timespec="seconds")
+    return moment.isoformat("T", timespec) + ("" if moment.tzinfo else "+00:00")
+
+
+def _text(moment: datetime | None) -> str | None:
+    return time_text(moment, "seconds") if moment else None

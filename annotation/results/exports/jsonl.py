@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import datetime
 from functools import cache
 from typing import Any
 from uuid import UUID
@@ -17,7 +16,7 @@ from annotation.feedback.models import Note, Preference
 from annotation.queues import hiding
 from annotation.queues.models import ReviewVersion
 from annotation.results.exports.contents import Content
-from annotation.results.exports.dates import dates_of
+from annotation.results.exports.dates import dates_of, time_text
 from annotation.results.exports.labelled import (
     Given,
     LabelledItem,
@@ -220,11 +219,6 @@ def _answer(given: Given, key: str) -> Record:
 def _person(role: str, member_id: str, names: Names) -> Record:
     user = names.person(member_id).user
     return {role: user.email, f"{role}_name": user.display_name}
-
-
-def time_text(moment: datetime) -> str:
-    # Read raw, SQLite's times are UTC without saying so.
-    return moment.isoformat() + ("" if moment.tzinfo else "+00:00")
 
 
 def _traces_of(item: LabelledItem) -> list[str]:

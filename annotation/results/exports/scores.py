@@ -8,13 +8,12 @@ from django.db.models import Q, QuerySet
 
 from accounts.base.among import Among
 from annotation.feedback.models import Feedback, Preference, Source
+from annotation.feedback.types.pair import turned
 from annotation.feedback.versions import UNVERSIONED, versions_in_use
 from annotation.queues.models import Item
 from annotation.results.exports.labelled import LabelledItem
 from annotation.results.exports.selection import Export
 from annotation.traces.targets import Target
-
-_OTHER_SIDE = {Preference.FIRST.value: "second", Preference.SECOND.value: "first"}
 
 
 class Scorer(NamedTuple):
@@ -94,7 +93,7 @@ class Scores:
             "judge": row.author_name or None,
             "version": row.judge_version,
             "in_use": self._in_use.get((row.key, row.author_name), version) == version,
-            "value": _OTHER_SIDE.get(value, value) if is_turned and type(value) is str else value,
+            "value": turned(value) if is_turned and type(value) is str else value,
             **({"side": side} if side else {}),
             **({"reasoning": row.reasoning} if row.reasoning else {}),
         }
