@@ -11,6 +11,7 @@ from uuid import UUID
 
 from django.db.models import OuterRef, QuerySet, Subquery, UUIDField
 
+from accounts.base.text import percent
 from accounts.models import Member
 from annotation.feedback.models import Criterion, Feedback, FeedbackQuerySet, HeldBack, Source
 from annotation.feedback.types import type_of
@@ -50,6 +51,10 @@ class Mean:
         """The commonest labels' shares, in percent. A mean of options' numbers can mislead."""
         votes = self.labels.total()
         return [(label, 100 * n / votes) for label, n in self.labels.most_common(_LABELS_SHOWN)]
+
+    @property
+    def shares_in_words(self) -> list[tuple[str, str]]:
+        return [(label, percent(share / 100)) for label, share in self.shares]
 
 
 Means = dict[Column, Mean]

@@ -6,11 +6,13 @@ from django import template
 from django.template import Context
 from django.utils.html import format_html
 
+from accounts.base.text import percent
 from annotation.results import charts, wording
 from annotation.results.wording import Block
 
 register = template.Library()
 register.filter("show", wording.show)
+register.filter(percent)
 
 
 @register.simple_tag(takes_context=True)

@@ -33,14 +33,13 @@ class ModeForm(VersionedForm):
 
 def _counts(queue: Queue, remarks: Remarks, round: Round | None) -> dict[str, Any]:
     counts = modes.ModeCounts(queue, remarks, round)
-    rows = [(m, counts.count(m), 100 * counts.share(m)) for m in queue.failure_modes.all()]
-    top = max((percent for _, _, percent in rows), default=0)
-    commonest = [mode for mode, _, percent in rows if percent == top > 0]
+    rows = [(m, counts.count(m), counts.share(m)) for m in queue.failure_modes.all()]
+    top = max((share for _, _, share in rows), default=0)
+    commonest = [mode for mode, _, share in rows if share == top > 0]
     return {
-        "modes": [(mode, count) for mode, count, _ in rows],
-        "tallies": rows,
+        "modes": rows,
         "total": counts.total,
-        "top_percent": top,
+        "top_share": top,
         "most": counts.count(commonest[0]) if commonest else 0,
         "commonest": commonest,
         "is_weighted": counts.is_weighted,
