@@ -1,26 +1,16 @@
 """Places as a blind reviewer sees them. Hidden fields are gone, so the numbers may differ."""
 
-from functools import cached_property
-
-from annotation.traces.conversation import read_conversation
-from annotation.traces.display.content import blind_to
-from annotation.traces.display.wording import name_of
 from annotation.traces.places import Place, Places
 from annotation.transcript.exchange import Field
-from annotation.transcript.numbering import Numbered, numbered
+from annotation.transcript.numbering import Numbered
 
 
 class BlindPlaces(Places):
     """The places of one side of a pair. `plain` is the same side with nothing hidden."""
 
     def __init__(self, plain: Places) -> None:
-        super().__init__(plain._workspace_id, plain._target)
+        super().__init__(plain._workspace_id, plain._target, blind=True)
         self.plain, self.roots = plain, plain.roots
-
-    @cached_property
-    def messages(self) -> list[Numbered]:
-        read = (read_conversation(root, blind=blind_to(root)) for root in self.roots)
-        return numbered(entry for each in read for entry in each.exchange.entries)
 
     def seen(self, place: Place, *, whole: bool) -> Place:
         """A stored place as the reviewer sees it.
@@ -28,8 +18,7 @@ class BlindPlaces(Places):
         If the place cannot be found, its text is withheld too, because it may name the model.
         """
         if place.get("run_id") and not place.get("key"):
-            run = self._runs().filter(public_id=place["run_id"]).first()
-            return place | {"text": name_of(run.name, run.run_type, blind=True) if run else None}
+            return place | {"text": self._shown_name(place)}
         place = self.plain.relocated(place, whole=whole)
         if whole and place["message"]:
             place = _on_twin(place, self.plain.messages, self.messages)

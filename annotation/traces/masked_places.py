@@ -12,20 +12,14 @@ from itertools import product
 from typing import Any
 
 from accounts.base.errors import Invalid
-from annotation.traces.conversation import read_conversation
-from annotation.traces.display.content import blind_to
-from annotation.traces.display.subjects import roots_for
-from annotation.traces.display.wording import name_of
-from annotation.traces.models import Run
-from annotation.traces.places import Place, Places
+from annotation.traces.blind_places import BlindPlaces
+from annotation.traces.places import NOWHERE, Place, Places, occurrences
 from annotation.transcript.exchange import Field
-from annotation.transcript.history import History
 from annotation.transcript.masking import PLACEHOLDER, WITHHELD, Mask
 from annotation.transcript.masking.edits import Edited, Stretch
-from annotation.transcript.numbering import Numbered, near, numbered
+from annotation.transcript.numbering import Numbered, near
 
 _SAID = ("side", "value", "reasoning")
-_NOWHERE = dict.fromkeys(("message", "start", "end"))
 _CONTEXTS = (0, 4, 16, 64)
 _NOT_LETTERS = re.compile(r"\\u[0-9a-fA-F]{4}|\\.|[\W_]+")
 
@@ -33,29 +27,16 @@ _NOT_LETTERS = re.compile(r"\\u[0-9a-fA-F]{4}|\\.|[\W_]+")
 class MaskedPlaces(Places):
     """`plain` has the stored text. `shown` are the messages, if a page has already read them."""
 
+    _mask: Mask
+
     def __init__(
         self, plain: Places, mask: Mask, *, blind: bool = False, shown: list[Numbered] | None = None
     ) -> None:
-        super().__init__(plain._workspace_id, plain._target)
-        self.plain, self._mask, self._is_blind, self._shown = plain, mask, blind, shown
+        super().__init__(plain._workspace_id, plain._target, mask, blind=blind)
+        self.plain = plain
         self._edits: dict[int, Edited] = {}
-
-    @cached_property
-    def roots(self) -> list[Run]:
-        return roots_for(self._workspace_id, self._target, self._mask)
-
-    @cached_property
-    def messages(self) -> list[Numbered]:
-        if self._shown is not None:
-            return self._shown
-        history = History()
-        read = (
-            read_conversation(
-                root, history=history, blind=blind_to(root) if self._is_blind else None
-            )
-            for root in self.roots
-        )
-        return numbered(entry for each in read for entry in each.exchange.entries)
+        if shown is not None:
+            self.messages = shown
 
     def seen(self, place: Place, *, whole: bool) -> Place:
         """A stored place as the reviewer sees it.
@@ -64,9 +45,9 @@ class MaskedPlaces(Places):
         """
         said = _said(place)
         if place.get("run_id") and not place.get("key"):
-            run = self._runs().filter(public_id=place["run_id"]).first()
-            name = run and self._mask.text(name_of(run.name, run.run_type, blind=self._is_blind))
-            return said | _NOWHERE | {"run_id": place["run_id"], "text": name}
+            name = self._shown_name(place)
+            on_run = {"run_id": place["run_id"], "text": name and self._mask.text(name)}
+            return said | NOWHERE | on_run
         real = self.plain.relocated(place, whole=whole)
         for stored, shown in self._twins:
             if stored.number != real.get("message"):
@@ -79,12 +60,12 @@ class MaskedPlaces(Places):
                 if there := _same_words(edited.text, stretch, shown.text):
                     return said | _on(self.messages, shown, there)
         token = self._mask.digest(*map(place.get, ("key", "start", "end", "text")))[:16]
-        return said | _NOWHERE | {"key": f"unseen-{token}", "text": WITHHELD}
+        return said | NOWHERE | {"key": f"unseen-{token}", "text": WITHHELD}
 
     def unmasked(self, place: Place, *, whole: bool) -> Place:
         """A place in these messages, in a form that `plain` can pin. Or it raises `Invalid`."""
         if place.get("run_id") and place.get("message") is None:
-            return _said(place) | _NOWHERE | {"run_id": place["run_id"], "text": None}
+            return _said(place) | NOWHERE | {"run_id": place["run_id"], "text": None}
         given = {name: part for name, part in place.items() if name not in ("at", "run_id")}
         found = self.pinned(given, whole=whole)
         for stored, shown in self._twins:
@@ -146,6 +127,12 @@ class MaskedPlaces(Places):
         return self._edits[stored.number]
 
 
+def places_as_seen(plain: Places, mask: Mask | None, *, blind: bool) -> Places:
+    if mask:
+        return MaskedPlaces(plain, mask, blind=blind)
+    return BlindPlaces(plain) if blind else plain
+
+
 def masked_quote(quote: str, mask: Mask, sides: Iterable[MaskedPlaces]) -> str:
     masked = mask.text(quote)
     return masked if any(places.shows(masked) for places in sides) else WITHHELD
@@ -179,8 +166,8 @@ def _same_words(source: str, stretch: Stretch, target: str) -> Stretch | None:
     # number of occurrences.
     for before, after in product(_CONTEXTS, repeat=2):
         first = max(start - before, 0)
-        words = re.compile(f"(?={re.escape(source[first : end + after])})")
-        here, there = ([found.start() for found in words.finditer(t)] for t in (source, target))
+        words = source[first : end + after]
+        here, there = ([*occurrences(words, text)] for text in (source, target))
         if len(here) == len(there):
             shift = there[here.index(first)] - first
             return start + shift, end + shift

@@ -18,15 +18,14 @@ from uuid import UUID
 from accounts.base.errors import Invalid
 from accounts.base.text import counted, shortened
 from annotation.traces.conversation import read_conversation
-from annotation.traces.display.subjects import (
-    full_runs,
-    payload_of,
-    roots_for,
-)
+from annotation.traces.display.content import blind_to
+from annotation.traces.display.subjects import full_runs, payload_of, roots_for
+from annotation.traces.display.wording import name_of
 from annotation.traces.erased import ERASED_PLACE
 from annotation.traces.models import Run
 from annotation.traces.targets import Target
 from annotation.transcript.history import History
+from annotation.transcript.masking import Mask
 from annotation.transcript.numbering import Numbered, near, numbered, wording_of
 
 Place = dict[str, Any]
@@ -35,6 +34,7 @@ Path = list[str | int]
 AROUND = 40
 # The `at` of a place that is kept only for its text, and is never looked for.
 LOST = {"lost": True}
+NOWHERE = dict.fromkeys(("message", "start", "end"))
 # How much of a quote is looked for in the payloads, and in how many runs of a trace.
 LONGEST_SOUGHT, MOST_RUNS_SEARCHED = 200, 50
 
@@ -42,25 +42,33 @@ LONGEST_SOUGHT, MOST_RUNS_SEARCHED = 200, 50
 class Places:
     """The places of a trace, a run or a thread. A pair has one `Places` for each side."""
 
-    def __init__(self, workspace_id: UUID, target: Target) -> None:
+    def __init__(
+        self, workspace_id: UUID, target: Target, mask: Mask | None = None, *, blind: bool = False
+    ) -> None:
         self._workspace_id, self._target = workspace_id, target
+        self._mask, self._is_blind = mask, blind
 
     @cached_property
     def roots(self) -> list[Run]:
-        return roots_for(self._workspace_id, self._target)
+        return roots_for(self._workspace_id, self._target, self._mask)
 
     @cached_property
     def messages(self) -> list[Numbered]:
         history = History()
-        read = (read_conversation(root, history=history) for root in self.roots)
+        read = (
+            read_conversation(
+                root, history=history, blind=blind_to(root) if self._is_blind else None
+            )
+            for root in self.roots
+        )
         return numbered(entry for each in read for entry in each.exchange.entries)
 
     def pinned(self, place: Place, *, whole: bool) -> Place:
         """A place as someone gives it, checked and completed. `whole` takes all of its message."""
         if place.get("at") == LOST:
-            return place | {"message": None, "start": None, "end": None}
+            return place | NOWHERE
         if place.get("run_id") and place.get("message") is None:
-            return place | {"message": None, "start": None, "end": None, "text": self._name(place)}
+            return place | NOWHERE | {"text": self._name(place)}
         if place.get("key") or place.get("at"):
             place = self.relocated(place, whole=whole)
         number = place.get("message")
@@ -87,12 +95,16 @@ class Places:
         best_fit = max((fit for fit, *_ in candidates), default=())
         best = [each for each in candidates if each[0] == best_fit]
         if len(best) != 1:  # Of two that fit alike, the wrong one would be a false label.
-            return place | {"message": None, "start": None, "end": None}
+            return place | NOWHERE
         _, number, start = best[0]
         message = self.messages[number - 1]
         start, end = (0, len(message.text)) if whole else (start, start + len(text))
         moved = {"message": number, "start": start, "end": end, "text": message.text[start:end]}
         return place | moved | {"key": message.key}
+
+    def seen(self, place: Place, *, whole: bool) -> Place:
+        """A stored place as the reviewer sees it."""
+        return self.relocated(place, whole=whole)
 
     def copied(self, place: Place, *, whole: bool) -> Place:
         """A place in another copy of the conversation, which may have been divided otherwise."""
@@ -104,7 +116,7 @@ class Places:
         by_text = [
             place | {"message": message.number, "start": start, "end": start + len(text)}
             for message in (self.messages if text and place.get("message") else ())
-            for start in _occurrences(text, message.text)
+            for start in occurrences(text, message.text)
         ]
         for tried in [place, *by_text] if len(by_text) == 1 else [place]:
             with suppress(Invalid):
@@ -142,7 +154,7 @@ class Places:
         before, after = at.get("before", ""), at.get("after", "")
         role = (place.get("near") or {}).get("role")
         for message in self.messages if text else ():
-            starts = [*_occurrences(text, message.text)]
+            starts = [*occurrences(text, message.text)]
             if whole and len(text) <= AROUND and message.text != text:
                 # "Yes" is not "Yes, but…", unless that is the same reply once it has been finished.
                 is_continued = message.number == place.get("message") and starts[:1] == [0]
@@ -187,6 +199,10 @@ class Places:
             raise Invalid(f"This item has no run “{shortened(place['run_id'], 60)}”.")
         return str(names[0])
 
+    def _shown_name(self, place: Place) -> str | None:
+        run = self._runs().filter(public_id=place["run_id"]).first()
+        return name_of(run.name, run.run_type, blind=self._is_blind) if run else None
+
     def _anchor(self, message: Numbered, start: int, end: int) -> dict[str, Any]:
         text = message.text
         around = {"before": text[max(start - AROUND, 0) : start], "after": text[end : end + AROUND]}
@@ -213,7 +229,7 @@ class Places:
 def _offsets(place: Place, message: Numbered) -> tuple[int, int]:
     start, end, text = place.get("start"), place.get("end"), place.get("text")
     if start is None or end is None:
-        starts = [*_occurrences(text, message.text)] if text else []
+        starts = [*occurrences(text, message.text)] if text else []
         if len(starts) != 1:
             raise Invalid(
                 f"Give the start and end of the passage in message {message.number}, or a text "
@@ -233,7 +249,7 @@ def _not_there(place: Place, message: Numbered) -> Invalid:
     )
 
 
-def _occurrences(text: str, within: str) -> Iterator[int]:
+def occurrences(text: str, within: str) -> Iterator[int]:
     start = within.find(text)
     while start >= 0:
         yield start

@@ -19,7 +19,7 @@ from annotation.queues.work.marking import ItemPlaces
 from annotation.results.exports.marks import messages_of
 from annotation.review.sides import Side
 from annotation.traces.blind_places import BlindPlaces
-from annotation.traces.masked_places import MaskedPlaces
+from annotation.traces.masked_places import MaskedPlaces, places_as_seen
 from annotation.traces.places import Places
 
 
@@ -72,13 +72,9 @@ class SeenPlaces:
 
     @cached_property
     def _by_side(self) -> dict[str, Places]:
-        blind = is_blind(self._queue)
-        if mask := mask_for(self._queue, self._plain.target):
-            sides = self._plain.by_side.items()
-            return {side: MaskedPlaces(places, mask, blind=blind) for side, places in sides}
-        if not blind:
-            return self._plain.by_side
-        return {side: BlindPlaces(places) for side, places in self._plain.by_side.items()}
+        mask, blind = mask_for(self._queue, self._plain.target), is_blind(self._queue)
+        sides = self._plain.by_side.items()
+        return {side: places_as_seen(places, mask, blind=blind) for side, places in sides}
 
     def messages(self, side: Side | None = None) -> list[MessageReply]:
         places = self._by_side[side.stored_as if side else ""]
@@ -97,18 +93,12 @@ class SeenPlaces:
         return found
 
     def place(self, stored: Mark, side: Side | None, *, whole: bool) -> Mark:
-        places = self._by_side[side.stored_as if side else ""]
-        if isinstance(places, MaskedPlaces):
-            seen = places.seen(stored, whole=whole) | ({"side": side.token} if side else {})
-            if side and seen.get("run_id") and is_blind(self._queue):
-                seen["run_id"] = _step_token(side, seen["run_id"])
-            return seen
+        seen = self._by_side[side.stored_as if side else ""].seen(stored, whole=whole)
         if side is None:
-            return places.relocated(stored, whole=whole)
-        if not isinstance(places, BlindPlaces):
-            return places.relocated(stored, whole=whole) | {"side": side.token}
-        run = {"run_id": _step_token(side, stored["run_id"])} if stored.get("run_id") else {}
-        return places.seen(stored, whole=whole) | run | {"side": side.token}
+            return seen
+        if seen.get("run_id") and is_blind(self._queue):
+            seen = seen | {"run_id": _step_token(side, seen["run_id"])}
+        return seen | {"side": side.token}
 
     def pinned(self, criterion: Criterion, marks: list[Mark]) -> list[Mark]:
         """Tie the marks to their stored places.

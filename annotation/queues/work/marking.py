@@ -14,8 +14,7 @@ from annotation.queues.hiding import is_blind, mask_for
 from annotation.queues.models import Item, Queue
 from annotation.queues.rubric.conditions import is_required
 from annotation.queues.rubric.entries import Rubric
-from annotation.traces.blind_places import BlindPlaces
-from annotation.traces.masked_places import MaskedPlaces
+from annotation.traces.masked_places import places_as_seen
 from annotation.traces.places import Places
 from annotation.traces.targets import Target
 from annotation.transcript.masking import Mask
@@ -70,7 +69,7 @@ class ItemPlaces:
         for side, places in self.by_side.items():
             own = [mark for mark in marks if mark.get("side", "") == side]
             if blind or mask:
-                places = MaskedPlaces(places, mask, blind=blind) if mask else BlindPlaces(places)
+                places = places_as_seen(places, mask, blind=blind)
                 own = [places.seen(mark, whole=True) for mark in own]
             replies = {each.number for each in places.messages if each.role == ASSISTANT}
             missing += replies - {mark["message"] for mark in own}
