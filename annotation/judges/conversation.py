@@ -11,17 +11,16 @@ from annotation.queues import hiding
 from annotation.queues.models import Queue
 from annotation.traces.conversation import read_conversation
 from annotation.traces.conversation.outline import telling_steps
-from annotation.traces.conversation.reading import StepReader
-from annotation.traces.conversation.steps import Steps
-from annotation.traces.display.content import blind_to
+from annotation.traces.conversation.reading import reader_between
+from annotation.traces.display.content import blind_to, telling_between
 from annotation.traces.display.stories import roots_in_turn
-from annotation.traces.display.subjects import find_run, payload_of, turns_of
+from annotation.traces.display.subjects import find_run, turns_of
 from annotation.traces.models import Run, Status
 from annotation.traces.targets import Kind, Target
-from annotation.transcript.blinding import Blind, telling_names
+from annotation.transcript.blinding import Blind
 from annotation.transcript.bookkeeping import is_bookkeeping
 from annotation.transcript.exchange import Entry, Exchange, Field, split_shared
-from annotation.transcript.history import History
+from annotation.transcript.history import History, holds_only_results
 from annotation.transcript.masking import Mask
 from annotation.transcript.parts import Message, ToolResult
 from annotation.transcript.text import MAIN_FIELDS, Side, message_text, readable_text, role_label
@@ -90,8 +89,7 @@ def _pair(workspace_id: UUID, target: Target, mask: Mask | None) -> Subject | No
     second = find_run(workspace_id, Target.trace(target.second_trace_ref), mask)
     if not _is_here(first) or not _is_here(second):
         return None
-    one, other = payload_of(first), payload_of(second)
-    telling = telling_names(one.inputs, other.inputs) | telling_names(one.outputs, other.outputs)
+    telling = telling_between(first, second)
     left, right = (_read(r, History(), History(), blind_to(r, telling)) for r in (first, second))
     shared, left_own, right_own = split_shared(left, right)
     return Subject(
@@ -105,9 +103,7 @@ def _read(run: Run, history: History, step_history: History, blind: Blind | None
     received = worth_reading(whole.exchange.received, "output")
     if whole.has_steps_between:
         # Reviewers find these folded under "What happened in between".
-        step_history.begin_turn()
-        step_history.has_tool_calls = False
-        reader = StepReader(Steps(run), step_history, blind)
+        reader = reader_between(run, step_history, blind)
         steps = reader.read(telling_steps(reader.steps.rows), float("inf"), has_answer=False)[0]
         if between := [each for each in steps.sent if each not in sent + received]:
             told = "\n\n".join(f"{_label(each)}: {_said(each)}" for each in between)
@@ -147,7 +143,7 @@ def _text(entries: Sequence[Entry]) -> str:
 def _label(entry: Entry) -> str:
     if isinstance(entry, Field):
         label = entry.name.replace("_", " ").capitalize()
-    elif entry.parts and all(isinstance(part, ToolResult) for part in entry.parts):
+    elif holds_only_results(entry):
         label = "Tool"
     else:
         label = role_label(entry) + (f" ({entry.name})" if entry.name else "")

@@ -37,7 +37,6 @@ class Conversation:
     # ASSEMBLED.
     inputs: Any
     outputs: Any
-    history: History
     # The run's own error, or the error of the step whose failure ended the run.
     error: str = ""
     # Steps that the allowance left no room for. They belong before the answer.
@@ -73,7 +72,7 @@ def read_conversation(
         inputs, outputs = own_payloads(*stored, payload.metadata, model_calls=len(calls))
         if calls and inputs is not stored[0] and is_kept_in(payload.metadata_json):
             inputs = _with_tools(inputs, steps.payloads.of(calls[0]).inputs)
-    whole = Conversation(Exchange([], []), inputs, outputs, history, payload.error)
+    whole = Conversation(Exchange([], []), inputs, outputs, payload.error)
     asks, answers = holds_question(inputs), not says_nothing(outputs)
     if has_steps and not (asks and answers and not steps.is_fragment):
         has_failed = run.status == Status.ERROR
@@ -193,6 +192,13 @@ class StepReader:
         end = unread[0]["start_time"] if unread else None
         done = [step for step in self.steps.rows if end is None or step["start_time"] < end]
         return whole, unread, mark_failed_tools(whole.sent, done, self.steps.payloads)
+
+
+def reader_between(run: Run, history: History, blind: Blind | None) -> StepReader:
+    """For what happened between a turn's question and its answer. `history` has earlier turns."""
+    history.begin_turn()
+    history.has_tool_calls = False  # Those of this turn decide whether tools' runs are shown.
+    return StepReader(Steps(run), history, blind)
 
 
 def exchange_in(run_type: str, inputs: Any, outputs: Any, **options: Any) -> Exchange:

@@ -12,7 +12,7 @@ from django.utils.safestring import SafeString, mark_safe
 
 from accounts.base.errors import NotFound
 from accounts.base.text import counted
-from annotation.traces.display.content import note_html
+from annotation.traces.display.content import note_html, telling_between
 from annotation.traces.display.conversation import told_html, turns_html
 from annotation.traces.display.details import details_html
 from annotation.traces.display.options import Display
@@ -28,11 +28,10 @@ from annotation.traces.display.stories import (
     roots_in_turn,
     stretches_of,
 )
-from annotation.traces.display.subjects import find_run, payload_of, roots_of, run_at, turns_of
+from annotation.traces.display.subjects import find_run, roots_of, run_at, turns_of
 from annotation.traces.masked_titles import Stored, masked_titles
 from annotation.traces.models import Run, Trace
 from annotation.traces.targets import Kind, Target
-from annotation.transcript.blinding import telling_names
 from annotation.transcript.html.canvas import Canvas, File, Later, draw_part
 from annotation.transcript.html.media import SHOWN_TYPES
 from annotation.transcript.numbering import Numbered
@@ -163,10 +162,7 @@ class _Tabs:
                 display.workspace_id, Target.trace(display.rival), display.mask
             )
             if len(roots := [*self.runs, rival] if rival else self.runs) == 2:
-                one, other = map(payload_of, roots)
-                canvas.telling = telling_names(one.inputs, other.inputs) | telling_names(
-                    one.outputs, other.outputs
-                )
+                canvas.telling = telling_between(*roots)
         return canvas
 
     @property

@@ -11,7 +11,7 @@ from annotation.traces.display.options import masked_file
 from annotation.traces.display.subjects import payload_of
 from annotation.traces.models import Attachment, Run, Status
 from annotation.traces.run_types import MODEL_CALL
-from annotation.transcript.blinding import Blind
+from annotation.transcript.blinding import Blind, telling_names
 from annotation.transcript.exchange import Exchange
 from annotation.transcript.history import History
 from annotation.transcript.html.canvas import Canvas, File
@@ -85,6 +85,12 @@ def blind_to(run: Run, telling: Collection[str] = ()) -> Blind:
         return [*calls.values_list("model_name", flat=True).distinct(), run.trace.project.name]
 
     return Blind(makers, telling)
+
+
+def telling_between(first: Run, second: Run) -> set[str]:
+    """The names of the fields that would tell a blind pair's sides apart."""
+    one, other = payload_of(first), payload_of(second)
+    return telling_names(one.inputs, other.inputs) | telling_names(one.outputs, other.outputs)
 
 
 def _attachments_html(run: Run, canvas: Canvas) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 
 from accounts.base.text import counted
 from annotation.traces.conversation.outline import Row, telling_steps
-from annotation.traces.conversation.reading import StepReader
+from annotation.traces.conversation.reading import StepReader, reader_between
 from annotation.traces.conversation.steps import Steps
 from annotation.traces.display.content import note_html, outcome_html
 from annotation.traces.display.stories import TURNS_AT_ONCE, Teller, allowance_of, blind_for
@@ -72,9 +72,7 @@ def _between_html(run: Run, previous: Run | None, canvas: Canvas) -> str:
         steps = telling_steps(earlier.steps.rows)
         if calls := [step for step in steps if step["run_type"] == MODEL_CALL]:
             earlier.exchange(calls[-1], history)
-        history.begin_turn()
-        history.has_tool_calls = False  # Those of this turn decide whether tools' runs are shown.
-    reader = StepReader(Steps(run), history, blind_for(run, canvas))
+    reader = reader_between(run, history, blind_for(run, canvas))
     html = _steps_html(reader, telling_steps(reader.steps.rows), canvas)
     return f'<div class="nested">{html or note_html("The steps recorded no content.")}</div>'
 
