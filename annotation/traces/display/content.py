@@ -18,7 +18,6 @@ from annotation.transcript.html.canvas import Canvas, File
 from annotation.transcript.html.conversation import row_html
 from annotation.transcript.html.escaping import escape_attribute, plain_html
 from annotation.transcript.html.media import file_html, withheld_html
-from annotation.transcript.html.sizes import text_size
 
 _LONGEST_OPEN_ERROR = 600
 
@@ -73,9 +72,7 @@ def _error_html(error: str, canvas: Canvas) -> str:
     reason = lines[-1] if lines[0].startswith("Traceback") else lines[0]
     # LangChain writes the reason and then the traceback, with no break between them.
     reason = reason.removesuffix("Traceback (most recent call last):") or reason
-    whole = canvas.fold(
-        "Full error", lambda _: plain_html(error), size=len(error), note=text_size(error)
-    )
+    whole = canvas.fold_text("Full error", error, lambda _: plain_html(error))
     return plain_html(reason[:_LONGEST_OPEN_ERROR]) + whole
 
 

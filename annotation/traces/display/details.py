@@ -15,7 +15,7 @@ from annotation.traces.models import Run, Summary
 from annotation.transcript.exchange import Entry, read_exchange
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import entries_html
-from annotation.transcript.html.tree import shape_of, tree_html
+from annotation.transcript.html.tree import folded_tree_html, tree_html
 from annotation.transcript.masking import REFERENCE as REFERENCE_OUTPUT
 from annotation.transcript.masking import Mask
 from annotation.transcript.values import shown_text
@@ -110,9 +110,6 @@ def folded_facts(run: Run, canvas: Canvas, *, without_origin: bool = False) -> s
     sections = recorded_beside(run) | {
         "About this run": _shown(facts, without_origin, mask_on(run))
     }
-    return "".join(_fold(title, value, canvas) for title, value in sections.items() if value)
-
-
-def _fold(title: str, value: dict[str, Any], canvas: Canvas) -> str:
-    size = len(shown_text(value))
-    return canvas.fold(title, lambda c: tree_html(value, c), size=size, note=shape_of(value))
+    return "".join(
+        folded_tree_html(title, value, canvas) for title, value in sections.items() if value
+    )

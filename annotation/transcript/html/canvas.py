@@ -9,6 +9,7 @@ from typing import TypeVar
 from accounts.base.text import counted
 from annotation.transcript.html.escaping import escape, escape_attribute
 from annotation.transcript.html.numbers import Numbers
+from annotation.transcript.html.sizes import text_size
 from annotation.transcript.masking import Mask
 
 T = TypeVar("T")
@@ -98,6 +99,12 @@ class Canvas:
             opening, inner = f' data-load="{self.address_of(body)}"', ""
         content = f"<summary>{summary}</summary><div>{inner}</div>"
         return f'<details class="fold"{opening}>{content}</details>'
+
+    def fold_text(
+        self, title: str, text: str, body: Callable[[Canvas], str], *, hint: str = ""
+    ) -> str:
+        """A folded section whose body draws `text`, and whose title says how long that is."""
+        return self.fold(title, body, size=len(text), note=text_size(text), hint=hint)
 
     def each(
         self, things: Sequence[T], draw: Callable[[T, Canvas], str], noun: str, *, ending: int = 0

@@ -1,6 +1,6 @@
 """Messages as a conversation, with each tool's result beneath its call."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from accounts.base.text import counted
@@ -13,7 +13,6 @@ from annotation.transcript.html.escaping import escape, escape_attribute, plain_
 from annotation.transcript.html.markdown import text_html, whole_text_html
 from annotation.transcript.html.media import media_html
 from annotation.transcript.html.numbers import Tag
-from annotation.transcript.html.sizes import text_size
 from annotation.transcript.html.tree import tree_html
 from annotation.transcript.parts import (
     ASSISTANT,
@@ -86,13 +85,8 @@ def _message(message: Message, own: list[Part], results: Results, canvas: Canvas
 
     if message.role in INSTRUCTING_ROLES:
         text = message_text(message)
-        folded = canvas.fold(
-            f"{role_label(message)} prompt",
-            lambda inner: body(inner, whole=True),
-            size=len(text),
-            note=text_size(text),
-            hint=preview(text, "input"),
-        )
+        title, hint = f"{role_label(message)} prompt", preview(text, "input")
+        folded = canvas.fold_text(title, text, lambda inner: body(inner, whole=True), hint=hint)
         return f'<div{tag.attributes} class="message system">{folded}{tag.link}</div>'
     kind = message.role if message.role in (USER, ASSISTANT, TOOL) else "other"
     name = "" if canvas.blind or canvas.bare else message.name
@@ -121,12 +115,7 @@ def _part(part: Part, results: Results, canvas: Canvas, whole: bool = False) -> 
         case Reasoning(""):
             return '<p class="literal">Reasoning that the provider did not disclose</p>'
         case Reasoning(text):
-            return canvas.fold(
-                "Reasoning",
-                lambda c: whole_text_html(text, c),
-                size=len(text),
-                note=text_size(text),
-            )
+            return canvas.fold_text("Reasoning", text, lambda c: whole_text_html(text, c))
         case Media():
             return f"<div>{media_html(part, canvas)}</div>"
         case ToolCall():
@@ -151,17 +140,8 @@ def _call(call: ToolCall, result: ToolResult | None, canvas: Canvas) -> str:
     elif is_blank(arguments) or (len(written) <= _LONGEST_INLINE_ARGUMENTS and _is_flat(arguments)):
         canvas.spend(len(written))
         head += f'<span data-exact="({escape_attribute(written)})">({_inline(arguments)})</span>'
-    elif len(written) <= _LONGEST_OPEN_ARGUMENTS:
-        body = f'<div class="arguments">{_data(call.arguments, canvas)}</div>'
     else:
-        folded = canvas.fold(
-            "Arguments",
-            lambda inner: _data(call.arguments, inner),
-            size=len(written),
-            note=text_size(written),
-            hint=preview(call.arguments, "input"),
-        )
-        body = f'<div class="arguments">{folded}</div>'
+        body = _arguments("Arguments", call.arguments, lambda c: _data(call.arguments, c), canvas)
     if call.is_invalid:
         head += ' <span class="badge bad">Invalid call</span>'
     failed = call.is_invalid or (result is not None and result.is_error)
@@ -181,11 +161,17 @@ def _action(action: Action, written: str, canvas: Canvas) -> str:
         drawn = action.html + rest if action.is_command else rest + action.html
         return f'<div data-exact="{escape_attribute(written)}">{drawn}</div>'
 
+    return _arguments("Command" if action.is_command else "Edit", written, body, canvas)
+
+
+def _arguments(title: str, arguments: Any, body: Callable[[Canvas], str], canvas: Canvas) -> str:
+    """Long arguments are folded under `title`."""
+    written = shown_text(arguments)
     if len(written) <= _LONGEST_OPEN_ARGUMENTS:
-        return f'<div class="arguments">{body(canvas)}</div>'
-    title, hint = "Command" if action.is_command else "Edit", preview(written, "input")
-    folded = canvas.fold(title, body, size=len(written), note=text_size(written), hint=hint)
-    return f'<div class="arguments">{folded}</div>'
+        drawn = body(canvas)
+    else:
+        drawn = canvas.fold_text(title, written, body, hint=preview(arguments, "input"))
+    return f'<div class="arguments">{drawn}</div>'
 
 
 def _is_flat(arguments: Any) -> bool:
@@ -215,8 +201,7 @@ def _result(result: ToolResult, canvas: Canvas, tag: Tag = _NO_TAG) -> str:
     if len(text) <= (_LONGEST_OPEN_ERROR if result.is_error else _LONGEST_OPEN_RESULT):
         drawn = f"<div>{body(canvas)}</div>"
     else:
-        hint = preview(text, "output")
-        drawn = canvas.fold("Result", body, size=len(text), note=text_size(text), hint=hint)
+        drawn = canvas.fold_text("Result", text, body, hint=preview(text, "output"))
     return f'<div{tag.attributes} class="result">{badge}{drawn}{tag.link}</div>'
 
 

@@ -12,12 +12,12 @@ from annotation.transcript.html.conversation import messages_html, row_html, too
 from annotation.transcript.html.documents import documents_html
 from annotation.transcript.html.escaping import escape_attribute
 from annotation.transcript.html.markdown import text_html
-from annotation.transcript.html.tree import shape_of, tree_html
+from annotation.transcript.html.tree import folded_tree_html, tree_html
 from annotation.transcript.messages import read_chat
 from annotation.transcript.numbering import ROLES
 from annotation.transcript.parts import Chat, Message
 from annotation.transcript.text import MAIN_FIELDS
-from annotation.transcript.values import decoded, is_blank, json_text, unpacked
+from annotation.transcript.values import decoded, is_blank, unpacked
 
 _LONGEST_EXACT = 30_000
 
@@ -44,13 +44,7 @@ def _group(group: list[Message] | Field, canvas: Canvas, depth: int = 0) -> str:
     if group.side == "settings":
         if canvas.bare:
             return ""
-        folded = canvas.fold(
-            group.name,
-            lambda c: tree_html(value, c),
-            size=len(json_text(value)),
-            note=shape_of(value),
-        )
-        return f'<div class="message system">{folded}</div>'
+        return f'<div class="message system">{folded_tree_html(group.name, value, canvas)}</div>'
     tag = canvas.numbers.tag(group)
     if group.name == BLOCKS_FIELD and isinstance(value, list):
         return f"<div{tag.attributes}>{blocks_html(value, canvas)}{tag.link}</div>"

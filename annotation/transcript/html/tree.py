@@ -46,6 +46,11 @@ def shape_of(value: dict[str, Any] | list[Any]) -> str:
     return counted(len(value), "field" if isinstance(value, dict) else "item")
 
 
+def folded_tree_html(title: str, fields: dict[str, Any], canvas: Canvas) -> str:
+    size = len(shown_text(fields))
+    return canvas.fold(title, lambda c: tree_html(fields, c), size=size, note=shape_of(fields))
+
+
 def _branch(key: str, value: dict[str, Any] | list[Any], canvas: Canvas, depth: int) -> str:
     is_too_deep = depth % _DEEPEST_AT_ONCE == 0
     return canvas.fold(
