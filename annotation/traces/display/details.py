@@ -31,20 +31,13 @@ def details_html(display: Display, run: Run, canvas: Canvas, *, of_trace: bool) 
     reference = mark_safe(entries_html(reference_of(run, blind=display.blind), canvas))
     context: dict[str, Any] = {"blind": display.blind, "reference": reference}
     if not display.blind:
-        trace, payload = run.trace, payload_of(run)
-        marked = _marked(run) or {}
-        metadata = {k: v for k, v in for_reviewers(payload.metadata).items() if k not in marked}
-        scores = display.scores_of(trace.public_id)
-        facts = {
-            "Project": trace.project.name,
-            **_facts(trace if of_trace else run, payload.tags),
-            "Id": trace.content_id if of_trace else run.public_id,
-        }
+        shown, marked = for_reviewers(payload_of(run).metadata), _marked(run) or {}
+        metadata = {k: v for k, v in shown.items() if k not in marked}
+        scores = display.scores_of(run.trace.public_id)
+        facts = {"Project": run.trace.project.name} | _facts(run, of_trace=of_trace)
         if display.only_fields is not None:
-            facts, metadata = (
-                {},
-                {k: metadata[k] for k in sorted(display.only_fields & {*metadata})},
-            )
+            facts = {}
+            metadata = {k: metadata[k] for k in sorted(display.only_fields & {*metadata})}
         context |= {
             "is_bare": display.is_bare,
             "facts": _shown(facts, display.without_origin, mask_on(run)).items(),
@@ -74,7 +67,8 @@ def _marked(run: Run) -> dict[str, Any] | None:
     return reference_in(for_reviewers(metadata) | {REFERENCE: metadata.get(REFERENCE)})
 
 
-def _facts(summary: Summary, tags: list[Any]) -> dict[str, str]:
+def _facts(run: Run, *, of_trace: bool = False) -> dict[str, str]:
+    summary: Summary = run.trace if of_trace else run
     tokens = ""
     if summary.total_tokens is not None:
         tokens = f"{summary.total_tokens:,}"
@@ -88,8 +82,9 @@ def _facts(summary: Summary, tags: list[Any]) -> dict[str, str]:
         "Model": getattr(summary, "model_name", ""),
         "Tokens": tokens,
         "Cost": f"${summary.total_cost:,.6f}".rstrip("0").rstrip(".") if summary.total_cost else "",
-        "Tags": ", ".join(map(shown_text, tags)),
+        "Tags": ", ".join(map(shown_text, payload_of(run).tags)),
         "Thread": summary.thread_ref or "",
+        "Id": run.trace.content_id if of_trace else run.public_id,
     }
 
 
@@ -106,10 +101,8 @@ def _shown(facts: dict[str, str], without_origin: bool, mask: Mask | None) -> di
 
 def folded_facts(run: Run, canvas: Canvas, *, without_origin: bool = False) -> str:
     """All that a run recorded besides its content."""
-    facts = {**_facts(run, payload_of(run).tags), "Id": run.public_id}
-    sections = recorded_beside(run) | {
-        "About this run": _shown(facts, without_origin, mask_on(run))
-    }
+    facts = _shown(_facts(run), without_origin, mask_on(run))
+    sections = recorded_beside(run) | {"About this run": facts}
     return "".join(
         folded_tree_html(title, value, canvas) for title, value in sections.items() if value
     )
