@@ -81,16 +81,10 @@ def read_tool_call(call: Any, *, is_invalid: bool = False) -> Part:
 
 def read_tool_result(content: Any, *, call_id: str, name: str, failed: bool = False) -> ToolResult:
     """A tool's own data is kept whole: only typed blocks are read as blocks."""
-    parts: list[Part]
-    if content is None or isinstance(content, str):
-        parts = read_content(content)
-        failed = failed or reads_as_error(content)
-    elif isinstance(content, list) and content and all(map(_is_plain_block, content)):
-        parts = read_content(content)
-    else:
-        parts = [Data(content)]
-        failed = failed or reads_as_error(content)
-    return ToolResult(parts, call_id, name, failed)
+    is_blocks = isinstance(content, list) and content and all(map(_is_plain_block, content))
+    is_said = content is None or isinstance(content, str) or is_blocks
+    parts: list[Part] = read_content(content) if is_said else [Data(content)]
+    return ToolResult(parts, call_id, name, failed or reads_as_error(content))
 
 
 def reads_as_error(content: Any) -> bool:

@@ -178,6 +178,10 @@ def split_shared(left: Exchange, right: Exchange) -> tuple[list[Entry], list[Ent
     )
 
 
+def messages_among(entries: list[Entry]) -> list[Message]:
+    return [entry for entry in entries if isinstance(entry, Message)]
+
+
 def _is_spoken(entry: Entry) -> bool:
     return isinstance(entry, Message) and entry.role not in INSTRUCTING_ROLES
 

@@ -77,7 +77,7 @@ def with_calls_joined(messages: Iterable[Message]) -> list[Message]:
 def _goes_on_calling(before: Message, message: Message) -> bool:
     if not (before.role == message.role == ASSISTANT and before.name == message.name):
         return False
-    calls = [part for part in message.parts if isinstance(part, ToolCall)]
+    calls = calls_in([message])
     if not calls or len(calls) < len(message.parts) or not before.parts:
         return False
     last = before.parts[-1]
@@ -92,6 +92,10 @@ def holds_only_results(message: Message) -> bool:
 def is_question(message: Message) -> bool:
     """Some providers send tools' results as the user's."""
     return message.role == USER and not holds_only_results(message)
+
+
+def calls_in(messages: Iterable[Message]) -> list[ToolCall]:
+    return [part for message in messages for part in message.parts if isinstance(part, ToolCall)]
 
 
 def calls_a_tool(entry: object) -> bool:

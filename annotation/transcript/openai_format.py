@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from annotation.transcript.history import pair_tool_calls, split_turn, with_calls_joined
+from annotation.transcript.history import calls_in, pair_tool_calls, split_turn, with_calls_joined
 from annotation.transcript.messages import read_chat, read_messages
 from annotation.transcript.parts import (
     ASSISTANT,
@@ -41,8 +41,7 @@ def as_openai(messages: list[Message], *, with_errors: bool = False) -> list[dic
     """`with_errors` marks failed tools' results, which a fine-tuning file has no field for."""
     messages = with_calls_joined(messages)
     pairs = pair_tool_calls(messages)
-    calls = [part for m in messages for part in m.parts if isinstance(part, ToolCall)]
-    for number, call in enumerate(calls, start=1):
+    for number, call in enumerate(calls_in(messages), start=1):
         call.id = call.id or f"call_{number}"
     for call, result in pairs:
         result.call_id = call.id

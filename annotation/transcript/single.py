@@ -10,6 +10,7 @@ from annotation.transcript.content import (
     read_tool_call,
     read_tool_result,
 )
+from annotation.transcript.history import calls_a_tool, holds_only_results
 from annotation.transcript.parts import (
     ASSISTANT,
     DEVELOPER,
@@ -104,7 +105,7 @@ def read_message(role: str, fields: dict[str, Any]) -> Message:
     if role != TOOL:
         message.name = _name(role, fields)
     # Anthropic, Gemini and Bedrock send what a tool gave as the user's turn.
-    if role == USER and parts and all(isinstance(part, ToolResult) for part in parts):
+    if role == USER and holds_only_results(message):
         message.role, message.name = TOOL, ""
     if message.role == TOOL and parts and isinstance(parts[0], ToolResult):
         parts[0].bookkeeping, message.bookkeeping = message.bookkeeping, None
@@ -123,7 +124,7 @@ def _read_the_rest(message: Message, fields: dict[str, Any], content_key: str) -
     parts = message.parts
     said = "\n".join(part.text for part in parts if isinstance(part, Text)).strip()
     parts += _parts_beside_content(fields, parts)
-    calls = any(isinstance(part, ToolCall) for part in parts)
+    calls = calls_a_tool(message)
     kept, thoughts = {}, []
     for key, value in fields.items():
         if key in _READ_KEYS or key == content_key or is_blank(value):

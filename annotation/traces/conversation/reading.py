@@ -20,7 +20,7 @@ from annotation.traces.run_types import MODEL_CALL, RETRIEVAL, TOOL_CALL
 from annotation.transcript.blinding import Blind
 from annotation.transcript.content import read_tool_result
 from annotation.transcript.documents import read_documents
-from annotation.transcript.exchange import Entry, Exchange, Field, read_exchange
+from annotation.transcript.exchange import Entry, Exchange, Field, messages_among, read_exchange
 from annotation.transcript.history import History, calls_a_tool, is_question, pieces_of
 from annotation.transcript.parts import ASSISTANT, INSTRUCTING_ROLES, Message, ToolCall
 from annotation.transcript.values import decoded
@@ -106,7 +106,7 @@ def _borrow(
     asks, answers = holds_question(whole.inputs), not says_nothing(whole.outputs)
     has_calls = told[0]["run_type"] == MODEL_CALL
     alone = exchange_in(run.run_type, whole.inputs, whole.outputs, blind=reader.blind)
-    is_chat = any(isinstance(entry, Message) for entry in alone.sent)
+    is_chat = bool(messages_among(alone.sent))
     takes_answer = not answers and not failed
     if (asks and not (has_calls and is_chat and is_own)) or (answers and not has_calls):
         own = whole.exchange = reader.own(whole.inputs, whole.outputs)
@@ -216,26 +216,22 @@ def _with_tools(inputs: Any, request: Any) -> Any:
     return present(tools=as_dict(request).get("tools")) | as_dict(inputs)
 
 
-def _messages(entries: list[Entry]) -> list[Message]:
-    return [entry for entry in entries if isinstance(entry, Message)]
-
-
 def _calls_a_tool(exchange: Exchange) -> bool:
     return any(map(calls_a_tool, exchange.entries))
 
 
 def _has_instructions(call: Exchange) -> bool:
-    return any(message.role in INSTRUCTING_ROLES for message in _messages(call.sent))
+    return any(message.role in INSTRUCTING_ROLES for message in messages_among(call.sent))
 
 
 def _is_repeated(own: Exchange, call: Exchange) -> bool:
-    questions = pieces_of(filter(is_question, _messages(own.sent)))
-    return set(questions) <= set(pieces_of(_messages(call.sent)))
+    questions = pieces_of(filter(is_question, messages_among(own.sent)))
+    return set(questions) <= set(pieces_of(messages_among(call.sent)))
 
 
 def _say_the_same(one: list[Entry], other: list[Entry]) -> bool:
     def said(entries: list[Entry]) -> list[Any]:
         fields = [e for e in entries if isinstance(e, Field) and e.side != "tools"]
-        return [*fields, *pieces_of(_messages(entries))]
+        return [*fields, *pieces_of(messages_among(entries))]
 
     return said(one) == said(other)

@@ -10,8 +10,8 @@ from annotation.traces.formats.values import as_dict, first_of
 from annotation.traces.models import Status
 from annotation.traces.run_types import TOOL_CALL
 from annotation.transcript.content import read_tool_result
-from annotation.transcript.exchange import Entry
-from annotation.transcript.history import canonical, pair_tool_calls
+from annotation.transcript.exchange import Entry, messages_among
+from annotation.transcript.history import calls_in, canonical, pair_tool_calls
 from annotation.transcript.parts import TOOL, Message, ToolCall
 from annotation.transcript.values import decoded
 
@@ -38,8 +38,8 @@ def mark_failed_tools(entries: list[Entry], steps: Sequence[Row], payloads: Payl
     failure ended the run, no model was told at all, so the last calls get their results from the
     tools' own runs.
     """
-    messages = [entry for entry in entries if isinstance(entry, Message)]
-    calls = [part for m in messages for part in m.parts if isinstance(part, ToolCall)]
+    messages = messages_among(entries)
+    calls = calls_in(messages)
     if not calls or not (tools := tools_to_check(steps)):
         return False
     runs = _by_call(tools, payloads)

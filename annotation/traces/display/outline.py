@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from annotation.traces.display.content import error_of
 from annotation.traces.display.stories import Stretch
 from annotation.transcript.exchange import Entry
-from annotation.transcript.history import holds_only_results
+from annotation.transcript.history import calls_in, holds_only_results
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.entries import field_label, role_if_bare
 from annotation.transcript.html.escaping import escape
@@ -48,7 +48,7 @@ def _message_row(message: Numbered, side: str, canvas: Canvas) -> str:
         who = field_label(role_if_bare(entry, canvas) or entry.name)
     elif holds_only_results(entry):
         kind, who = "returned", "Error" if has_failed(entry) else "Result"
-    elif calls := [part for part in entry.parts if isinstance(part, ToolCall)]:
+    elif calls := calls_in([entry]):
         kind, who = "called", ", ".join(call.name or "Unnamed tool" for call in calls)
         gist = preview(calls[0].arguments, "input")
     else:
