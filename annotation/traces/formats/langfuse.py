@@ -18,7 +18,6 @@ from annotation.traces.formats.values import (
     read_time,
     score_and_value,
     text_or_json,
-    version_in,
 )
 from annotation.traces.records import Converted, Rejection, RunRecord, ScoreRecord
 from annotation.traces.targets import Target
@@ -106,9 +105,8 @@ def read_score(fields: dict[str, Any]) -> ScoreRecord:
     trace_ref = text_or_json(fields.get("traceId") or "")
     run_ref = text_or_json(fields.get("observationId") or "")
     kept = {name: fields.get(name) for name in ("source", "dataType", "environment", "configId")}
-    is_machine, version = fields.get("source") == "EVAL", None
-    if fields.get("source") != "ANNOTATION":
-        version = version_in(_metadata(fields), is_machine=is_machine)
+    is_machine, is_label = fields.get("source") == "EVAL", fields.get("source") == "ANNOTATION"
+    judge, version = judge_in({} if is_label else _metadata(fields), is_machine=is_machine)
     return ScoreRecord(
         key,
         public_id=text_or_json(fields.get("id") or ""),
@@ -120,7 +118,7 @@ def read_score(fields: dict[str, Any]) -> ScoreRecord:
         else Target.thread(text_or_json(fields.get("sessionId") or "")),
         source="machine" if is_machine or version else "app",
         judge_version=version,
-        author_name=judge_in(_metadata(fields)) if version else "",
+        author_name=judge,
         created_at=read_time(fields.get("timestamp"), "timestamp"),
         extra=present(**kept, metadata=_metadata(fields), authorUserId=fields.get("authorUserId")),
     )

@@ -22,7 +22,6 @@ from annotation.traces.formats.values import (
     text_or_json,
     thread_in,
     token_counts,
-    version_in,
 )
 from annotation.traces.records import Converted, Rejection, RunRecord, ScoreRecord
 from annotation.traces.targets import Target
@@ -179,7 +178,7 @@ def read_feedback(fields: Any) -> ScoreRecord:
     start_time = read_time(fields.get("start_time"), "start_time")
     extra["start_time"] = start_time and start_time.isoformat()
     is_machine = source.get("type") in ("model", "auto_eval")
-    version = version_in(as_dict(source.get("metadata")), is_machine=is_machine)
+    judge, version = judge_in(as_dict(source.get("metadata")), is_machine=is_machine)
     feedback = ScoreRecord(
         key,
         public_id=ref_of(fields.get("id")) or "",
@@ -194,7 +193,7 @@ def read_feedback(fields: Any) -> ScoreRecord:
         comparison_ref=ref_of(fields.get("comparative_experiment_id")) or "",
         source="machine" if is_machine or version else "app",
         judge_version=version,
-        author_name=judge_in(as_dict(source.get("metadata"))) if version else "",
+        author_name=judge,
         created_at=read_time(fields.get("created_at"), "created_at"),
         extra=present(**extra),
     )

@@ -139,21 +139,19 @@ def thread_in(metadata: Mapping[str, Any]) -> str | None:
     return next(filter(None, (optional_text(metadata.get(key)) for key in _THREAD_KEYS)), None)
 
 
-def version_in(metadata: Mapping[str, Any], *, is_machine: bool) -> str | None:
-    """The version of the judge that gave a score.
+def judge_in(metadata: Mapping[str, Any], *, is_machine: bool) -> tuple[str, str | None]:
+    """The name and version of the judge that gave a score. Without a version it has neither.
 
     A plain `version` counts only on a machine's score. On an end user's feedback, it may be the
     version of the application.
     """
     version = first_of(metadata, ("judge_version", "version") if is_machine else ("judge_version",))
     is_name = isinstance(version, str | int | float) and not isinstance(version, bool)
-    return str(version).strip() or None if is_name else None
-
-
-def judge_in(metadata: Mapping[str, Any]) -> str:
-    """Beside a version, a name tells apart two judges that give scores of the same name."""
-    judge = metadata.get("judge")
-    return judge.strip()[:200] if isinstance(judge, str) else ""
+    if not is_name or not (version := str(version).strip()):
+        return "", None
+    # Beside a version, a name tells apart two judges that give scores of the same name.
+    name = metadata.get("judge")
+    return name.strip()[:200] if isinstance(name, str) else "", version
 
 
 def present(**values: Any) -> dict[str, Any]:

@@ -5,13 +5,7 @@ from uuid import UUID
 
 from accounts.base import exact_json
 from annotation.traces.formats.otlp.signals import Attributes
-from annotation.traces.formats.values import (
-    judge_in,
-    optional_text,
-    score_and_value,
-    text_or_json,
-    version_in,
-)
+from annotation.traces.formats.values import judge_in, optional_text, score_and_value, text_or_json
 from annotation.traces.records import ScoreRecord
 from annotation.traces.targets import Target
 
@@ -25,8 +19,7 @@ def scores_in(attributes: Attributes, span_id: str, target: Target) -> Iterator[
     if not key or (number is None and label is None):
         return
     score, value = score_and_value(number, label)
-    version = version_in(attributes, is_machine=True)
-    judge = judge_in(attributes) if version else ""
+    judge, version = judge_in(attributes, is_machine=True)
     yield ScoreRecord(
         key,
         target,
