@@ -16,6 +16,11 @@ def dumps(value: Any) -> str:
     return escape_surrogates(_encode(value))
 
 
+def dumps_or_none(value: Any) -> str | None:
+    """For a column in which None is NULL, and not the text "null"."""
+    return None if value is None else dumps(value)
+
+
 def escape_surrogates(text: str) -> str:
     if not has_surrogates(text):
         return text

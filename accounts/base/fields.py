@@ -43,7 +43,7 @@ class ExactJSON(models.Field[Any, Any]):
         return "TextField"
 
     def get_prep_value(self, value: Any) -> str | None:
-        return None if value is None else exact_json.dumps(value)
+        return exact_json.dumps_or_none(value)
 
     def from_db_value(self, value: str | None, *_: Any) -> Any:
         return None if value is None else exact_json.loads(value)

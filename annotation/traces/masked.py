@@ -33,8 +33,8 @@ def mask_on(run: Run) -> Mask | None:
 
 
 def mask_payload(payload: Payload, mask: Mask) -> None:
-    payload.inputs_json = _json(mask.value(payload.inputs, "inputs"))
-    payload.outputs_json = _json(mask.value(payload.outputs, "outputs"))
+    payload.inputs_json = exact_json.dumps_or_none(mask.value(payload.inputs, "inputs"))
+    payload.outputs_json = exact_json.dumps_or_none(mask.value(payload.outputs, "outputs"))
     payload.metadata_json = exact_json.dumps(masked_metadata(payload.metadata, mask))
     payload.error = mask.value(payload.error, "error") or ""
     if not payload.get_deferred_fields():
@@ -53,7 +53,3 @@ def masked_metadata(metadata: dict[str, Any], mask: Mask) -> dict[str, Any]:
     )
     hidden = map(mask.text, marked_fields.hidden_names(metadata))
     return marked_fields.with_marks(shown, hidden, mask.text(reference))
-
-
-def _json(value: Any) -> str | None:
-    return None if value is None else exact_json.dumps(value)

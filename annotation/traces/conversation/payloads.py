@@ -66,7 +66,7 @@ def payloads_of(runs: QuerySet[Run]) -> Iterator[tuple[Run, str | None, str | No
         whole = read_conversation(steps.run, steps=steps)
         inputs = _written(whole.exchange.sent) if whole.inputs is ASSEMBLED else whole.inputs
         outputs = _written(whole.exchange.received) if whole.outputs is ASSEMBLED else whole.outputs
-        yield steps.run, _json(inputs), _json(outputs)
+        yield steps.run, exact_json.dumps_or_none(inputs), exact_json.dumps_or_none(outputs)
 
 
 def _lone_call(steps: Steps, told: list[Row]) -> Payload | None:
@@ -80,10 +80,6 @@ def _lone_call(steps: Steps, told: list[Row]) -> Payload | None:
     if told[0]["run_type"] != MODEL_CALL or not is_clean or run.status != Status.SUCCESS:
         return None
     return steps.payloads.of(told[0])
-
-
-def _json(value: Any) -> str | None:
-    return None if value is None else exact_json.dumps(value)
 
 
 def _written(entries: list[Entry]) -> dict[str, Any] | None:
