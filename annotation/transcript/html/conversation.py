@@ -9,7 +9,12 @@ from annotation.transcript.history import pair_tool_calls
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.commands import Action, action_of
 from annotation.transcript.html.documents import documents_html
-from annotation.transcript.html.escaping import escape, escape_attribute, plain_html
+from annotation.transcript.html.escaping import (
+    escape,
+    escape_attribute,
+    plain_html,
+    with_exact_text,
+)
 from annotation.transcript.html.markdown import text_html, whole_text_html
 from annotation.transcript.html.media import media_html
 from annotation.transcript.html.numbers import Tag
@@ -38,7 +43,6 @@ _LONGEST_OPEN_RESULT = 300
 _LONGEST_OPEN_ERROR = 2000
 _LONGEST_INLINE_ARGUMENTS = 140
 _LONGEST_OPEN_ARGUMENTS = 1200
-_LONGEST_EXACT = 30_000
 _LONGEST_BOOKKEEPING = 1000
 _LONGEST_TREE = 300_000
 _MESSAGES_AT_THE_END = 4
@@ -159,7 +163,7 @@ def _action(action: Action, written: str, canvas: Canvas) -> str:
         canvas.spend(len(written))
         rest = tree_html(action.rest, canvas) if action.rest else ""
         drawn = action.html + rest if action.is_command else rest + action.html
-        return f'<div data-exact="{escape_attribute(written)}">{drawn}</div>'
+        return with_exact_text(drawn, written)
 
     return _arguments("Command" if action.is_command else "Edit", written, body, canvas)
 
@@ -225,9 +229,7 @@ def _data(value: Any, canvas: Canvas) -> str:
         return f'<div class="lines">{drawn}</div>' if "\n" in value else drawn
     documents = read_documents(value)
     drawn = documents_html(documents, canvas) if documents else tree_html(value, canvas)
-    if len(written) > _LONGEST_EXACT or not isinstance(value, dict | list):
-        return drawn
-    return f'<div data-exact="{escape_attribute(written)}">{drawn}</div>'
+    return with_exact_text(drawn, written) if isinstance(value, dict | list) else drawn
 
 
 def _tool_names(tools: Any) -> str:

@@ -10,7 +10,7 @@ from annotation.transcript.html.blocks import BLOCKS_FIELD, blocks_html
 from annotation.transcript.html.canvas import Canvas
 from annotation.transcript.html.conversation import messages_html, row_html, tools_html
 from annotation.transcript.html.documents import documents_html
-from annotation.transcript.html.escaping import escape_attribute
+from annotation.transcript.html.escaping import with_exact_text
 from annotation.transcript.html.markdown import text_html
 from annotation.transcript.html.tree import folded_tree_html, tree_html
 from annotation.transcript.messages import read_chat
@@ -18,8 +18,6 @@ from annotation.transcript.numbering import ROLES
 from annotation.transcript.parts import Chat, Message
 from annotation.transcript.text import MAIN_FIELDS
 from annotation.transcript.values import decoded, is_blank, unpacked
-
-_LONGEST_EXACT = 30_000
 
 
 def entries_html(entries: list[Entry], canvas: Canvas) -> str:
@@ -78,9 +76,7 @@ def _value(named: Field, canvas: Canvas, depth: int) -> str:
         return text_html(value, canvas)
     else:
         drawn = tree_html(value, canvas)
-    if isinstance(named.value, str) and 0 < len(named.value) <= _LONGEST_EXACT:
-        return f'<div data-exact="{escape_attribute(named.value)}">{drawn}</div>'
-    return drawn
+    return with_exact_text(drawn, named.value) if isinstance(named.value, str) else drawn
 
 
 def _chat(chat: Chat, canvas: Canvas) -> str:

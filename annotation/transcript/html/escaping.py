@@ -15,6 +15,7 @@ _INVISIBLE_RUN = re.compile(f"[{INVISIBLE}]+")
 _UNSENDABLE = re.compile("[\x00\ud800-\udfff]")
 _FIRST_TAG = 0xE0000
 _BLOCK_LENGTH = 50_000
+_LONGEST_EXACT = 30_000
 
 
 def escape(text: str) -> str:
@@ -47,6 +48,13 @@ def escape_attribute(text: str) -> str:
 def exact_attribute(text: str) -> str:
     """The attribute with the exact text, which is needed only if terminal escapes were removed."""
     return f' data-exact="{escape_attribute(text)}"' if ESCAPE in text else ""
+
+
+def with_exact_text(drawn: str, text: str) -> str:
+    """`drawn` with the text that it was made from, for the Exact text button, if it is short."""
+    if not 0 < len(text) <= _LONGEST_EXACT:
+        return drawn
+    return f'<div data-exact="{escape_attribute(text)}">{drawn}</div>'
 
 
 def plain_html(text: str) -> str:
