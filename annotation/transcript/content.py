@@ -19,9 +19,9 @@ from annotation.transcript.values import as_list, first_text, first_value, is_bl
 Block = dict[str, Any]
 
 _TEXT_KEYS = ("text", "content", "answer", "value")
-_MIME_KEYS = ("mime_type", "mimeType", "media_type", "mediaType")
+MIME_KEYS = ("mime_type", "mimeType", "media_type", "mediaType")
 _ADDRESS_KEYS = ("url", "uri", "image_url", "file_url", "fileUri", "file_uri", "image")
-_BYTES_KEYS = ("data", "base64", "file_data", "content", "bytes")
+BYTES_KEYS = ("data", "base64", "file_data", "content", "bytes")
 _HAS_SCHEME = re.compile(rf"[a-z][a-z0-9+.-]{{1,20}}:|{MEDIA_TOKEN}", re.IGNORECASE)
 _READS_AS_ERROR = re.compile(
     r"\s{0,9}(?:(?:[\w.]{1,40} ?)?(?:error|exception)\s?[:!]|error\b(?![- ]free)|traceback \("
@@ -165,12 +165,12 @@ def _media(block: Block) -> list[Part] | None:
         if isinstance(block.get(key), dict):
             fields.update(block[key])
     kind = str(block.get("type"))
-    mime_type = first_text(fields, *_MIME_KEYS)
+    mime_type = first_text(fields, *MIME_KEYS)
     if not mime_type and "audio" in kind:
         mime_type = "audio/" + (first_text(fields, "format") or "wav")
     elif not mime_type and ("image" in kind or fields.get("modality") == "image"):
         mime_type = "image/*"
-    source = first_text(fields, *_ADDRESS_KEYS, *_BYTES_KEYS)
+    source = first_text(fields, *_ADDRESS_KEYS, *BYTES_KEYS)
     # An Anthropic document may hold plain text where others hold base64.
     if not source or fields.get("type") == "text":
         return [Data(block, "File")]

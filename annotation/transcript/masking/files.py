@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from annotation.transcript.content import BYTES_KEYS, MIME_KEYS
 from annotation.transcript.masking.kinds import Found
 from annotation.transcript.parts import MEDIA_TOKEN
 
@@ -11,14 +12,14 @@ KIND = "file"
 _TEXT_TYPE = re.compile(
     r"text/(?!rtf)[\w.+-]+|application/(?:[\w.-]+\+)?(?:json|jsonl|x-ndjson|xml|yaml|x-yaml|sql)"
 )
+DATA_ADDRESS = re.compile(r"data:([\w.+*/-]{0,100}+)(?:;[\w=.-]{1,40}){0,3};base64,")
 _EMBEDDED = re.compile(
-    r"data:[\w.+*/-]{0,100}+(?:;[\w=.-]{1,40}){0,3};base64,[A-Za-z0-9+/_-]++={0,2}"
+    rf"{DATA_ADDRESS.pattern}[A-Za-z0-9+/_-]++={{0,2}}"
     rf"|{MEDIA_TOKEN}(?!type=text/)[^@\s]{{1,300}}+@@@"
 )
-DATA_ADDRESS = re.compile(r"data:([\w.+*/-]{0,100}+)(?:;[\w=.-]{1,40}){0,3};base64,")
 _BASE64 = re.compile(r"[A-Za-z0-9+/_\r\n-]{16,}+={0,2}")
-_BYTES_KEYS = ("data", "base64", "file_data", "content", "bytes", "b64_json", "image")
-_TYPE_KEYS = ("mime_type", "mimeType", "media_type", "mediaType", "format")
+_BYTES_KEYS = (*BYTES_KEYS, "b64_json", "image")
+_TYPE_KEYS = (*MIME_KEYS, "format")
 _FILE_BLOCK = re.compile("image|audio|video|file|document|blob|media|base64")
 _SURELY_A_FILE = 1000
 
