@@ -137,8 +137,8 @@ class _Tabs:
         self.is_thread = display.targets[0].kind == Kind.THREAD
         self.by_name: dict[str, Callable[[Canvas], str]] = {
             "conversation": self._conversation,
-            "steps": self._steps,
-            "details": self._details,
+            "steps": partial(self._for_each_trace, self._steps),
+            "details": partial(self._for_each_trace, self._details),
         }
 
     @cached_property
@@ -220,28 +220,21 @@ class _Tabs:
         traces = [(which(at), trace) for at, trace in enumerate(self.traces)]
         return Search(query, canvas).results(stretches_of(self.read_all(canvas)), traces)
 
-    def _steps(self, canvas: Canvas) -> str:
-        def draw(trace: Trace, at: int, canvas: Canvas) -> str:
-            current = "" if self.is_thread else self.display.targets[at].run_ref
-            return steps_html(
-                self.display, trace, canvas, at=at, current=self.display.run_ref or current
-            )
+    def _steps(self, trace: Trace, at: int, canvas: Canvas) -> str:
+        display = self.display
+        current = "" if self.is_thread else display.targets[at].run_ref
+        return steps_html(display, trace, canvas, at=at, current=display.run_ref or current)
 
-        return self._for_each_trace(draw, canvas)
-
-    def _details(self, canvas: Canvas) -> str:
-        def draw(trace: Trace, at: int, canvas: Canvas) -> str:
-            runs = (
-                roots_of(trace.workspace_id, [trace], canvas.mask)
-                if self.is_thread
-                else [self.runs[at]]
-            )
-            return "".join(
-                details_html(self.display, run, canvas, of_trace=run.id == trace.root_id)
-                for run in runs
-            )
-
-        return self._for_each_trace(draw, canvas)
+    def _details(self, trace: Trace, at: int, canvas: Canvas) -> str:
+        runs = (
+            roots_of(trace.workspace_id, [trace], canvas.mask)
+            if self.is_thread
+            else [self.runs[at]]
+        )
+        return "".join(
+            details_html(self.display, run, canvas, of_trace=run.id == trace.root_id)
+            for run in runs
+        )
 
     def _title_of(self, turn: Trace) -> str:
         if not (mask := self.display.mask):
