@@ -87,6 +87,7 @@ MOVED = {
     "traces.display.pair:pair_html": "former_display",
     "traces.display.tree:steps_within": "former",
     "transcript.history:without_echo": "former",
+    "transcript.messages:Found": "transcript.finding",
 }
 _NAMES: dict[str, dict[str, str]] = {}
 for _old, _new in MOVED.items():

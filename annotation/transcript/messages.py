@@ -4,7 +4,7 @@ from typing import Any
 
 from annotation.transcript.bookkeeping import PROVIDERS_FIELDS
 from annotation.transcript.content import read_content
-from annotation.transcript.finding import Found, find_messages
+from annotation.transcript.finding import find_messages
 from annotation.transcript.parts import (
     ASSISTANT,
     SYSTEM,
@@ -16,8 +16,6 @@ from annotation.transcript.parts import (
 )
 from annotation.transcript.single import is_item, read_message, unwrap_message
 from annotation.transcript.values import as_list, first_value, is_blank, unpacked
-
-__all__ = ["Found", "find_messages", "read_chat", "read_entry", "read_messages", "unwrap_entry"]
 
 
 def read_messages(payload: Any) -> list[Message] | None:

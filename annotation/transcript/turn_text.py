@@ -3,7 +3,7 @@
 from typing import Any
 
 from annotation.transcript.exchange import RESUMED, entries_text, messages_among, read_exchange
-from annotation.transcript.messages import find_messages
+from annotation.transcript.finding import find_messages
 from annotation.transcript.text import messages_text, readable_text
 from annotation.transcript.values import decoded, shown_text
 

@@ -7,8 +7,9 @@ from typing import Any
 from annotation.traces.formats.values import as_dict, first_of, from_json, present
 from annotation.traces.run_types import MODEL_CALL
 from annotation.transcript.exchange import RESUMED
+from annotation.transcript.finding import find_messages
 from annotation.transcript.history import calls_a_tool, canonical, holds_only_results, is_question
-from annotation.transcript.messages import find_messages, read_chat, read_entry
+from annotation.transcript.messages import read_chat, read_entry
 from annotation.transcript.parts import ASSISTANT, INSTRUCTING_ROLES, USER, Message
 from annotation.transcript.text import message_text, preview
 from annotation.transcript.values import decoded, first_value, is_blank, words
