@@ -112,6 +112,10 @@ def _load(lines: Iterator[Any], migrations: list[str], progress: Progress) -> in
     total = 0
     mark: dict[str, Any] = {}
     with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            # A row may come before the row that it refers to. A migration in this transaction may
+            # have switched some foreign keys to being checked at once.
+            cursor.execute("SET CONSTRAINTS ALL DEFERRED")
         for table in tables:
             cursor.execute(f"DELETE FROM {connection.ops.quote_name(table)}")
         for are_rows, run in groupby(lines, lambda line: isinstance(line, list)):
