@@ -9,7 +9,11 @@ from tests.harness.programs import find_postgres
 from tests.releases.recorded import RELEASES, installation, observe, rows_of
 
 
-@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+# `make test` opens the oldest, which has the most migrations to pass.
+_LATER = [pytest.param(folder, marks=pytest.mark.slow) for folder in RELEASES[1:]]
+
+
+@pytest.fixture(params=[RELEASES[0], *_LATER], ids=lambda folder: folder.name)
 def release(request):
     return request.param
 

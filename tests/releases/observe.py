@@ -58,6 +58,13 @@ def replies(ada, queues):
         yield name, ada("GET", queue)
         for part in ("items", "rounds", "rules", "samples", "failure-modes", "remarks", "activity"):
             yield f"{name}: {part}", ada.all(f"{queue}/{part}")
+    if "Crew" in queues:  # Format 1 had none of these.
+        for part in ("setup", "participants", "excluded", "audits", "gold"):
+            yield f"Crew: {part}", ada("GET", f"{queues['Crew']}/{part}")
+        yield "tournament", ada("GET", f"{queues['Arena']}/tournament")
+        yield "judges", ada("GET", f"{queues['Confidential']}/judges")
+        for path in ("connections", "webhooks", "views", "erasures", "scores/versions"):
+            yield path, ada("GET", path)
     from annotation.traces.models import Attachment
 
     yield "attachments", [hashlib.sha256(a.data).hexdigest() for a in Attachment.objects.all()]

@@ -1,6 +1,6 @@
 """Fills an empty installation with every kind of row. All of it is made up.
 
-It goes through the API where it can, so that it runs against any release.
+It goes through the API where it can, so that it needs few changes for a later release.
 """
 
 import json
@@ -296,5 +296,8 @@ def _unfinished_work(ada):
     rootless = _run(22, trace_id=ref(21), parent_run_id=ref(21), session_name="Live")
     ada("POST", "runs/batch", post=[_run(20, session_name="Live"), rootless])
     table = b"id,input,output\nlate-1,Is it open?,Until six.\nlate-2,And on Sunday?,No.\n"
-    with mock.patch.dict("annotation.intake.jobs.AT_ONCE_BYTES", {"import": 0}):
+    with (
+        mock.patch.dict("annotation.intake.jobs.AT_ONCE_BYTES", {"import": 0}),
+        mock.patch("annotation.jobs.running.has_worker", True),
+    ):
         ada("POST", "imports?name=late.csv&queue=Waiting work", table, "text/csv")

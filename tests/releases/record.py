@@ -38,6 +38,7 @@ def record(checkout, folder, scratch):
     from tests.releases.client import command
     from tests.releases.observe import observe
     from tests.releases.populate import populate
+    from tests.releases.populate_later import populate_later
 
     def pack(name, content):
         (folder / name).write_bytes(gzip.compress(content, mtime=0))
@@ -45,6 +46,7 @@ def record(checkout, folder, scratch):
     folder.mkdir(exist_ok=True)
     command("manage", "check")  # Any command makes the tables.
     keys = populate()
+    populate_later(keys)
     (folder / "keys.json").write_text(json.dumps(keys, indent=2) + "\n")
     command("backup", folder / "backup.gz")
     connection.cursor().execute("VACUUM INTO %s", [str(scratch / "copy")])

@@ -9,7 +9,7 @@ from pathlib import Path
 from tests.harness.server import Installation
 from tests.releases.record import SECRET_KEY
 
-RELEASES = sorted(Path(__file__).parent.glob("format_*"))
+RELEASES = sorted(names.parent for names in Path(__file__).parent.glob("*/names.txt"))
 
 
 def installation(folder, database_of=None, **env):
@@ -49,7 +49,7 @@ def rows_in(backup):
         # PostgreSQL spaces and orders the JSON of the task library's columns in its own way.
         for column in {"args_kwargs", "worker_ids", "return_value"} & row.keys():
             row[column] = json.loads(row[column] or "null")
-        rows[row.get("id") or row["run_id"]] = row
+        rows[row.get("id") or row.get("run_id") or row["trace_id"]] = row
     return tables
 
 
