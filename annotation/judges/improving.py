@@ -1,7 +1,6 @@
 """Having the model read a version's mistakes in the learning half, and propose new guidance."""
 
 import difflib
-from typing import Any
 from uuid import UUID
 
 from django.db import transaction
@@ -21,8 +20,7 @@ from annotation.judges.labels import items_judged_wrongly
 from annotation.judges.making import add_version, clean_prompt
 from annotation.judges.models import Call, JudgeVersion, Proposal
 from annotation.judges.prompts import DATA_RULE, example_text, object_schema
-from annotation.judges.replies import Reply
-from annotation.judges.running.pool import Question, ask_all, connection_id, endpoint_for
+from annotation.judges.running.pool import Question, ask_one, connection_id, endpoint_for
 from annotation.judges.running.verdicts import verdict_of
 from annotation.judges.split import Labelled, learning_half
 from annotation.judges.stopping import refuse_deleted
@@ -116,29 +114,25 @@ def _propose(job: Job, version: JudgeVersion, progress: Progress) -> None:
         {"role": "user", "content": "\n\n".join(told)},
     ]
 
-    def keep(_: Any, reply: Reply) -> None:
-        guidance, reasoning = ((reply.data or {}).get(name) for name in ("guidance", "reasoning"))
-        if isinstance(guidance, list):
-            guidance = "\n".join(f"- {rule}" for rule in guidance)
-        if not isinstance(guidance, str) or not guidance.strip():
-            raise Conflict(f"The model proposed nothing. {reply.error}".strip())
-        own = version.prompt.partition(HEADING)[0].rstrip()
-        columns = {
-            "version": version,
-            "prompt": clean_prompt(f"{own}\n\n{HEADING}\n{guidance.replace(HEADING, '').strip()}"),
-            "rationale": storable(str(reasoning or "")),
-            "learned_from": sorted(keys_in(read)),
-            "created_by": actor,
-        }
-        Proposal.objects.get_or_create(pk=job.pk, defaults=columns)
-
     def goes_on() -> bool:
         progress("Reading its mistakes", 0, None)
         return True
 
-    ask_all(
-        endpoint, [Question(None, messages, _SCHEMA, version.model)], keep=keep, goes_on=goes_on
-    )
+    reply = ask_one(endpoint, Question(None, messages, _SCHEMA, version.model), goes_on=goes_on)
+    guidance, reasoning = ((reply.data or {}).get(name) for name in ("guidance", "reasoning"))
+    if isinstance(guidance, list):
+        guidance = "\n".join(f"- {rule}" for rule in guidance)
+    if not isinstance(guidance, str) or not guidance.strip():
+        raise Conflict(f"The model proposed nothing. {reply.error}".strip())
+    own = version.prompt.partition(HEADING)[0].rstrip()
+    columns = {
+        "version": version,
+        "prompt": clean_prompt(f"{own}\n\n{HEADING}\n{guidance.replace(HEADING, '').strip()}"),
+        "rationale": storable(str(reasoning or "")),
+        "learned_from": sorted(keys_in(read)),
+        "created_by": actor,
+    }
+    Proposal.objects.get_or_create(pk=job.pk, defaults=columns)
 
 
 def _mistake_text(version: JudgeVersion, example: Example, item: Labelled) -> str:

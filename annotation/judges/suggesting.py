@@ -13,10 +13,11 @@ from accounts.base.text import counted, shortened, storable
 from accounts.models import Member
 from annotation.jobs.models import Job, Outcome, Progress
 from annotation.jobs.running import checkpoint, end_job, proceed, record
-from annotation.judges.asking import Asker, endpoint_of
+from annotation.judges.asking import endpoint_of
 from annotation.judges.connections import connection_for
 from annotation.judges.models import Connection, Suggestion
 from annotation.judges.prompts import object_schema
+from annotation.judges.running.pool import Question, ask_one
 from annotation.judges.suggestions import groups_of
 from annotation.queues import hiding
 from annotation.queues.locks import item_in, managing
@@ -116,15 +117,15 @@ def work(job: Job, progress: Progress) -> Outcome:
     def renew() -> bool:
         """Reporting progress renews the job's lease, and is how a stop is noticed."""
         progress(STAGE, state["size"] - len(state["left"]), state["size"])
-        return False
+        return True
 
     while state["left"]:
         queue, member, connection = _standing(job)
         batch, taken = _next_batch(queue, member, state["left"], connection.max_characters)
         groups, error = [], ""
         if batch:
-            asker = Asker(endpoint_of(connection))
-            reply = asker.ask(_messages(queue, member, batch), SCHEMA, is_stopped=renew)
+            question = Question(None, _messages(queue, member, batch), SCHEMA, connection.model)
+            reply = ask_one(endpoint_of(connection), question, goes_on=renew)
             if reply.data and isinstance(reply.data["groups"], list):
                 groups = list(_groups_in(reply.data["groups"], batch))
             else:

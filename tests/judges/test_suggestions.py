@@ -9,7 +9,9 @@ from annotation.feedback.notes import add_note
 from annotation.jobs.models import Job
 from annotation.jobs.running import retry_job
 from annotation.judges import suggesting
+from annotation.judges.asking import endpoint_of
 from annotation.judges.models import Connection, Suggestion
+from annotation.judges.running import pool
 from annotation.judges.suggestions import groups_of
 from annotation.results.failure_modes import ensure_mode, file_remark
 from annotation.results.models import FailureModeEntry
@@ -206,6 +208,18 @@ def test_nothing_is_sent_once_it_is_called_off(
     run_tasks()
     assert mock_model.requests == []
     assert Job.objects.get(kind=suggesting.KIND).state not in Job.UNFINISHED
+
+
+def test_its_call_counts_against_the_connections_calls_at_once(suggest, mock_model):
+    Connection.objects.update(concurrency=1)
+    limit, was_free = pool._limit_of(endpoint_of(Connection.objects.get())), []
+
+    def note_the_limit(request):
+        was_free.append(limit.acquire(blocking=False))
+        return by_first_word(request)
+
+    mock_model.answer = note_the_limit
+    assert (suggest().state, was_free) == ("done", [False])
 
 
 def test_a_stop_ends_the_call_that_is_under_way(

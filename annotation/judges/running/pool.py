@@ -125,6 +125,13 @@ def ask_all(
         raise fault
 
 
+def ask_one(endpoint: Endpoint, question: Question, *, goes_on: Callable[[], bool]) -> Reply:
+    """It waits its turn among the connection's other calls."""
+    replies = [Reply(Call.Outcome.PENDING)]
+    ask_all(endpoint, [question], keep=lambda _, reply: replies.append(reply), goes_on=goes_on)
+    return replies[-1]
+
+
 def _limit_of(endpoint: Endpoint) -> threading.Semaphore:
     name = endpoint.base_url, endpoint.model, endpoint.concurrency
     with _limits_lock:
