@@ -45,7 +45,7 @@ class SweAgent(ChatLog):
         for row in rows:
             run = Named(row.fields)
             history, steps = run.objects("history", "messages"), run.objects("trajectory")
-            if not history and run.text("history", "messages") not in ("", "[]"):
+            if not history and run.get("history", "messages") not in (None, "[]"):
                 raise bad_line(row.line, "its messages cannot be read. Are they cut short?")
             about = run.without("history", "messages", "trajectory")
             about["trajectory"] = [Named(step).without(*PROMPTS) for step in steps]

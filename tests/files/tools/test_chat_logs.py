@@ -288,6 +288,12 @@ def test_swe_agent_without_its_history():
     assert spoken(record) == ["assistant: Count.", "calls command", "tool: 12"]
 
 
+@pytest.mark.parametrize("history", ['[{"role": "us', ["Count the stops."], {"role": "user"}])
+def test_swe_agent_with_a_history_that_holds_no_messages_is_refused(history):
+    with pytest.raises(Invalid, match="its messages cannot be read"):
+        read(document({"trajectory": [STEP], "history": history, "info": {}}, "a.traj"))
+
+
 @pytest.mark.parametrize("by_responses", [False, True])
 def test_mini_swe_agent(by_responses):
     steps = [{"object": "response", "output": ITEMS[3:4]}, ITEMS[4] | {"output": "12", "extra": {}}]
