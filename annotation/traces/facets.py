@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from accounts.base import exact_json
+from annotation.traces.marked_fields import HIDDEN, REFERENCE
 
 _LONGEST_VALUE = 200
 _MOST_ENTRIES = 200
@@ -26,10 +27,10 @@ def facets_of(tags: Iterable[str], metadata: Mapping[str, Any]) -> str:
 
 
 def keys_in(facets: str) -> Iterator[str]:
-    """The metadata keys, as a filter names them. Those that had to be escaped are left out."""
+    """The metadata keys, as a filter names them. Escaped keys, and our own, are left out."""
     for line in facets.split("\n"):
         key, is_metadata, _ = line.partition("\t")
-        if is_metadata and "\\" not in key:
+        if is_metadata and "\\" not in key and key not in (HIDDEN, REFERENCE):
             yield key
 
 

@@ -9,7 +9,7 @@ from accounts.base.text import shortened, storable
 from accounts.models import Member
 from annotation.search.matching import Matching
 from annotation.traces.facets import keys_in, value_named
-from annotation.traces.marked_fields import HIDDEN, REFERENCE, for_reviewers
+from annotation.traces.marked_fields import for_reviewers
 from annotation.traces.models import Run, Thread, Trace
 from annotation.traces.row_metadata import first_turn, metadata_of
 from annotation.traces.targets import Kind
@@ -25,7 +25,7 @@ def keys_among(matching: Matching) -> list[str]:
     rows = matching.rows().order_by(f"-{matching.time_column}", "-id")
     found = rows.values_list(column, flat=True)[:ROWS_SURVEYED]
     counts = Counter(key for facets in found for key in set(keys_in(facets or "")))
-    keys = counts.keys() - {HIDDEN, REFERENCE, ""}
+    keys = counts.keys() - {""}
     return sorted(keys, key=lambda key: (key.count("."), -counts[key], key))[:MOST_KEYS]
 
 

@@ -16,7 +16,6 @@ from annotation.queues.votes.loading import TARGET_COLUMNS, Answers
 from annotation.results.statistics.estimate import MIN_ITEMS
 from annotation.search.raw import id_text, raw_rows
 from annotation.traces.facets import in_full, keys_in, tags_in, values_in
-from annotation.traces.marked_fields import HIDDEN, REFERENCE
 from annotation.traces.models import Payload, Project, Run, Trace
 from annotation.traces.store.blanking import MODEL_KEYS
 
@@ -87,7 +86,7 @@ class ItemValues:
         found = [
             key
             for key in keys_in("".join(f"\n{key}\t" for key in lines))
-            if key not in (HIDDEN, REFERENCE) and _tells_apart(lines[key], len(sources))
+            if _tells_apart(lines[key], len(sources))
         ]
         found.sort(key=lambda key: (key.count("."), -lines[key].total(), key.casefold()))
         own = [key for key in BUILT_IN if self._varies(key)]

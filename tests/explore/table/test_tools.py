@@ -47,6 +47,11 @@ def rows_in(response):
     return list(csv.DictReader(io.StringIO(response.getvalue().decode("utf-8-sig"))))
 
 
+def test_the_filter_suggests_none_of_our_own_metadata_keys(trace, admin, client_for):
+    suggested = client_for(admin).get(reverse("traces")).context["suggestions"]
+    assert suggested["metadata-keys"] == ["model", "plan", "user.tier"]
+
+
 @pytest.mark.parametrize("view", ["traces", "runs", "threads"])
 def test_columns_and_exports_of_each_kind(view, trace, client_for, admin, member):
     asked = {"view": view, "column": ["plan", "user.tier", "model", "none"]}
