@@ -219,6 +219,8 @@ def add_experiments(*, queue: Queue, projects: Sequence[Project], actor: Member)
     refs: list[str] = []
     for project in projects:
         refs += project.traces.order_by("id").values_list("public_id", flat=True)
+    if not refs:
+        return Added()
     round = ensure_round(queue=queue)
     return added_by(finish(EXPERIMENTS.start(queue, refs, actor, round=str(round.id))))
 
