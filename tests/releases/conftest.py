@@ -8,7 +8,6 @@ from tests.harness.postgres import Postgres
 from tests.harness.programs import find_postgres
 from tests.releases.recorded import RELEASES, installation, observe, rows_of
 
-
 # `make test` opens the oldest, which has the most migrations to pass.
 _LATER = [pytest.param(folder, marks=pytest.mark.slow) for folder in RELEASES[1:]]
 
