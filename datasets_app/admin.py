@@ -7,9 +7,7 @@ from django.http import HttpRequest
 from accounts.access import current_member
 from accounts.admin_site import WorkspaceAdmin
 from accounts.base.errors import Invalid
-from datasets_app.datasets import (
-    consequences_of_deleting_examples,
-)
+from datasets_app.datasets import consequences_of_deleting_examples
 from datasets_app.examples import delete_examples, update_example
 from datasets_app.models import Example
 
@@ -24,7 +22,7 @@ class ExampleAdmin(WorkspaceAdmin):
     list_filter = ["dataset"]
     list_select_related = ["dataset"]
     search_fields = ["inputs", "outputs", "=record_id"]
-    limited_to = Q(deleted_at=None)
+    limited_to = Q(deleted_at=None, dataset__deleted_at=None)
     may_add = False
 
     def input(self, example: Example) -> str:

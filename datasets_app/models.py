@@ -61,6 +61,10 @@ class ExampleQuerySet(models.QuerySet["Example"]):
     def live(self) -> "ExampleQuerySet":
         return self.filter(deleted_at=None)
 
+    def of_live_datasets(self) -> "ExampleQuerySet":
+        """For finding examples by id. A deleted dataset's are stored until its job reaches them."""
+        return self.filter(dataset__deleted_at=None)
+
 
 class Example(PublicRow, ExampleContent):
     workspace = models.ForeignKey(Workspace, models.CASCADE, db_index=False)

@@ -78,7 +78,8 @@ def find_examples(
     found = stored_examples(request, ids)
     for each in ids:
         example = found.get(each)
-        if not example or example.deleted_at or (dataset and example.dataset_id != dataset.id):
+        is_gone = not example or example.deleted_at or example.dataset.deleted_at
+        if is_gone or (dataset and found[each].dataset_id != dataset.id):
             place = f"the dataset “{dataset}”" if dataset else "your workspace"
             raise NotFound(f"There is no example {each} in {place}.")
     return found
@@ -90,7 +91,7 @@ def query_examples(request: ApiRequest, query: ExampleQuery) -> list[Example]:
     if not (query.dataset or query.id):
         raise Invalid("Name a “dataset”, or examples by “id”.")
     dataset = find_dataset(request, query.dataset) if query.dataset else None
-    found = dataset.examples.all() if dataset else Example.objects.all()
+    found = dataset.examples.all() if dataset else Example.objects.of_live_datasets()
     if query.id:
         found = found.filter(by_wire_id(workspace_id, query.id))
     if dataset is None and query.as_of and (first := found.select_related("dataset").first()):

@@ -107,7 +107,10 @@ def create_examples(request: ApiRequest, bodies: Sequence[tuple[Dataset, Example
     for dataset, body in bodies:
         source = sources[body.source_run_id] if body.source_run_id else Target()
         record, stored = _record(request, body, source), known.get(body.id)
-        if stored:
+        if stored and stored.dataset.deleted_at:
+            # Its id is wanted before the job that deletes its dataset has reached it.
+            Example.objects.filter(pk=stored.pk).delete()
+        elif stored:
             differs = not stored.deleted_at and not is_same(content_of(stored), record.content)
             if differs or stored.dataset_id != dataset.id:
                 raise Conflict(f"Another example has the id {body.id}. Update it instead.", "id")

@@ -35,7 +35,7 @@ def list_example_versions(
     request: ApiRequest, example_id: UUID, page: Query[Paging]
 ) -> Listing[EarlierVersion]:
     """Newest first."""
-    versions = find_public(request, Example.objects.all(), example_id).earlier_versions
+    versions = find_public(request, Example.objects.of_live_datasets(), example_id).earlier_versions
     return page.each(versions.select_related("updated_by__user"), _reply, order=["-id"])
 
 

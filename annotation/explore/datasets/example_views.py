@@ -217,5 +217,5 @@ def _version(example: Example, version_id: str) -> ExampleVersion:
 
 
 def _fetch(request: HttpRequest, example_ref: str) -> tuple[Example, Member]:
-    examples = Example.objects.live().select_related("dataset", "updated_by__user")
-    return fetch(request, examples, example_ref)
+    examples = Example.objects.live().of_live_datasets()
+    return fetch(request, examples.select_related("dataset", "updated_by__user"), example_ref)
