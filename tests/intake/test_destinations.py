@@ -6,6 +6,7 @@ import pytest
 
 from accounts.base.errors import Conflict, Invalid
 from annotation.feedback.models import Feedback
+from annotation.intake.dataset_deletion import start_deleting_dataset
 from annotation.queues.models import Queue
 from annotation.traces.models import Project, Run, Trace
 from datasets_app.examples import update_example
@@ -71,6 +72,16 @@ def test_answers_imported_earlier_are_linked_when_the_dataset_is_named(run_impor
     run_import(GOLDEN, "--dataset", "Other")
     with pytest.raises(Conflict, match="already an experiment"):
         run_import(GOLDEN, "--project", "Model", "--dataset", "Other")
+
+
+def test_answers_are_linked_anew_after_their_dataset_was_deleted_and_imported_again(run_import):
+    for _ in range(2):
+        for old in Dataset.objects.all():
+            start_deleting_dataset(dataset=old)
+        run_import(GOLDEN, "--dataset", "Golden")
+        result = run_import(GOLDEN, "--project", "Model", "--dataset", "Golden")
+        assert "Matched 2 answers" in result.stdout
+        assert examples_by_answer() == {"Here": "a", "Now": "b"}
 
 
 def sides(queue):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from django.db import transaction
+from django.db.models import Exists, OuterRef, Q
 
 from accounts.base.bulk import batched, save_columns
 from accounts.base.text import counted
@@ -12,7 +13,7 @@ from annotation.files.records import Record
 from annotation.jobs.models import Outcome
 from annotation.traces.models import Run, Trace
 from datasets_app.matching import find_matches
-from datasets_app.models import FROM_REVIEW, Dataset
+from datasets_app.models import FROM_REVIEW, Dataset, Example
 
 
 @dataclass
@@ -59,11 +60,11 @@ class Answering:
                 record.inputs = example.inputs
 
     def link(self, example_by_trace: Mapping[str, str]) -> None:
-        """Link traces that were stored before their example was known to that example."""
+        """Link stored traces to their examples, if they had none or its dataset was deleted."""
         refs = [ref for ref, example_ref in example_by_trace.items() if example_ref]
-        unlinked = Trace.objects.filter(
-            workspace=self.dataset.workspace_id, public_id__in=refs, example_ref=None
-        )
+        here = Q(workspace=self.dataset.workspace_id)
+        own = Example.objects.of_live_datasets().filter(here, public_id=OuterRef("example_ref"))
+        unlinked = Trace.objects.filter(here, ~Exists(own), public_id__in=refs)
         traces = list(unlinked.only("public_id", "root"))
         for trace in traces:
             trace.example_ref = example_by_trace[trace.public_id]
