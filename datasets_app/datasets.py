@@ -58,7 +58,7 @@ def consequences_of_deleting_dataset(dataset: Dataset) -> list[str]:
     return said(
         f"This deletes the dataset “{dataset}” and its {counted(dataset.example_count, 'example')} "
         "for good, corrections included.",
-        experiments and f"It turns {experiments} into plain projects, with no examples to answer.",
+        experiments and f"It leaves {experiments} with no examples to answer. The traces stay.",
         queues and f"It leaves {queues} with no default dataset.",
     )
 
