@@ -88,7 +88,7 @@ def furnish(admin):
         "workspace": workspace,
         "member": admin,
         "key": create_key(member=admin, name=MARKER)[0],
-        "link": open_invitations(workspace).latest("id"),
+        "link": open_invitations(workspace).get(email__iexact=f"{MARKER}@example.com"),
         "project": trace.project,
         "view": SavedView.objects.create(workspace=workspace, name=MARKER, query="column=z"),
         "trace": trace,
